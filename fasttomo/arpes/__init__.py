@@ -1,0 +1,1 @@
+"""The experiment: momentum maps in, orbital out."""

@@ -1,0 +1,1 @@
+"""Compiled implementations of the algorithms, and the literal reference that they must match."""

@@ -1,0 +1,9 @@
+"""What fasttomo raises and warns of when the fault lies in its input."""
+
+
+class InputError(ValueError):
+    """An argument or a file that cannot be used. The message names the cause and the remedy."""
+
+
+class DataWarning(UserWarning):
+    """The data can be used, but the result deserves caution."""
