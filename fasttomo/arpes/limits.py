@@ -1,0 +1,43 @@
+"""The largest inputs accepted. They lie well above real use, and are checked before anything is allocated."""
+
+import math
+from collections.abc import Sequence
+
+from fasttomo.errors import InputError
+
+MAX_VOXELS = 512**3  # values in one cube file
+MAX_ATOMS = 100_000
+MAX_SIDE = 8192  # pixels along one side of a map
+MAX_MAPS = 1000
+MAX_PIXELS = 2**28  # in all maps together
+MAX_SLICES = 100_000  # along an energy axis, of which only a window is read
+MAX_ENERGY = 10_000.0  # eV
+MAX_TEXT_BYTES = 2**31
+
+
+def check_voxels(shape: Sequence[int], source: str) -> None:
+    if math.prod(shape) > MAX_VOXELS:
+        raise InputError(
+            f"{source}: a grid of {' × '.join(map(str, shape))} values is above the limit of {MAX_VOXELS:,}. "
+            "Check the header, or use a coarser grid."
+        )
+
+
+def check_maps(count: int, shape: Sequence[int], source: str) -> None:
+    """Refuse `count` maps of `shape` pixels if they are too many or too large."""
+    size = " × ".join(map(str, shape))
+    if count > MAX_MAPS:
+        raise InputError(f"{source}: {count} maps are above the limit of {MAX_MAPS}. Use fewer maps.")
+    if max(shape) > MAX_SIDE:
+        raise InputError(
+            f"{source}: a map of {size} pixels is above the limit of {MAX_SIDE} a side. Use larger pixels."
+        )
+    check_pixels(count * math.prod(shape), source)
+
+
+def check_pixels(total: int, source: str) -> None:
+    if total > MAX_PIXELS:
+        raise InputError(
+            f"{source}: {total:,} pixels in all are above the limit of {MAX_PIXELS:,}. "
+            "Use larger pixels or fewer maps."
+        )

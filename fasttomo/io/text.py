@@ -1,0 +1,83 @@
+"""Decoding text as people and their programs save it. Every text file is read through here."""
+
+import codecs
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from fasttomo.arpes import limits
+from fasttomo.errors import InputError
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Line ends, and what word processors put in place of a space and a minus.
+PLAIN = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\ufeff": "", "\xa0": " ", "\u202f": " ", "\u2212": "-"}
+
+
+def read_text(path: str | os.PathLike[str]) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or the Western Windows code page, with "\\n" line ends."""
+    file = Path(path)
+    if file.is_dir():
+        raise InputError(f"{path}: this is a folder. Give a file.")
+    if not file.exists():
+        raise InputError(f"{path}: there is no such file. Check the name.")
+    if file.stat().st_size > limits.MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path}: the file is above the limit of {limits.MAX_TEXT_BYTES // 2**30} GiB for text. "
+            "Save it on a coarser grid."
+        )
+    with file.open("rb") as stream:
+        start = stream.read(4096)
+        if not is_text(start):
+            raise InputError(f"{path}: this is not a text file. If it is compressed, unpack it first.")
+        data = start + stream.read()
+    try:
+        text = data.decode(_encoding(start))
+    except UnicodeDecodeError:
+        if _encoding(start) != "utf-8":
+            raise InputError(
+                f"{path}: the text is cut off or damaged. Copy or save the file again."
+            ) from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    for fancy, plain in PLAIN.items():
+        text = text.replace(fancy, plain)
+    return text.rstrip("\x1a")  # the end-of-file mark of DOS
+
+
+def is_text(start: bytes) -> bool:
+    """Whether a file that begins with these bytes is text."""
+    return not re.search(r"[\x00-\x08]", start.decode(_encoding(start), errors="replace"))
+
+
+def _encoding(start: bytes) -> str:
+    for mark, encoding in MARKS:
+        if start.startswith(mark):
+            return encoding
+    # Unmarked UTF-16 shows in its Latin characters, every other byte of which is zero.
+    for encoding, high, low in (
+        ("utf-16-le", start[1::2], start[::2]),
+        ("utf-16-be", start[::2], start[1::2]),
+    ):
+        if high.count(0) > 0.8 * len(high) and low.count(0) < 0.1 * len(low):
+            return encoding
+    return "utf-8"
+
+
+def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
+    text = read_text(path)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path}: the TOML is nested too deeply. Check its brackets.") from None
+    except ValueError as error:
+        raise InputError(
+            f"{path}: this is not valid TOML: {error}. Write numbers with a decimal point, put names in "
+            "straight quotes, and use / in paths."
+        ) from None
