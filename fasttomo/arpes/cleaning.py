@@ -78,9 +78,12 @@ class CleanMaps:
     steps: tuple[str, ...]
     counted: bool
 
+    def nearest(self, energy: float) -> CleanMap:
+        return min(self.maps, key=lambda each: abs(each.kinetic_energy - energy))
 
-def clean(maps: Maps, cleaning: Cleaning = Cleaning()) -> CleanMaps:  # noqa: B008 (it is frozen)
-    """Drop what is not signal, move the maps into the molecule's frame, and work out each pixel's exposure."""
+
+def clean(maps: Maps, cleaning: Cleaning = Cleaning()) -> CleanMaps:
+    """Drop what is not signal, turn the maps into the molecule's frame, and find each pixel's exposure."""
     steps: list[str] = []
     flux = _flux(cleaning, len(maps), steps)
     raw = _without_defects(list(maps), cleaning, steps)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from fasttomo.arpes import limits
-from fasttomo.arpes.maps import normal_momentum
+from fasttomo.arpes.maps import normal_momentum, wavenumber
 
 ON_GRID = 2e-3  # pixels. Closer positions are the same: axes are often stored in single precision.
 
@@ -35,6 +35,12 @@ class CleanMap:
     def intensity(self) -> np.ndarray:
         """The estimate of |FT(orbital)|², NaN where unmeasured. Noise can make it negative."""
         return (self.counts - self.background) / np.where(self.exposure > 0, self.exposure, np.nan)
+
+    @property
+    def coverage(self) -> float:
+        """The share of the disc inside the horizon that is measured."""
+        area = np.count_nonzero(self.exposure) * spacing(self.kx) * spacing(self.ky)
+        return min(float(area / (math.pi * wavenumber(self.kinetic_energy) ** 2)), 1.0)
 
     @property
     def arrays(self) -> np.ndarray:

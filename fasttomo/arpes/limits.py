@@ -11,6 +11,7 @@ MAX_SIDE = 8192  # pixels along one side of a map
 MAX_MAPS = 1000
 MAX_PIXELS = 2**28  # in all maps together
 MAX_SLICES = 100_000  # along an energy axis, of which only a window is read
+MAX_VALUES = 2**37  # in one array on disk
 MAX_ENERGY = 10_000.0  # eV
 MAX_TEXT_BYTES = 2**31
 
@@ -20,6 +21,15 @@ def check_voxels(shape: Sequence[int], source: str) -> None:
         raise InputError(
             f"{source}: a grid of {' × '.join(map(str, shape))} values is above the limit of {MAX_VOXELS:,}. "
             "Check the header, or use a coarser grid."
+        )
+
+
+def check_array(shape: Sequence[int], source: str) -> None:
+    """Refuse an array on disk that is too large even to take a window from."""
+    if math.prod(shape) > MAX_VALUES or max(shape, default=0) > MAX_SLICES:
+        raise InputError(
+            f"{source}: an array of {' × '.join(map(str, shape))} values is above the limit of "
+            f"{MAX_SLICES:,} along an axis or {MAX_VALUES:,} in all. Check the file, or bin the data."
         )
 
 

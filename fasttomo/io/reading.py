@@ -1,18 +1,189 @@
-"""Reading and writing maps."""
+"""Reading maps from wherever they are, and writing them."""
 
 import os
+import re
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from fasttomo.arpes.maps import Maps
+import numpy as np
+
+from fasttomo.arpes import limits
+from fasttomo.arpes.maps import Map, Maps, wavenumber
+from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.atomic import atomic_write
-from fasttomo.io.npz import read_npz, write_npz
+from fasttomo.io.dataarray import is_dataarray, read_dataarray
+from fasttomo.io.extraction import extract
+from fasttomo.io.formats import identify, open_recordings
+from fasttomo.io.listing import read_listing
+from fasttomo.io.npz import write_npz
+from fasttomo.io.recording import NotMaps, Reading, Recording
+
+NEXUS_SUFFIXES = (".nxs", ".nx", ".nx5", ".h5", ".hdf5")
 
 
-def read_maps(paths: str | os.PathLike[str] | list[str]) -> Maps:
-    files = paths if isinstance(paths, list | tuple) else [paths]
-    return Maps(each for file in files for each in read_npz(Path(file)))
+def read_maps(
+    paths: Any,
+    *,
+    work_function: float | None = None,
+    binding_energy: float | None = None,
+    window: float | None = None,
+    energies: Sequence[float] | None = None,
+    photon_energies: Sequence[float] | None = None,
+    kx: tuple[float, float] | None = None,
+    ky: tuple[float, float] | None = None,
+    k_unit: str | None = None,
+) -> Maps:
+    """Read a file, a folder, a TOML list of files, an xarray DataArray, or a list of any of these.
+
+    Formats are recognised by content. The keywords supply what the files do not say, with energies in eV:
+
+    work_function, binding_energy: kinetic energy = photon energy − work function − binding energy.
+    window: the full width of the slices summed around the binding energy; 0.6 unless given.
+    energies, photon_energies: the kinetic or else the photon energy of each map, in the order of the files.
+    kx, ky: the momenta of an image's first and last column, and row. A square image needs only kx.
+    k_unit: "1/A" or "1/nm", for kx and ky and for axes that state no unit.
+    """
+    reading = Reading(work_function, binding_energy, window, energies, photon_energies, kx, ky, k_unit)
+    several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes) and not is_dataarray(paths)
+    collection = _Collection()
+    collection.add(list(paths) if several else [paths], reading)
+    maps = Maps(collection.maps, collection.notes)
+    if k_unit is None:
+        _check_unit(maps)
+    return maps
 
 
 def write_maps(path: str | os.PathLike[str], maps: Maps) -> None:
+    """Write maps that share a pixel grid: as npz, or as NeXus NXmpes if the name ends in .nxs or .h5."""
+    suffix, first = Path(path).suffix.lower(), maps[0]
+    if suffix not in (".npz", *NEXUS_SUFFIXES):
+        raise InputError(f"{path}: the name does not tell the format. End it in .npz, or in .nxs for NeXus.")
+    if not all(np.array_equal(each.kx, first.kx) and np.array_equal(each.ky, first.ky) for each in maps):
+        raise InputError(f"{path}: the maps have different pixel grids. Write each grid to its own file.")
+    write = write_npz
+    if suffix != ".npz":
+        from fasttomo.io.nexus import write_nexus as write
     with atomic_write(path) as temporary:
-        write_npz(temporary, maps)
+        write(temporary, np.stack([each.intensity for each in maps]), maps.energies, first.kx, first.ky)
+
+
+class _Collection:
+    """The maps read so far."""
+
+    def __init__(self) -> None:
+        self.maps: list[Map] = []
+        self.notes: list[str] = []
+        self.files: set[Path] = set()
+
+    def add(self, sources: list[Any], reading: Reading) -> None:
+        """Read the sources in turn, handing out the energies that the user gave to their maps in order."""
+        items = [(item, item != source) for source in map(_as_source, sources) for item in _contents(source)]
+        reading = _paired_by_name([item for item, _ in items], reading)
+        start, given = len(self.maps), reading.energies or reading.photon_energies
+        strangers: dict[Path, NotMaps] = {}
+        for item, in_folder in items:
+            try:
+                self._add_one(item, reading, start)
+            except NotMaps as error:
+                if not in_folder:
+                    raise
+                strangers[item] = error
+        self._pass_over(strangers, found_maps=len(self.maps) > start)
+        if given and len(given) != len(self.maps) - start:
+            raise InputError(
+                f"{self.maps[-1].source}: {len(given)} energies are given, but the maps end here after "
+                f"{len(self.maps) - start}. Give one for each map, and check that no file is missing or cut off."
+            )
+
+    def _add_one(self, item: Path | Recording, reading: Reading, start: int) -> None:
+        if isinstance(item, Recording):
+            self._extract(item, reading, start)
+        elif identify(item) == "listing":
+            for file, settings in read_listing(item, reading):
+                if identify(file) == "listing":
+                    raise InputError(f"{item}: it lists {file}, another list. List that one's files instead.")
+                self.add([file], settings)
+        elif item.resolve() in self.files:
+            raise InputError(f"{item}: the file is named twice, which would count it twice. Name it once.")
+        else:
+            with open_recordings(item) as recordings:
+                for recording in recordings:
+                    self._extract(recording, reading, start)
+            self.files.add(item.resolve())
+
+    def _extract(self, recording: Recording, reading: Reading, start: int) -> None:
+        pixels = sum(each.intensity.size for each in self.maps)
+        found = extract(recording, reading, len(self.maps) - start, pixels)
+        limits.check_maps(len(self.maps) + len(found), (1, 1), recording.source)
+        self.maps += found
+        self.notes += found.notes
+
+    def _pass_over(self, strangers: dict[Path, NotMaps], found_maps: bool) -> None:
+        """Note the files of a folder that hold no maps, and warn of those that look as if they should."""
+        suffixes = {file.suffix.lower() for file in self.files}
+        for file, error in strangers.items():
+            if not found_maps:
+                raise InputError(f"{file.parent}: the folder holds no maps. {error}")
+            self.notes.append(f"{file}: passed over, since it holds no maps.")
+            if file.suffix.lower() in suffixes:
+                warnings.warn(f"Passed over {error}", DataWarning, stacklevel=4)
+
+
+def _as_source(source: Any) -> Path | Recording:
+    if is_dataarray(source):
+        return read_dataarray(source)
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"Maps are read from paths or DataArrays, not from {type(source).__name__}. "
+            "For plain arrays, use Maps.from_arrays."
+        )
+    return Path(source)
+
+
+def _contents(source: Path | Recording) -> list[Any]:
+    """The source itself; or for a folder, its list of files if it has one, and else its files."""
+    if isinstance(source, Recording) or not source.is_dir():
+        return [source]
+
+    def natural(file: Path) -> list[float | str]:
+        parts = re.split(r"(\d+(?:\.\d+)?)", file.stem.casefold())
+        return [float(part) if position % 2 else part for position, part in enumerate(parts)]
+
+    visible = (file for file in source.iterdir() if file.is_file() and not file.name.startswith((".", "~$")))
+    files = sorted(sorted(visible), key=natural)
+    if not files:
+        raise InputError(f"{source}: the folder holds no files. Give the folder that the maps are in.")
+    listings = [file for file in files if identify(file) == "listing"]
+    if len(listings) > 1:
+        raise InputError(
+            f"{source}: {listings[0].name} and {listings[1].name} both list maps. Give one of them."
+        )
+    return listings or files
+
+
+def _paired_by_name(items: list[Path | Recording], reading: Reading) -> Reading:
+    """If the files' names hold the energies given, follow the names: a shell sorts hv_100 before hv_20."""
+    given = reading.energies or reading.photon_energies or ()
+    stems = [item.stem.replace(",", ".") for item in items if isinstance(item, Path)]
+    matches = [
+        {float(number) for number in re.findall(r"\d+(?:\.\d+)?", stem)} & set(given) for stem in stems
+    ]
+    named = [match.pop() for match in matches if len(match) == 1]
+    if not given or sorted(named) != sorted(given):
+        return reading
+    return replace(reading, energies=named) if reading.energies else replace(reading, photon_energies=named)
+
+
+def _check_unit(maps: Maps) -> None:
+    """Refuse maps that reach so far beyond any electron's momentum that their axes cannot be in Å⁻¹."""
+    horizon = wavenumber(maps.energies[-1])
+    for each in maps:
+        radius = np.hypot(each.kx[:, None], each.ky)[np.abs(each.intensity) > 0]
+        if radius.size and np.median(radius) > 2.5 * horizon:
+            raise InputError(
+                f"{each.source}: the map reaches {radius.max():.3g} Å⁻¹, but the horizon of the highest energy "
+                f"is at {horizon:.3g} Å⁻¹. Check the energies, or give --k-unit: 1/nm, or 1/A to insist."
+            )

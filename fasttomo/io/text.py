@@ -46,14 +46,23 @@ def read_text(path: str | os.PathLike[str]) -> str:
                 f"{path}: the text is cut off or damaged. Copy or save the file again."
             ) from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    for fancy, plain in PLAIN.items():
-        text = text.replace(fancy, plain)
-    return text.rstrip("\x1a")  # the end-of-file mark of DOS
+    return _plain(text)
+
+
+def preview(start: bytes) -> str:
+    """The first bytes of a file as text, to recognise its format by."""
+    return _plain(start.decode(_encoding(start), errors="replace"))
 
 
 def is_text(start: bytes) -> bool:
     """Whether a file that begins with these bytes is text."""
-    return not re.search(r"[\x00-\x08]", start.decode(_encoding(start), errors="replace"))
+    return not re.search(r"[\x00-\x08]", preview(start))
+
+
+def _plain(text: str) -> str:
+    for fancy, plain in PLAIN.items():
+        text = text.replace(fancy, plain)
+    return text.rstrip("\x1a")  # the end-of-file mark of DOS
 
 
 def _encoding(start: bytes) -> str:

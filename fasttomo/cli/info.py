@@ -1,0 +1,118 @@
+"""`fasttomo info`: what was understood of a file."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fasttomo.cli.options import cleaning_options, load, reading_options
+from fasttomo.errors import InputError
+
+Description = tuple[dict[str, Any], list[str]]  # the same facts for programs and for people
+
+
+@click.command()
+@click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@click.option("--plot", type=click.Path(path_type=Path), help="Draw maps before and after cleaning: out.png.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@reading_options
+@cleaning_options
+def info(paths: tuple[Path, ...], plot: Path | None, as_json: bool, **options: Any) -> None:
+    """Say what is understood of maps or of a cube file."""
+    from fasttomo.io.formats import identify
+
+    if len(paths) == 1 and paths[0].is_file() and identify(paths[0]) == "cube":
+        if plot:
+            raise InputError(
+                f"{paths[0]}: --plot draws maps, and this is a cube file. Simulate maps from it."
+            )
+        facts, lines = describe_cube(paths[0])
+    else:
+        facts, lines = describe_maps(paths, plot, options)
+    click.echo(json.dumps(facts) if as_json else "\n".join(lines))
+
+
+def describe_cube(path: Path) -> Description:
+    import numpy as np
+
+    from fasttomo.io.cube import read_cube_contents
+
+    cube = read_cube_contents(path)
+    first = next(iter(cube.fields.values()))
+    voxel = np.linalg.norm(first.axes, axis=1)
+    facts: dict[str, Any] = {
+        "kind": "cube",
+        "title": cube.title,
+        "holds": "density" if cube.is_density else "orbital",
+        "orbitals": [] if cube.is_density else list(cube.fields),
+        "shape": first.values.shape,
+        "voxel": voxel.tolist(),
+        "atoms": len(first.numbers),
+        "size": np.ptp(first.positions, axis=0).tolist() if len(first.numbers) else None,
+    }
+    several = f"the orbitals {', '.join(map(str, cube.fields))}" if len(cube.fields) > 1 else "one orbital"
+    lines = [
+        f"{path}: a cube file that holds {'a density, not an orbital' if cube.is_density else several}",
+        f"title  {cube.title}",
+        f"grid   {' × '.join(map(str, facts['shape']))} voxels of {' × '.join(f'{v:.3f}' for v in voxel)} Å",
+        f"atoms  {facts['atoms']}",
+    ]
+    if facts["size"]:
+        lines[-1] += f", over {' × '.join(f'{length:.1f}' for length in facts['size'])} Å"
+    return facts, lines
+
+
+def describe_maps(paths: tuple[Path, ...], plot: Path | None, options: dict[str, Any]) -> Description:
+    from fasttomo.arpes.cleaning import clean, count_shells
+
+    maps, cleaning = load(paths, options)
+    cleaned = clean(maps, cleaning)
+    if plot:
+        from fasttomo.report.maps import plot_maps
+
+        plot_maps(plot, maps, cleaned)
+    shells = count_shells([each.kinetic_energy for each in cleaned.maps])
+    rows = [
+        {
+            "source": each.source,
+            "kinetic_energy": each.kinetic_energy,
+            "shape": each.intensity.shape,
+            "kx": (each.kx[0], each.kx[-1]),
+            "ky": (each.ky[0], each.ky[-1]),
+            "coverage": cleaned.nearest(each.kinetic_energy).coverage,
+        }
+        for each in maps
+    ]
+    facts = {
+        "kind": "maps",
+        "energies": maps.energies.tolist(),
+        "shells": shells,
+        "counted": cleaned.counted,
+        "units": {"energy": "eV", "momentum": "1/Å"},
+        "maps": rows,
+        "notes": maps.notes,
+        "steps": cleaned.steps,
+    }
+    lines = [
+        f"{len(maps)} map{'s' * (len(maps) > 1)} on {shells} shell{'s' * (shells > 1)}, "
+        f"in {'counts' if cleaned.counted else 'arbitrary units'}",
+        "",
+        f"{'E_kin (eV)':>10}  {'pixels':>11}  {'kx (1/Å)':>16}  {'ky (1/Å)':>16}  coverage",
+        *map(_table_row, rows),
+        "",
+        "Read",
+        *(f"  {note}" for note in maps.notes),
+        "Cleaned",
+        *(f"  {step}" for step in cleaned.steps or ["Nothing had to be changed."]),
+    ]
+    if shells < 4:
+        verdict = "One shell does not determine" if shells == 1 else "So few shells barely determine"
+        lines += ["", f"{verdict} a 3D orbital: more photon energies are needed, four or more in all."]
+    return facts, lines
+
+
+def _table_row(row: dict[str, Any]) -> str:
+    pixels = "{} × {}".format(*row["shape"])
+    kx, ky = ("{:.3f} to {:.3f}".format(*row[name]) for name in ("kx", "ky"))
+    return f"{row['kinetic_energy']:10.2f}  {pixels:>11}  {kx:>16}  {ky:>16}  {row['coverage']:8.0%}"

@@ -1,0 +1,147 @@
+"""The flags that several commands share: how to read maps, and how to clean them."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fasttomo.errors import InputError
+
+if TYPE_CHECKING:
+    from fasttomo.arpes.cleaning import Cleaning
+    from fasttomo.arpes.light import Light
+    from fasttomo.arpes.maps import Maps
+
+LONGEST_RANGE = 100_000
+READING_KEYS = (
+    "work_function",
+    "binding_energy",
+    "window",
+    "energies",
+    "photon_energies",
+    "kx",
+    "ky",
+    "k_unit",
+)
+CLEANING_KEYS = ("background", "centre", "molecule_azimuth", "flux", "mask", "k_max")
+
+
+def parse_numbers(text: str) -> tuple[float, ...]:
+    """A list such as 20,30,45 or first:last:step. Between semicolons, a comma is a decimal mark."""
+    text = text.replace("−", "-").strip()
+    if ";" in text:
+        text = text.replace(",", ".").replace(";", ",")
+    numbers: list[float] = []
+    for item in re.split(r"\s*,\s*|\s+", re.sub(r"\s*:\s*", ":", text).strip(", ")):
+        try:
+            parts = [float(part) for part in item.split(":")]
+        except ValueError:
+            parts = []
+        if len(parts) not in (1, 3) or not all(map(math.isfinite, parts)):
+            raise InputError(f"{item!r} is neither a number nor first:last:step.")
+        numbers += parts if len(parts) == 1 else _range(*parts)
+    return tuple(numbers)
+
+
+def _range(first: float, last: float, step: float) -> list[float]:
+    if not step or not 0 <= (steps := (last - first) / step) < LONGEST_RANGE:
+        raise InputError(f"steps of {step:g} do not lead from {first:g} to {last:g}, or are too many.")
+    return [round(first + step * i, 9) for i in range(math.floor(steps + 1e-9) + 1)]
+
+
+class Numbers(click.ParamType):
+    """A list of numbers, exactly `count` of them if that is given; one comes back bare."""
+
+    name = "numbers"
+
+    def __init__(self, count: int | None = None, *, auto: bool = False) -> None:
+        self.count, self.auto = count, auto
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str):
+            return value
+        if self.auto and value.strip().lower() == "auto":
+            return "auto"
+        try:
+            numbers = parse_numbers(value.replace(",", ".") if self.count == 1 else value)
+        except InputError as error:
+            self.fail(str(error), param, ctx)
+        if self.count not in (None, len(numbers)):
+            self.fail(f"{value!r} holds {len(numbers)} numbers, not {self.count}.", param, ctx)
+        return numbers[0] if self.count == 1 else numbers
+
+
+def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    def decorate(command: Any) -> Any:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def _flag(name: str, kind: Any, metavar: str, help: str, **more: Any) -> Callable[[Any], Any]:
+    return click.option(name, type=kind, metavar=metavar, help=help, **more)
+
+
+NUMBER = Numbers(1)
+NUMBER_OR_AUTO = Numbers(1, auto=True)
+
+reading_options = _together(
+    _flag("--work-function", NUMBER, "EV", "The sample's work function."),
+    _flag("--binding-energy", NUMBER, "EV", "The orbital's energy below the Fermi level."),
+    _flag("--window", NUMBER, "EV", "Full width of the energy slices summed into a map.  [default: 0.6]"),
+    _flag("--energies", Numbers(), "LIST", "Kinetic energy of each map in eV, in the order of the files."),
+    _flag("--photon-energies", Numbers(), "LIST", "Photon energy of each map in eV, likewise."),
+    _flag("--kx", NUMBER, "FIRST LAST", "Momenta of an image's first and last column.", nargs=2),
+    _flag("--ky", NUMBER, "FIRST LAST", "Momenta of its first and last row, if they differ.", nargs=2),
+    _flag("--k-unit", str, "1/A|1/nm", "Unit of --kx and --ky, and of axes that state none."),
+)
+
+light_options = _together(
+    _flag("--light", str, "KIND", "The light: p, s, circular, unpolarized or toroid."),
+    _flag("--incidence", NUMBER, "DEG", "The light's angle from the surface normal."),
+    _flag("--azimuth", NUMBER, "DEG", "The light's azimuth, from kx towards ky.  [default: 0]"),
+)
+
+cleaning_options = _together(
+    light_options,
+    _flag("--background", NUMBER_OR_AUTO, "auto|COUNTS", "Background in each pixel of a map."),
+    _flag("--centre", Numbers(2, auto=True), "auto|KX,KY", "Where normal emission lies, in 1/Å."),
+    _flag("--molecule-azimuth", NUMBER_OR_AUTO, "auto|DEG", "The molecule's x axis, from kx towards ky."),
+    _flag("--flux", Numbers(), "LIST", "Photon flux × time of each map, in order of energy."),
+    _flag(
+        "--mask", Numbers(3), "KX,KY,RADIUS", "A disc to leave out, in 1/Å. May be repeated.", multiple=True
+    ),
+    _flag("--k-max", NUMBER, "K", "Radius of the field of view, in 1/Å."),
+)
+
+
+def pop_light(options: dict[str, Any]) -> Light | None:
+    """The light that `light_options` describe, whose keys are removed from `options`."""
+    from fasttomo.arpes.light import Light
+
+    polarization, incidence, azimuth = (options.pop(key) for key in ("light", "incidence", "azimuth"))
+    if polarization is None:
+        if incidence is not None or azimuth is not None:
+            raise InputError(
+                "--incidence and --azimuth describe the light. Give --light too, such as --light p."
+            )
+        return None
+    light = Light(polarization, incidence or 0, azimuth or 0)
+    if incidence is None and light.polarization != "s":
+        raise InputError(f"--light {polarization} needs --incidence, in degrees from the surface normal.")
+    return light
+
+
+def load(paths: Sequence[Any], options: dict[str, Any]) -> tuple[Maps, Cleaning]:
+    """Read maps as the flags say. The keys of the reading and cleaning flags are removed from `options`."""
+    from fasttomo.arpes.cleaning import Cleaning
+    from fasttomo.io.reading import read_maps
+
+    cleaning = Cleaning(pop_light(options), **{key: options.pop(key) for key in CLEANING_KEYS})
+    return read_maps(paths, **{key: options.pop(key) for key in READING_KEYS}), cleaning

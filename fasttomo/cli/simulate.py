@@ -1,0 +1,38 @@
+"""`fasttomo simulate`: maps from an orbital."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from fasttomo.cli.options import NUMBER, Numbers, light_options, pop_light
+
+
+@click.command()
+@click.argument("cube", type=click.Path(path_type=Path))
+@click.option("--energies", type=Numbers(), required=True, metavar="LIST", help="In eV: 10:70:5 or 20,30,45.")
+@click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="An .npz or .nxs file.")
+@click.option("--orbital", type=int, metavar="N", help="Which orbital, if the file holds several.")
+@click.option("--pixel", type=NUMBER, metavar="K", help="Pixel size in 1/Å.  [default: 0.05]")
+@click.option("--k-max", type=NUMBER, metavar="K", help="Radius of the field of view, in 1/Å.")
+@light_options
+@click.option("--counts", type=NUMBER, metavar="N", help="Counts at the peak; adds Poisson noise.")
+@click.option("--background", type=NUMBER, metavar="COUNTS", help="Background in each pixel.")
+@click.option("--flux-jitter", type=NUMBER, metavar="F", help="Draw each map's flux from 1 ± F.")
+@click.option("--resolution", type=NUMBER, metavar="K", help="Gaussian σ of a blur, in 1/Å.")
+@click.option("--centre", type=Numbers(2), metavar="KX,KY", help="Where normal emission lies, in 1/Å.")
+@click.option("--molecule-azimuth", type=NUMBER, metavar="DEG", help="Turn the molecule from kx towards ky.")
+@click.option("--hot-pixels", type=int, metavar="N", help="Hot pixels in each map.")
+@click.option("--seed", type=int, metavar="N", help="Seed of the noise.  [default: 0]")
+def simulate(cube: Path, output: Path, orbital: int | None, **options: Any) -> None:
+    """Simulate momentum maps of the orbital in a cube file, at given kinetic energies."""
+    from fasttomo.arpes import simulation
+    from fasttomo.io.cube import read_cube
+    from fasttomo.io.reading import write_maps
+
+    light = pop_light(options)
+    given = {name: value for name, value in options.items() if value is not None}
+    maps = simulation.simulate(read_cube(cube, orbital), light=light, **given)
+    write_maps(output, maps)
+    count = f"{len(maps)} simulated map{'s' * (len(maps) != 1)}"
+    click.echo(f"{output}: {count} of {len(maps[0].kx)} × {len(maps[0].ky)} pixels")

@@ -1,0 +1,93 @@
+"""Recognising a file of maps by its content, and opening it with the right reader."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal
+
+from fasttomo.errors import InputError
+from fasttomo.io.cube import is_cube
+from fasttomo.io.listing import is_listing
+from fasttomo.io.npz import read_npz
+from fasttomo.io.recording import NotMaps, Recording
+from fasttomo.io.table import read_table
+from fasttomo.io.text import is_text, preview, read_text
+from fasttomo.io.tiff import read_tiff
+
+Kind = Literal["hdf5", "npz", "tiff", "cube", "listing", "text", "unknown"]
+HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+
+
+def identify(path: Path) -> Kind:
+    if not path.is_file():
+        cause = "this is not a regular file" if path.exists() else "there is no such file"
+        raise InputError(f"{path}: {cause}. Check the name.")
+    with path.open("rb") as file:
+        start = file.read(2**16)
+    if any(start.startswith(HDF5_MARK, offset) for offset in (0, 512, 1024, 2048, 4096)):
+        return "hdf5"
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return "npz"
+    if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
+        return "tiff"
+    if not start or not is_text(start):
+        return "unknown"
+    text = preview(start)
+    if is_listing(text):
+        return "listing"
+    return "cube" if is_cube(text) or path.suffix.lower() in (".cube", ".cub") else "text"
+
+
+@contextmanager
+def open_recordings(path: Path) -> Iterator[list[Recording]]:
+    """The recordings in a file, whose data can be read while the block lasts."""
+    kind = identify(path)
+    if kind == "text":
+        yield read_table(read_text(path), str(path))
+    elif kind == "hdf5":
+        with _damage_reported(path), _open_hdf5(path) as recordings:
+            yield recordings
+    elif kind in ("npz", "tiff"):
+        with _damage_reported(path):
+            recordings = read_npz(path) if kind == "npz" else read_tiff(path)
+        yield recordings
+    elif kind == "cube":
+        raise NotMaps(f"{path}: this is a cube file, not maps. `fasttomo simulate` makes maps from it.")
+    else:
+        cause = "the format is not known" if path.stat().st_size else "the file is empty"
+        raise NotMaps(f"{path}: {cause}. Give maps as NeXus, sed or kMap HDF5, npz, TIFF or text.")
+
+
+@contextmanager
+def _open_hdf5(path: Path) -> Iterator[list[Recording]]:
+    import h5py
+
+    from fasttomo.io.kmap import is_kmap, read_kmap
+    from fasttomo.io.nexus import is_nexus, read_nexus
+    from fasttomo.io.sed import is_sed, read_sed
+
+    with h5py.File(path, "r") as file:
+        for recognises, read in ((is_sed, read_sed), (is_kmap, read_kmap), (is_nexus, read_nexus)):
+            if recognises(file):
+                yield read(file, str(path))
+                return
+    raise NotMaps(
+        f"{path}: this HDF5 file is not laid out as NeXus, sed or kMap lay out maps. "
+        "Save the maps in one of those formats, or as npz."
+    )
+
+
+@contextmanager
+def _damage_reported(path: Path) -> Iterator[None]:
+    """The libraries behind the binary formats raise almost any exception at a damaged file."""
+    try:
+        yield
+    except (InputError, MemoryError, PermissionError, Warning):
+        raise
+    except BlockingIOError:
+        raise InputError(f"{path}: another program is writing to the file. Close it there first.") from None
+    except Exception as error:
+        raise InputError(
+            f"{path}: the file is cut off, damaged or compressed in an unknown way ({error}). "
+            "Copy or save it again."
+        ) from error

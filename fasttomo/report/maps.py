@@ -1,0 +1,59 @@
+"""A picture of maps before and after cleaning."""
+
+import math
+import os
+from pathlib import Path
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle
+
+from fasttomo.arpes.cleaning import CleanMaps, symmetrised
+from fasttomo.arpes.maps import Maps, wavenumber
+from fasttomo.errors import InputError
+from fasttomo.io.atomic import atomic_write
+
+COLOURS = colormaps["viridis"].with_extremes(bad="0.88")
+MOST_DRAWN = 24
+STAGES = ("as read", "cleaned", "with k → −k")
+PANEL = 2.3  # inches
+
+
+def plot_maps(path: str | os.PathLike[str], maps: Maps, cleaned: CleanMaps) -> None:
+    """Draw each map as read, cleaned and symmetrised, into a PNG, PDF or SVG file."""
+    if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"{path}: the name does not tell the format. End it in .png, .pdf or .svg.")
+    drawn = [maps[i] for i in np.linspace(0, len(maps) - 1, min(len(maps), MOST_DRAWN)).round().astype(int)]
+    columns = math.ceil(len(drawn) / 8)  # of three panels each
+    rows = math.ceil(len(drawn) / columns)
+    # A bare Figure needs no display, and leaves pyplot's state alone.
+    figure = Figure(figsize=(3 * columns * PANEL + 0.5, rows * PANEL + 0.9))
+    width, height = figure.get_size_inches()
+    figure.subplots_adjust(0.75 / width, 0.65 / height, 1 - 0.1 / width, 1 - 0.65 / height, 0.25, 0.3)
+    for number, raw in enumerate(drawn):
+        clean = cleaned.nearest(raw.kinetic_energy)
+        for stage, shown in enumerate((raw, clean, symmetrised(clean))):
+            column, row = divmod(number, rows)
+            panel = figure.add_subplot(rows, 3 * columns, 3 * (row * columns + column) + stage + 1)
+            draw_map(panel, shown.intensity, shown.kx, shown.ky, shown.kinetic_energy)
+            panel.set_title(f"{shown.kinetic_energy:.4g} eV, {STAGES[stage]}", fontsize=9)
+    some = f"{len(drawn)} of {len(maps)} maps. " * (len(drawn) < len(maps))
+    figure.suptitle(f"{some}Grey is unmeasured; the circle is the horizon.", y=1 - 0.1 / height, fontsize=10)
+    figure.supxlabel("$k_x$ (1/Å)", y=0.08 / height, fontsize=10)
+    figure.supylabel("$k_y$ (1/Å)", x=0.08 / width, fontsize=10)
+    with atomic_write(path) as temporary:
+        figure.savefig(temporary, dpi=110)
+
+
+def draw_map(panel: Axes, intensity: np.ndarray, kx: np.ndarray, ky: np.ndarray, energy: float) -> None:
+    """One map [kx, ky], with kx to the right and ky upwards."""
+    values = intensity[np.isfinite(intensity)]
+    top = np.quantile(values, 0.997) if values.size else 0  # so that hot pixels do not set the scale
+    panel.pcolormesh(kx, ky, intensity.T, cmap=COLOURS, vmin=0, vmax=top if top > 0 else 1, rasterized=True)
+    horizon = wavenumber(energy)
+    panel.add_patch(Circle((0, 0), horizon, fill=False, color="0.35", linewidth=0.6))
+    view = (-1.08 * horizon, 1.08 * horizon)
+    panel.set(xlim=view, ylim=view, aspect="equal", facecolor=COLOURS.get_bad())
+    panel.tick_params(labelsize=8)
