@@ -137,7 +137,7 @@ def _without_defects(maps: list[Map], cleaning: Cleaning, steps: list[str]) -> l
     def masked(each: Map) -> np.ndarray:
         return np.any([np.hypot(each.kx[:, None] - x, each.ky - y) <= r for x, y, r in cleaning.mask], axis=0)
 
-    maps = _drop(maps, defects.padding, "zeros that pad the field of view", steps)
+    maps = _drop(maps, defects.padding, "zeros that only pad the maps", steps)
     if cleaning.mask:
         maps = _drop(maps, masked, "masked pixels", steps)
     return _drop(maps, defects.hot_pixels, "hot pixels", steps)
@@ -176,7 +176,7 @@ def _found_centres(maps: list[Map], cleaning: Cleaning, steps: list[str]) -> lis
         )
     x, y = np.median([centre for centre in found if centre], axis=0)
     centres = [centre or (x, y) for centre in found]
-    places = ", ".join(f"({x:.3f}, {y:.3f})" for x, y in centres)
+    places = ", ".join(f"({x:z.3f}, {y:z.3f})" for x, y in centres)
     steps.append(f"Found the centres of the maps at {places} Å⁻¹, and moved them to 0.")
     if not all(found):
         steps.append(f"Gave the median centre to {found.count(None)} of the maps, which showed none.")
@@ -205,7 +205,7 @@ def _azimuth(maps: list[Map], levels: list[float], cleaning: Cleaning, steps: li
                 "The molecule's azimuth cannot be found, because the maps show no mirror line. "
                 "Check the centre and the light, or give --molecule-azimuth in degrees."
             )
-        steps.append(f"Found a mirror line at {found:.2f}°, and took it as x, being the one nearest to kx.")
+        steps.append(f"Found a mirror line at {found:z.2f}°, and took it as x, being the one nearest to kx.")
         azimuth = found if abs(found) > 0.1 else 0.0  # less is not worth resampling for
     else:
         azimuth = cleaning.molecule_azimuth or 0.0

@@ -5,9 +5,10 @@ from scipy import ndimage
 from scipy.spatial import ConvexHull
 
 from fasttomo.arpes.cleanmap import spacing
-from fasttomo.arpes.maps import Map, wavenumber
+from fasttomo.arpes.maps import Map, normal_momentum
 
 BLOCK = np.ones((3, 3), bool)
+MOST_SHADOWS = 16  # separate areas of padding within one field of view
 HOT_RATIO = 3  # how many times a hot pixel outshines its surroundings
 FINE_PIXEL = 0.1  # Å⁻¹. No peak of a molecule is as narrow as this.
 COARSE_PIXEL = 0.3  # Å⁻¹. From here on a true peak looks like a hot pixel.
@@ -29,23 +30,27 @@ def padding(measured: Map) -> np.ndarray:
     size = np.nan_to_num(np.abs(image))
     one_count = max(size[lit].min(), 1e-6 * size.max())
     # The signal also stops dead at the horizon, which says nothing about the zeros inside it.
-    pixel = max(spacing(measured.kx), spacing(measured.ky))
-    inner = np.hypot(measured.kx[:, None], measured.ky) < wavenumber(measured.kinetic_energy) - 2 * pixel
-    inner &= np.isfinite(image)
+    inner = np.isfinite(image) & (normal_momentum(measured.kinetic_energy, measured.kx, measured.ky) > 0)
 
-    def step_at_edge(area: np.ndarray) -> float:
-        edge = ndimage.binary_dilation(area & inner, BLOCK) & ~area & inner
-        return size[edge].mean() / one_count if edge.any() else 0
+    def stops_dead(area: np.ndarray, least: float) -> bool:
+        """Whether the pixels around an area hold `least` counts, and are not far below those behind them."""
+        near = ndimage.binary_dilation(area & inner, BLOCK)
+        edge, behind = near & ~area & inner, ndimage.binary_dilation(near, BLOCK) & ~near & ~area & inner
+        if edge.sum() < 8 or not behind.any():
+            return False
+        return bool(size[edge].mean() > max(least * one_count, 0.45 * size[behind].mean()))
 
     # A field of view is convex, and its edge shows even in a faint background.
     outside = areas & ~_convex_hull(lit)
-    found = outside if step_at_edge(outside) > 0.5 else np.zeros_like(zero)
+    found = outside if stops_dead(outside, 0.5) else np.zeros_like(zero)
     # Wedges and shadows inside it must stand out from the chance zeros of a count.
-    labels, _ = ndimage.label(areas & ~found)
-    edges = np.where((labels == 0) & ~found & inner, ndimage.maximum_filter(labels * inner, 3), 0)
-    steps = np.bincount(edges.ravel(), size.ravel(), labels.max() + 1) / one_count
-    sharp = steps > 5 * np.bincount(edges.ravel(), minlength=labels.max() + 1).clip(8)
-    return found | (sharp[labels] & (labels > 0))
+    inner &= ~found
+    labels, _ = ndimage.label(areas & inner)
+    sizes = np.bincount(labels.ravel())[1:]
+    for label in np.argsort(-sizes)[:MOST_SHADOWS] + 1:
+        if stops_dead(labels == label, 5):
+            found |= labels == label
+    return found
 
 
 def _convex_hull(pixels: np.ndarray) -> np.ndarray:

@@ -31,7 +31,8 @@ def real_array(values: ArrayLike, what: str) -> np.ndarray:
     except ValueError:
         raise InputError(f"{what} must be a rectangular array of numbers.") from None
     if array.dtype.kind not in "biuf":
-        raise InputError(f"{what} must hold real numbers, not {array.dtype}.")
+        found = "text in quotes" if array.dtype.kind in "US" else array.dtype
+        raise InputError(f"{what} must hold real numbers, not {found}.")
     with np.errstate(invalid="ignore"):  # signalling NaNs
         return np.ma.filled(array.astype(np.float64), np.nan)
 

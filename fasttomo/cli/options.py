@@ -26,6 +26,7 @@ READING_KEYS = (
     "kx",
     "ky",
     "k_unit",
+    "bad_pixels",
 )
 CLEANING_KEYS = ("background", "centre", "molecule_azimuth", "flux", "mask", "k_max")
 
@@ -100,6 +101,7 @@ reading_options = _together(
     _flag("--kx", NUMBER, "FIRST LAST", "Momenta of an image's first and last column.", nargs=2),
     _flag("--ky", NUMBER, "FIRST LAST", "Momenta of its first and last row, if they differ.", nargs=2),
     _flag("--k-unit", str, "1/A|1/nm", "Unit of --kx and --ky, and of axes that state none."),
+    _flag("--bad-pixels", str, "IMAGE", "A TIFF or text image that is not 0 where pixels are bad."),
 )
 
 light_options = _together(

@@ -16,10 +16,12 @@ from fasttomo.io.recording import Reading, Recording
 BLOCK = 2**22  # values read at once
 
 
-def extract(recording: Recording, reading: Reading, first: int, pixels_so_far: int) -> Maps:
+def extract(
+    recording: Recording, reading: Reading, first: int, pixels_so_far: int, bad: np.ndarray | None
+) -> Maps:
     """The maps in a recording, which take the user's energies from the `first` on.
 
-    Only the slices that the maps need are read.
+    Only the slices that the maps need are read. Pixels where `bad[kx, ky]` is true become NaN.
     """
     source, shape = recording.source, recording.data.shape
     _check_axes(recording)
@@ -31,6 +33,12 @@ def extract(recording: Recording, reading: Reading, first: int, pixels_so_far: i
     kx, unit = _momenta(recording, x, reading.kx, reading)
     ky, _ = _momenta(recording, y, reading.ky or (reading.kx if shape[x] == shape[y] else None), reading)
 
+    if bad is not None and bad.shape != (shape[x], shape[y]):
+        raise InputError(
+            f"{source}: the maps have {shape[x]} × {shape[y]} pixels, but {reading.bad_pixels} has "
+            f"{bad.shape[0]} × {bad.shape[1]}. Save the bad pixels with a row for each ky."
+        )
+
     maps, details = [], []
     for number, known in enumerate(energies_of(recording, reading, first, count)):
         index = [slice(0, length) for length in shape]
@@ -40,10 +48,13 @@ def extract(recording: Recording, reading: Reading, first: int, pixels_so_far: i
             energy, summed = known.of_image(), ""
         else:
             energy, index[spectrum], summed = known.of_spectrum(recording.axes[spectrum])
-        maps.append(Map(_image(recording.data, index, x, y, source), kx, ky, energy, source))
+        image = _image(recording.data, index, x, y, source)
+        maps.append(Map(image if bad is None else np.where(bad, np.nan, image), kx, ky, energy, source))
         details.append(f"{energy:.5g} eV{known.derivation}{summed and ', '}{summed}")
     labels = ", ".join(axis.label for axis in recording.axes)
     note = f"{source}: {recording.format}, indexed [{labels}], momenta in {unit}; kinetic energy "
+    if bad is not None:
+        details.append(f"without the {bad.sum()} pixels marked in {reading.bad_pixels}")
     return Maps(maps, [note + "; ".join(details) + "."])
 
 
@@ -107,14 +118,15 @@ def _momenta(
     axis = recording.axes[dimension]
     source, stated = recording.source, axis.stated_unit
     unit = stated if momentum_scale(stated) else reading.k_unit or (None if stated else recording.k_unit)
-    if axis.values is not None and (momentum_scale(stated) or (unit and (recording.k_unit or not ends))):
+    # The user's ends calibrate an axis of pixel numbers, but do not override one that has a unit.
+    if axis.values is not None and unit and (momentum_scale(stated) or recording.k_unit or not ends):
         values = real_array(axis.values, f"{source}: the axis {axis.label!r}")
     elif ends:
         values, unit = np.linspace(*ends, recording.data.shape[dimension]), reading.k_unit or "1/Å"
     elif axis.values is None:
         raise InputError(
-            f"{source}: the file has no {axis.label} axis. Give the momenta of the first and last column with "
-            "--kx FIRST LAST and of the rows with --ky FIRST LAST, or list the files in a TOML file."
+            f"{source}: the file has no {axis.label} axis. Give the momenta of the first and last column "
+            "with --kx FIRST LAST and of the rows with --ky FIRST LAST, or list the files in a TOML file."
         )
     else:
         cause = f"is in {stated!r}, which is not a momentum" if stated else "has no unit"

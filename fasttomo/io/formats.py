@@ -5,7 +5,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal
 
-from fasttomo.errors import InputError
+import numpy as np
+
+from fasttomo.errors import DataWarning, InputError
+from fasttomo.io.axes import Role
 from fasttomo.io.cube import is_cube
 from fasttomo.io.listing import is_listing
 from fasttomo.io.npz import read_npz
@@ -58,6 +61,16 @@ def open_recordings(path: Path) -> Iterator[list[Recording]]:
         raise NotMaps(f"{path}: {cause}. Give maps as NeXus, sed or kMap HDF5, npz, TIFF or text.")
 
 
+def read_marks(path: Path) -> np.ndarray:
+    """Where a TIFF or text image is not zero, indexed [kx, ky]."""
+    if identify(path) in ("tiff", "text"):
+        with open_recordings(path) as (first, *others):
+            image = np.squeeze(first.data)
+            if image.ndim == 2 and not others:
+                return (image.T if first.axes[-1].role is Role.KX else image) != 0
+    raise InputError(f"{path}: bad pixels must be marked in a single TIFF or text image. Save them as one.")
+
+
 @contextmanager
 def _open_hdf5(path: Path) -> Iterator[list[Recording]]:
     import h5py
@@ -82,7 +95,7 @@ def _damage_reported(path: Path) -> Iterator[None]:
     """The libraries behind the binary formats raise almost any exception at a damaged file."""
     try:
         yield
-    except (InputError, MemoryError, PermissionError, Warning):
+    except (InputError, MemoryError, PermissionError, DataWarning):
         raise
     except BlockingIOError:
         raise InputError(f"{path}: another program is writing to the file. Close it there first.") from None

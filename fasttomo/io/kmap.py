@@ -1,5 +1,7 @@
 """The HDF5 files of kMap: measurements, and the scans that it simulates."""
 
+from dataclasses import replace
+
 import h5py
 import numpy as np
 
@@ -25,7 +27,7 @@ def read_kmap(file: h5py.File, source: str) -> list[Recording]:
     if fermi is None or len(axes) != 3:
         return [Recording(source, "kMap HDF5", data, tuple(axes), fermi_level=number("fermiLevel"))]
     # A simulated scan is labelled [·, kx, ky], but holds [·, ky, kx].
-    energy, kx, ky = axes
+    energy, ky, kx = axes[0], replace(axes[1], label=axes[2].label), replace(axes[2], label=axes[1].label)
     if energy.role is Role.PHOTON and level is not None:
         energy = _scanned_photon_energies(energy, kx, level)
     return [

@@ -40,6 +40,8 @@ def read_listing(path: Path, given: Reading) -> list[tuple[Path, Reading]]:
         if not isinstance(name, str):
             raise InputError(f'{path}: map {number} names no file. Add file = "…".')
         try:
+            if isinstance(marked := entry.get("bad_pixels", given.bad_pixels or top.get("bad_pixels")), str):
+                entry["bad_pixels"] = marked if marked == given.bad_pixels else _find(path.parent, marked)
             listed.append((_find(path.parent, name), replace(given, **(shared | entry))))
         except InputError as error:
             raise InputError(f"{path}, map {number}: {error}") from None

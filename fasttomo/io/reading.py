@@ -16,12 +16,13 @@ from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.atomic import atomic_write
 from fasttomo.io.dataarray import is_dataarray, read_dataarray
 from fasttomo.io.extraction import extract
-from fasttomo.io.formats import identify, open_recordings
+from fasttomo.io.formats import identify, open_recordings, read_marks
 from fasttomo.io.listing import read_listing
 from fasttomo.io.npz import write_npz
 from fasttomo.io.recording import NotMaps, Reading, Recording
 
 NEXUS_SUFFIXES = (".nxs", ".nx", ".nx5", ".h5", ".hdf5")
+NUMBER_IN_NAME = re.compile(r"(\d+(?:\.\d+)?)")
 
 
 def read_maps(
@@ -35,6 +36,7 @@ def read_maps(
     kx: tuple[float, float] | None = None,
     ky: tuple[float, float] | None = None,
     k_unit: str | None = None,
+    bad_pixels: str | os.PathLike[str] | None = None,
 ) -> Maps:
     """Read a file, a folder, a TOML list of files, an xarray DataArray, or a list of any of these.
 
@@ -45,8 +47,11 @@ def read_maps(
     energies, photon_energies: the kinetic or else the photon energy of each map, in the order of the files.
     kx, ky: the momenta of an image's first and last column, and row. A square image needs only kx.
     k_unit: "1/A" or "1/nm", for kx and ky and for axes that state no unit.
+    bad_pixels: a TIFF or text image, laid out like the maps, that is not 0 where a pixel is to be left out.
     """
-    reading = Reading(work_function, binding_energy, window, energies, photon_energies, kx, ky, k_unit)
+    reading = Reading(
+        work_function, binding_energy, window, energies, photon_energies, kx, ky, k_unit, bad_pixels
+    )
     several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes) and not is_dataarray(paths)
     collection = _Collection()
     collection.add(list(paths) if several else [paths], reading)
@@ -80,23 +85,41 @@ class _Collection:
 
     def add(self, sources: list[Any], reading: Reading) -> None:
         """Read the sources in turn, handing out the energies that the user gave to their maps in order."""
-        items = [(item, item != source) for source in map(_as_source, sources) for item in _contents(source)]
-        reading = _paired_by_name([item for item, _ in items], reading)
+        contents = [(source, _contents(source, reading)) for source in map(_as_source, sources)]
+        reading = _paired_by_name([item for _, items in contents for item in items], reading)
         start, given = len(self.maps), reading.energies or reading.photon_energies
-        strangers: dict[Path, NotMaps] = {}
-        for item, in_folder in items:
-            try:
-                self._add_one(item, reading, start)
-            except NotMaps as error:
-                if not in_folder:
-                    raise
-                strangers[item] = error
-        self._pass_over(strangers, found_maps=len(self.maps) > start)
+        for source, items in contents:
+            if items == [source]:
+                self._add_one(source, reading, start)
+            else:
+                self._add_folder(items, reading, start)
         if given and len(given) != len(self.maps) - start:
             raise InputError(
                 f"{self.maps[-1].source}: {len(given)} energies are given, but the maps end here after "
-                f"{len(self.maps) - start}. Give one for each map, and check that no file is missing or cut off."
+                f"{len(self.maps) - start}. Give one for each map, and look for a missing or cut-off file."
             )
+
+    def _add_folder(self, files: list[Path], reading: Reading, start: int) -> None:
+        """Pass over the files that hold no maps, with a warning if they look as if they should."""
+        before, kinds = len(self.maps), {file: identify(file) for file in files}
+        # Beside files that describe themselves, uncalibrated images and tables are previews and logbooks.
+        incidental = ("text", "tiff") if {"hdf5", "npz"} & set(kinds.values()) and not reading.kx else ()
+        passed: dict[Path, InputError] = {}
+        for file in files:
+            try:
+                self._add_one(file, reading, start)
+            except InputError as error:
+                if not isinstance(error, NotMaps) and kinds[file] not in incidental:
+                    raise
+                passed[file] = error
+        if len(self.maps) == before:
+            likeliest = min(passed.values(), key=lambda error: isinstance(error, NotMaps))
+            raise InputError(f"{files[0].parent}: no maps can be read from this folder. {likeliest}")
+        suffixes = {file.suffix.lower() for file in files if file not in passed}
+        for file, reason in passed.items():
+            self.notes.append(f"{file}: passed over.")
+            if file.suffix.lower() in suffixes or not isinstance(reason, NotMaps):
+                warnings.warn(f"Passed over {reason}", DataWarning, stacklevel=4)
 
     def _add_one(self, item: Path | Recording, reading: Reading, start: int) -> None:
         if isinstance(item, Recording):
@@ -116,20 +139,11 @@ class _Collection:
 
     def _extract(self, recording: Recording, reading: Reading, start: int) -> None:
         pixels = sum(each.intensity.size for each in self.maps)
-        found = extract(recording, reading, len(self.maps) - start, pixels)
+        bad = read_marks(Path(reading.bad_pixels)) if reading.bad_pixels else None
+        found = extract(recording, reading, len(self.maps) - start, pixels, bad)
         limits.check_maps(len(self.maps) + len(found), (1, 1), recording.source)
         self.maps += found
         self.notes += found.notes
-
-    def _pass_over(self, strangers: dict[Path, NotMaps], found_maps: bool) -> None:
-        """Note the files of a folder that hold no maps, and warn of those that look as if they should."""
-        suffixes = {file.suffix.lower() for file in self.files}
-        for file, error in strangers.items():
-            if not found_maps:
-                raise InputError(f"{file.parent}: the folder holds no maps. {error}")
-            self.notes.append(f"{file}: passed over, since it holds no maps.")
-            if file.suffix.lower() in suffixes:
-                warnings.warn(f"Passed over {error}", DataWarning, stacklevel=4)
 
 
 def _as_source(source: Any) -> Path | Recording:
@@ -143,17 +157,18 @@ def _as_source(source: Any) -> Path | Recording:
     return Path(source)
 
 
-def _contents(source: Path | Recording) -> list[Any]:
+def _contents(source: Path | Recording, reading: Reading) -> list[Any]:
     """The source itself; or for a folder, its list of files if it has one, and else its files."""
     if isinstance(source, Recording) or not source.is_dir():
         return [source]
 
     def natural(file: Path) -> list[float | str]:
-        parts = re.split(r"(\d+(?:\.\d+)?)", file.stem.casefold())
+        parts = NUMBER_IN_NAME.split(file.stem.casefold())
         return [float(part) if position % 2 else part for position, part in enumerate(parts)]
 
     visible = (file for file in source.iterdir() if file.is_file() and not file.name.startswith((".", "~$")))
-    files = sorted(sorted(visible), key=natural)
+    marks = reading.bad_pixels and Path(reading.bad_pixels).resolve()
+    files = sorted(sorted(file for file in visible if file.resolve() != marks), key=natural)
     if not files:
         raise InputError(f"{source}: the folder holds no files. Give the folder that the maps are in.")
     listings = [file for file in files if identify(file) == "listing"]
@@ -168,9 +183,7 @@ def _paired_by_name(items: list[Path | Recording], reading: Reading) -> Reading:
     """If the files' names hold the energies given, follow the names: a shell sorts hv_100 before hv_20."""
     given = reading.energies or reading.photon_energies or ()
     stems = [item.stem.replace(",", ".") for item in items if isinstance(item, Path)]
-    matches = [
-        {float(number) for number in re.findall(r"\d+(?:\.\d+)?", stem)} & set(given) for stem in stems
-    ]
+    matches = [set(map(float, NUMBER_IN_NAME.findall(stem))) & set(given) for stem in stems]
     named = [match.pop() for match in matches if len(match) == 1]
     if not given or sorted(named) != sorted(given):
         return reading
@@ -184,6 +197,6 @@ def _check_unit(maps: Maps) -> None:
         radius = np.hypot(each.kx[:, None], each.ky)[np.abs(each.intensity) > 0]
         if radius.size and np.median(radius) > 2.5 * horizon:
             raise InputError(
-                f"{each.source}: the map reaches {radius.max():.3g} Å⁻¹, but the horizon of the highest energy "
+                f"{each.source}: the map reaches {radius.max():.3g} Å⁻¹, but the highest horizon "
                 f"is at {horizon:.3g} Å⁻¹. Check the energies, or give --k-unit: 1/nm, or 1/A to insist."
             )

@@ -1,5 +1,6 @@
 """What a reader finds in a file, and what the user adds to it."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -46,10 +47,11 @@ class Reading:
     kx: tuple[float, float] | None = None
     ky: tuple[float, float] | None = None
     k_unit: str | None = None
+    bad_pixels: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if value is None or name == "k_unit":
+            if value is None or name in ("k_unit", "bad_pixels"):
                 continue
             numbers = real_array(value, name).ravel()
             if name in ("kx", "ky"):
@@ -68,3 +70,7 @@ class Reading:
             raise InputError("Give either kinetic energies or photon energies, not both.")
         if self.k_unit is not None and not momentum_scale(str(self.k_unit)):
             raise InputError(f"{self.k_unit!r} is not a unit of momentum. Give 1/A or 1/nm.")
+        if not isinstance(self.bad_pixels, str | os.PathLike | None):
+            raise InputError(
+                "bad_pixels must name an image file. In an array, set bad pixels to NaN instead."
+            )

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from fasttomo.arpes.cleaning import CleanMaps, symmetrised
-from fasttomo.arpes.maps import Maps, wavenumber
+from fasttomo.arpes.cleaning import CleanMap, CleanMaps, symmetrised
+from fasttomo.arpes.maps import Map, Maps, wavenumber
 from fasttomo.errors import InputError
 from fasttomo.io.atomic import atomic_write
 
@@ -34,7 +34,8 @@ def plot_maps(path: str | os.PathLike[str], maps: Maps, cleaned: CleanMaps) -> N
     figure.subplots_adjust(0.75 / width, 0.65 / height, 1 - 0.1 / width, 1 - 0.65 / height, 0.25, 0.3)
     for number, raw in enumerate(drawn):
         clean = cleaned.nearest(raw.kinetic_energy)
-        for stage, shown in enumerate((raw, clean, symmetrised(clean))):
+        stages: list[Map | CleanMap] = [raw, clean, symmetrised(clean)]
+        for stage, shown in enumerate(stages):
             column, row = divmod(number, rows)
             panel = figure.add_subplot(rows, 3 * columns, 3 * (row * columns + column) + stage + 1)
             draw_map(panel, shown.intensity, shown.kx, shown.ky, shown.kinetic_energy)
