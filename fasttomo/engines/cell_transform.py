@@ -1,0 +1,167 @@
+"""The folded engine's transforms: one matrix product an axis, pruned at both ends.
+
+Synthesis goes from the band to a box. Analysis goes from a list of voxels to the band, and skips the slabs
+and lines that hold none. A slab is the plane of one first index; it stays in the cache between its products.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from fasttomo.engines.cell_layout import Basis, Ragged
+from fasttomo.engines.compiler import inline, kernel, routine, serial
+from fasttomo.engines.products import aligned, aligned_zeros, multiply
+from fasttomo.engines.vectors import Voxels
+
+
+# The plans spell out the fields of Basis and Ragged, since a parallel loop cannot take nested tuples.
+class Synthesis(NamedTuple):
+    first: np.ndarray
+    middle: np.ndarray
+    last: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
+    offsets: np.ndarray
+    slabs: np.ndarray  # [x, ky, kz]: zero outside the band
+    lines: np.ndarray  # [worker, y, kz]
+
+
+class Analysis(NamedTuple):
+    first: np.ndarray
+    middle: np.ndarray
+    last_transposed: np.ndarray
+    rows: np.ndarray
+    columns: np.ndarray
+    offsets: np.ndarray
+    bounds: np.ndarray  # where each occupied slab starts in the list
+    slabs: np.ndarray  # [occupied x, ky, kz]
+    slab_waves: np.ndarray  # [kx, occupied x]
+    voxels: np.ndarray  # [worker, occupied y, z]
+    lines: np.ndarray  # [worker, occupied y, kz]
+    line_waves: np.ndarray  # [worker, ky, occupied y]
+
+
+def new_synthesis(basis: Basis, ragged: Ragged, workers: int) -> Synthesis:
+    (_, nx), (ky, ny), (kz, _) = (matrix.shape for matrix in basis)
+    slabs, lines = (aligned_zeros(shape, basis.last.dtype) for shape in [(nx, ky, kz), (workers, ny, kz)])
+    return Synthesis(*basis, *ragged, slabs, lines)
+
+
+def new_analysis(basis: Basis, ragged: Ragged, workers: int) -> Analysis:
+    (kx, nx), (ky, ny), (kz, nz) = (matrix.shape for matrix in basis)
+    dtype, bounds = basis.last.dtype, np.zeros(nx + 1, np.int64)
+    shapes = (nx, ky, kz), (kx, nx), (workers, ny, nz), (workers, ny, kz), (workers, ky, ny)
+    scratch = (aligned_zeros(shape, dtype) for shape in shapes)
+    return Analysis(basis.first, basis.middle, aligned(basis.last.T, dtype), *ragged, bounds, *scratch)
+
+
+@inline
+def rectangle(plan: Synthesis | Analysis, spectrum: np.ndarray, ky: int) -> np.ndarray:
+    return spectrum[plan.offsets[ky] : plan.offsets[ky + 1]].reshape((plan.rows[ky], plan.columns[ky]))
+
+
+@kernel
+def synthesise_first_axis(plan: Synthesis, spectrum: np.ndarray) -> None:
+    planes, workers = len(plan.rows), len(plan.lines)
+    for worker in prange(workers):
+        for ky in range(np.int64(worker), planes, workers):
+            plane = rectangle(plan, spectrum, ky)
+            rows, columns = plane.shape
+            multiply(plan.first.T[:, :rows], plane, plan.slabs[:, ky, :columns])
+
+
+@serial
+def synthesise_slab(plan: Synthesis, worker: int, x: int, out: np.ndarray) -> None:
+    lines = plan.lines[worker]
+    multiply(plan.middle.T, plan.slabs[x], lines)
+    multiply(lines, plan.last, out.reshape((len(lines), plan.last.shape[1])))
+
+
+@kernel
+def synthesise_slabs(plan: Synthesis, out: np.ndarray) -> None:
+    slabs, workers = len(plan.slabs), len(plan.lines)
+    size = out.size // slabs
+    for worker in prange(workers):
+        for x in range(np.int64(worker), slabs, workers):
+            synthesise_slab(plan, np.int64(worker), x, out[x * size : (x + 1) * size])
+
+
+@routine
+def synthesise(plan: Synthesis, spectrum: np.ndarray, out: np.ndarray) -> None:
+    """out = F⁻¹ spectrum, on the plan's box."""
+    synthesise_first_axis(plan, spectrum)
+    synthesise_slabs(plan, out)
+
+
+@serial
+def first_at_least(voxels: Voxels, index: int) -> int:
+    low, high = 0, voxels.used[0]
+    while low < high:
+        middle = (low + high) // 2
+        if voxels.where[middle] < index:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@serial
+def find_slabs(plan: Analysis, voxels: Voxels) -> int:
+    size = plan.voxels[0].size
+    count = 0
+    while plan.bounds[count] < voxels.used[0]:
+        x = voxels.where[plan.bounds[count]] // size
+        for kx in range(len(plan.slab_waves)):
+            plan.slab_waves[kx, count] = plan.first[kx, x]
+        count += 1
+        plan.bounds[count] = first_at_least(voxels, (x + 1) * size)
+    return count
+
+
+@serial
+def analyse_slab(plan: Analysis, worker: int, slab: int, voxels: Voxels) -> None:
+    packed, waves = plan.voxels[worker], plan.line_waves[worker]
+    ny, nz = packed.shape
+    count, line_start, low, high = 0, -nz, nz, 0
+    for i in range(plan.bounds[slab], plan.bounds[slab + 1]):
+        index = np.int64(voxels.where[i])
+        if index >= line_start + nz:
+            line = index // nz
+            line_start, y = line * nz, line % ny
+            for z in range(nz):
+                packed[count, z] = 0
+            for ky in range(len(waves)):
+                waves[ky, count] = plan.middle[ky, y]
+            count += 1
+        packed[count - 1, index - line_start] = voxels.values[i]
+        low, high = min(low, index - line_start), max(high, index - line_start + 1)
+    lines = plan.lines[worker][:count]
+    multiply(packed[:count, low:high], plan.last_transposed[low:high], lines)
+    multiply(waves[:, :count], lines, plan.slabs[slab])
+
+
+@kernel
+def analyse_slabs(plan: Analysis, voxels: Voxels, count: int) -> None:
+    workers = len(plan.lines)
+    for worker in prange(workers):
+        for slab in range(np.int64(worker), count, workers):
+            analyse_slab(plan, np.int64(worker), slab, voxels)
+
+
+@kernel
+def analyse_first_axis(plan: Analysis, count: int, spectrum: np.ndarray) -> None:
+    planes, workers = len(plan.rows), len(plan.lines)
+    for worker in prange(workers):
+        for ky in range(np.int64(worker), planes, workers):
+            plane = rectangle(plan, spectrum, ky)
+            rows, columns = plane.shape
+            multiply(plan.slab_waves[:rows, :count], plan.slabs[:count, ky, :columns], plane)
+
+
+@routine
+def analyse(plan: Analysis, voxels: Voxels, spectrum: np.ndarray) -> None:
+    """spectrum = F voxels, on the band."""
+    count = find_slabs(plan, voxels)
+    analyse_slabs(plan, voxels, count)
+    analyse_first_axis(plan, count, spectrum)

@@ -1,0 +1,199 @@
+"""The three algorithms on the cell, where every iterate is real and P_SYM is the identity.
+
+Each loop makes up to `count` steps, stops once the shadow moves by `tol` or less, and returns the number of
+steps and the length of the last.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from fasttomo.engines.band import (
+    Band,
+    BandBlocks,
+    amplitude_shift,
+    cdr_band,
+    cp_band,
+    dr_band_update,
+    dr_reflections,
+)
+from fasttomo.engines.cell_transform import (
+    Analysis,
+    Synthesis,
+    analyse,
+    first_at_least,
+    synthesise,
+    synthesise_first_axis,
+    synthesise_slab,
+)
+from fasttomo.engines.compiler import kernel, routine, serial
+from fasttomo.engines.cyclic import cdr_sparse
+from fasttomo.engines.selection import Selection, relocate, select
+from fasttomo.engines.vectors import PARTS, Voxels, add_voxels, gather, replace_voxels, span, total
+
+
+class Work(NamedTuple):
+    """The problem and the scratch arrays of one run."""
+
+    band: Band
+    analysis: Analysis
+    to_cell: Synthesis
+    to_box: Synthesis
+    support: np.ndarray
+    support_in_box: np.ndarray
+    inside: Voxels  # values on the support
+    box: np.ndarray
+    cell: np.ndarray
+    shift: np.ndarray
+    inner: np.ndarray
+    outer: np.ndarray
+    spare: np.ndarray
+    slab_sums: np.ndarray
+    on_support: Selection
+    on_cell: Selection
+    on_cell_again: Selection
+
+
+class CyclicState(NamedTuple):
+    u: Voxels  # s-sparse after one step of CP or CDRλ
+    spectrum: np.ndarray
+
+
+class ProductState(NamedTuple):
+    """DRλ's five blocks (see `BandBlocks`). The block of SYM, which is the shadow, is `passed`."""
+
+    passed: np.ndarray
+    stopped: np.ndarray
+    sparse: np.ndarray  # the block of SR
+    band: BandBlocks
+    sparse_spectrum: np.ndarray
+
+
+@routine
+def sample_support(work: Work, spectrum: np.ndarray) -> None:
+    """work.inside = P_SUPP F⁻¹ spectrum."""
+    synthesise(work.to_box, spectrum, work.box)
+    gather(work.box, work.support_in_box, work.inside.values)
+
+
+@routine
+def run_cp(work: Work, state: CyclicState, count: int, tol: float) -> tuple[int, float]:
+    """u ← P_SR P_SUPP P_LF P_M u."""
+    done, change = 0, np.inf
+    while done < count and not change <= tol:
+        cp_band(work.band, state.spectrum, work.shift, work.inner)
+        sample_support(work, work.inner)
+        select(work.inside.values, work.on_support)
+        relocate(work.on_support.kept, work.inside.where)
+        change = np.sqrt(replace_voxels(state.u, work.on_support.kept))
+        analyse(work.analysis, state.u, state.spectrum)
+        done += 1
+    return done, change
+
+
+@routine
+def run_cdr(work: Work, state: CyclicState, lam: float, count: int, tol: float) -> tuple[int, float]:
+    """u ← P_SR T_{SR,SUPP} T_{SUPP,LF} T_{LF,M} T_{M,SYM} u, since T_{SYM,SR} = P_SR here."""
+    done, change = 0, np.inf
+    while done < count and not change <= tol:
+        amplitude_shift(work.band, state.spectrum, work.shift)
+        cdr_band(work.band, lam, state.spectrum, work.shift, work.inner, work.outer)
+        sample_support(work, work.inner)
+        synthesise(work.to_cell, work.outer, work.cell)
+        add_voxels(work.cell, lam * (1 - lam), state.u)
+        cdr_sparse(work.cell, lam, work.support, work.inside, work.on_cell, work.on_cell_again)
+        change = np.sqrt(replace_voxels(state.u, work.on_cell_again.kept))
+        analyse(work.analysis, state.u, state.spectrum)
+        done += 1
+    return done, change
+
+
+@serial
+def gather_sum(inside: Voxels, x: np.ndarray, y: np.ndarray) -> None:
+    for i in range(inside.used[0]):
+        inside.values[i] = x[inside.where[i]] + y[inside.where[i]]
+
+
+@serial
+def add_to_slab(slab: np.ndarray, start: int, factor: float, voxels: Voxels) -> None:
+    for i in range(first_at_least(voxels, start), first_at_least(voxels, start + slab.size)):
+        slab[voxels.where[i] - start] += factor * voxels.values[i]
+
+
+@serial
+def update_slab(
+    passed: np.ndarray, stopped: np.ndarray, sparse: np.ndarray, lam: float, rest: np.ndarray
+) -> float:
+    """Step the blocks, given the other terms of 5m in `rest`. Returns the squared step of the shadow."""
+    real = rest.dtype.type
+    fifth, stay, decay, change = real(lam / 5), real(1 - lam), real(lam), real(0)
+    for i in range(rest.size):
+        a, z, u = passed[i], stopped[i], sparse[i]
+        pull = fifth * (real(2) * (a - z) - u + rest[i])
+        passed[i], stopped[i], sparse[i] = pull + stay * a, pull + decay * z, pull + decay * u
+        step = pull - decay * a
+        change += step * step
+    return change
+
+
+@kernel
+def dr_cell_update(
+    work: Work, plan: Synthesis, inside: Voxels, kept: Voxels, state: ProductState, lam: float
+) -> None:
+    """Finish the synthesis slab by slab, and use each slab while it is in the cache.
+
+    The plan and the voxels are parts of `work`, but a parallel loop takes a tuple only as an argument.
+    """
+    passed, stopped, sparse = state.passed, state.stopped, state.sparse
+    scratch, sums = work.cell, work.slab_sums
+    slabs, workers = len(plan.slabs), len(plan.lines)
+    size = scratch.size // slabs
+    for worker in prange(workers):
+        rest = scratch[np.int64(worker) * size : (np.int64(worker) + 1) * size]
+        for x in range(np.int64(worker), slabs, workers):
+            synthesise_slab(plan, np.int64(worker), x, rest)
+            add_to_slab(rest, x * size, 1.0, inside)
+            add_to_slab(rest, x * size, 2.0, kept)
+            sums[x] = update_slab(passed[x * size :], stopped[x * size :], sparse[x * size :], lam, rest)
+
+
+@kernel
+def dr_band_mean(
+    state: ProductState, lam: float, inside: np.ndarray, kept: np.ndarray, out: np.ndarray
+) -> None:
+    """out ← F m, from out = `dr_reflections`; and the spectrum of the SR block takes its step."""
+    passed, stopped, sparse = state.band.passed, state.band.stopped, state.sparse_spectrum
+    for part in prange(PARTS):
+        first, last = span(out.size, part)
+        for i in range(first, last):
+            mean = 0.2 * (2 * (passed[i] - stopped[i] + kept[i]) - sparse[i] + inside[i] + out[i])
+            out[i], sparse[i] = mean, lam * (mean + sparse[i]) + (1 - 2 * lam) * kept[i]
+
+
+@routine
+def run_dr(work: Work, state: ProductState, lam: float, count: int, tol: float) -> tuple[int, float]:
+    """uᵢ ← λ·m + λ·uᵢ + (1 − 2λ)·Pᵢuᵢ, where the five reflections add up to
+
+        5m = 2·passed − 2·stopped − sparse + 2·P_SR sparse + P_SUPP(passed + stopped) + F⁻¹ dr_reflections.
+
+    The spectra of the first three terms are carried along, so F m needs no transform of a dense array.
+    """
+    done, change = 0, np.inf
+    while done < count and not change <= tol:
+        select(state.sparse, work.on_cell)
+        gather_sum(work.inside, state.passed, state.stopped)
+        amplitude_shift(work.band, state.band.measured, work.shift)
+        dr_reflections(work.band, state.band, work.shift, work.outer)
+
+        synthesise_first_axis(work.to_cell, work.outer)
+        dr_cell_update(work, work.to_cell, work.inside, work.on_cell.kept, state, lam)
+        add_voxels(state.sparse, 1 - 2 * lam, work.on_cell.kept)
+
+        analyse(work.analysis, work.inside, work.inner)
+        analyse(work.analysis, work.on_cell.kept, work.spare)
+        dr_band_mean(state, lam, work.inner, work.spare, work.outer)
+        dr_band_update(state.band, lam, work.outer, work.shift)
+        change = np.sqrt(total(work.slab_sums))
+        done += 1
+    return done, change

@@ -1,0 +1,271 @@
+"""The full engine: complex arithmetic on the whole grid, for any problem and any start."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from fasttomo.engines.band import (
+    Band,
+    BandBlocks,
+    amplitude_shift,
+    cdr_band,
+    cp_band,
+    dr_band_update,
+    dr_reflections,
+)
+from fasttomo.engines.compiler import kernel, serial
+from fasttomo.engines.cyclic import cdr_sparse
+from fasttomo.engines.engine import Engine, Method
+from fasttomo.engines.fft import PrunedFFT
+from fasttomo.engines.mirrors import Symmetric, add_unfolded, cell_shape, fold, mirrors_of
+from fasttomo.engines.selection import new_selection, relocate, select
+from fasttomo.engines.sets import Sets, image_count
+from fasttomo.engines.vectors import PARTS, Voxels, add_voxels, combine, gather, rescale, scatter, span
+
+
+class GridLayout(NamedTuple):
+    band: Band  # real and imaginary parts in turn
+    occupied: np.ndarray  # the band on the grid, in FFTW's order
+    band_in_grid: np.ndarray  # flat indices
+    support: np.ndarray  # flat, boolean
+    support_in_grid: np.ndarray
+
+
+def grid_layout(sets: Sets, dtype: np.dtype) -> GridLayout:
+    amplitudes, lowpass = np.fft.ifftshift(sets.amplitudes), np.fft.ifftshift(sets.lowpass)
+    occupied = lowpass | ~np.isnan(amplitudes)
+    b = amplitudes[occupied] / sets.data_norm
+    measured = np.flatnonzero(~np.isnan(b))
+    members = (2 * measured[:, None] + [0, 1]).astype(np.uint32)
+    band = Band(lowpass[occupied].repeat(2).astype(dtype), members, b[measured, None].astype(dtype))
+    band_in_grid, support_in_grid = (
+        np.flatnonzero(mask).astype(np.uint32) for mask in (occupied, sets.support)
+    )
+    return GridLayout(band, occupied, band_in_grid, sets.support.flatten(), support_in_grid)
+
+
+class CyclicState(NamedTuple):
+    shadow: np.ndarray  # its cell
+    u: np.ndarray
+
+
+class ProductState(NamedTuple):
+    """DRλ's five blocks (see `BandBlocks`)."""
+
+    shadow: np.ndarray  # the cell of P_SYM passed
+    passed: np.ndarray
+    stopped: np.ndarray
+    sparse: np.ndarray  # the block of SR
+    band: BandBlocks
+
+
+@kernel
+def clear(x: np.ndarray) -> None:
+    for part in prange(PARTS):
+        first, last = span(x.size, part)
+        for i in range(first, last):
+            x[i] = 0
+
+
+@serial
+def add_on_support(out: np.ndarray, where: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
+    for i in where:
+        out[i] += x[i] + y[i]
+
+
+@kernel
+def dr_grid_update(
+    passed: np.ndarray, stopped: np.ndarray, sparse: np.ndarray, lam: float, rest: np.ndarray
+) -> None:
+    """Step the blocks, and turn `rest`, the other terms of 5m, into m."""
+    for part in prange(PARTS):
+        first, last = span(rest.size, part)
+        for i in range(first, last):
+            a, z, u = passed[i], stopped[i], sparse[i]
+            mean = 0.2 * (a - 3 * z - u + rest[i])
+            rest[i], passed[i] = mean, lam * mean + (1 - lam) * a
+            stopped[i], sparse[i] = lam * (mean + z), lam * (mean + u)
+
+
+class FullEngine(Engine):
+    name = "full"
+    state: CyclicState | ProductState
+
+    def __init__(self, sets: Sets, layout: GridLayout, workers: int) -> None:
+        self.sets, self.layout, self.real = sets, layout, layout.band.lowpass.dtype
+        self.complex = np.result_type(self.real, np.complex64)
+        shape, where = sets.support.shape, layout.support_in_grid
+        self.fft = PrunedFFT(layout.occupied, self.complex, workers)
+        self.grid, self.flat = self.fft.grid, self.fft.grid.ravel()
+        self.mirrors = mirrors_of(shape, sets.signs, self.real)
+        self.cell = np.zeros(cell_shape(shape, sets.signs), self.complex)
+        shift, inner, self.outer, self.spectrum = (np.zeros_like(layout.band.lowpass) for _ in range(4))
+        self.on_grid, self.on_grid_again = (
+            new_selection(self.flat.size, sets.sparsity, self.real) for _ in "12"
+        )
+        self.support = Voxels(where, np.zeros(where.size, self.complex), np.array([where.size]))
+        on_support = new_selection(where.size, sets.sparsity, self.real)
+        super().__init__(layout.band, shift, inner, self.support.values, on_support)
+
+    def parts(self, values: np.ndarray) -> np.ndarray:
+        """Real and imaginary parts in turn, on which linear kernels run fastest."""
+        return values.ravel().view(self.real)
+
+    def analyse(self, spectrum: np.ndarray) -> None:
+        """spectrum = F grid, on the band. The grid is overwritten."""
+        self.fft.forward()
+        gather(self.flat, self.layout.band_in_grid, spectrum.view(self.complex))
+        rescale(spectrum, self.flat.size**-0.5)
+
+    def synthesise(self, spectrum: np.ndarray) -> None:
+        """grid = F⁻¹ spectrum."""
+        clear(self.parts(self.grid))
+        scatter(self.flat, self.layout.band_in_grid, self.flat.size**-0.5, spectrum.view(self.complex))
+        self.fft.backward()
+
+    def unfold(self, cell: np.ndarray) -> None:
+        clear(self.parts(self.grid))
+        add_unfolded(self.grid, 1.0, cell, self.mirrors)
+
+    def cell_power(self, cell: np.ndarray) -> float:
+        """The squared norm of the point of SYM that has this cell."""
+        if any(sign and size % 2 for sign, size in zip(self.sets.signs, self.grid.shape, strict=True)):
+            self.unfold(cell)  # a centre plane is its own image
+            return self.power(self.parts(self.grid))
+        return image_count(self.sets.signs) * self.power(self.parts(cell))
+
+    def begin(self, method: Method, start: np.ndarray) -> None:
+        """`start` is on the whole grid."""
+        u = np.empty(start.shape, self.complex)
+        np.divide(start, self.sets.data_norm, out=u, casting="same_kind")
+        shadow = np.empty_like(self.cell)
+        fold(u, self.mirrors, shadow)
+        if method == "DR":
+            np.copyto(self.grid, u)
+            self.analyse(self.spectrum)
+            band = BandBlocks(*(self.spectrum.copy() for _ in range(3)))
+            self.state = ProductState(shadow, u, u.copy(), u.copy(), band)
+        else:
+            self.state = CyclicState(shadow, u)
+
+    def resume(self, state: CyclicState | ProductState) -> None:
+        if isinstance(state, CyclicState):
+            self.state = CyclicState(*map(np.copy, state))
+        else:
+            shadow, passed, stopped, sparse = map(np.copy, state[:4])
+            self.state = ProductState(shadow, passed, stopped, sparse, BandBlocks(*map(np.copy, state.band)))
+
+    def cp_step(self, u: np.ndarray) -> None:
+        """u ← P_SYM P_SR P_SUPP P_LF P_M u."""
+        np.copyto(self.grid, u)
+        self.analyse(self.spectrum)
+        cp_band(self.band, self.spectrum, self.shift, self.inner)
+        self.sample_support(self.inner)
+        select(self.inside.real, self.on_support)
+        self.fold_kept()
+        clear(self.parts(u))
+        add_unfolded(u, 1.0, self.cell, self.mirrors)
+
+    def fold_kept(self) -> None:
+        """grid = the selection on the support, and cell = P_SYM of it."""
+        relocate(self.on_support.kept, self.support.where)
+        clear(self.parts(self.grid))
+        add_voxels(self.flat, 1.0, self.on_support.kept)
+        fold(self.grid, self.mirrors, self.cell)
+
+    def cdr_step(self, u: np.ndarray, lam: float) -> None:
+        """u ← T_{SYM,SR} y = λ·P_SYM(2p − y) + λ·y + (1 − 2λ)·p, with y from `cdr_sparse` and p = P_SR y."""
+        shadow, grid = self.state.shadow, self.parts(self.grid)
+        np.negative(u, out=self.grid)
+        add_unfolded(self.grid, 2.0, shadow, self.mirrors)
+        self.analyse(self.spectrum)
+        amplitude_shift(self.band, self.spectrum, self.shift)
+        self.unfold(shadow)
+        self.analyse(self.spectrum)
+        cdr_band(self.band, lam, self.spectrum, self.shift, self.inner, self.outer)
+        self.sample_support(self.inner)
+        self.synthesise(self.outer)
+        add_unfolded(self.grid, lam * (1 - lam), shadow, self.mirrors)
+        cdr_sparse(self.flat, lam, self.layout.support, self.support, self.on_grid, self.on_grid_again)
+
+        kept = self.on_grid_again.kept
+        combine(self.parts(u), lam, grid, 0.0, grid)
+        add_voxels(u.ravel(), 1 - 2 * lam, kept)
+        add_voxels(self.flat, -2.0, kept)
+        fold(self.grid, self.mirrors, self.cell)
+        add_unfolded(u, -lam, self.cell, self.mirrors)
+        # The shadow P_SYM u is P_SYM p, which this way is exactly real and sparse.
+        clear(grid)
+        add_voxels(self.flat, 1.0, kept)
+        fold(self.grid, self.mirrors, self.cell)
+
+    def dr_step(self, state: ProductState, lam: float) -> None:
+        """uᵢ ← λ·m + λ·uᵢ + (1 − 2λ)·Pᵢuᵢ, where the five reflections add up to
+
+        5m = passed − 3·stopped − sparse + 2·P_SR sparse + (P_SYM + P_SUPP)(passed + stopped)
+             + F⁻¹ dr_reflections.
+        """
+        shadow, passed, stopped, sparse, band = state
+        amplitude_shift(self.band, band.measured, self.shift)
+        dr_reflections(self.band, band, self.shift, self.outer)
+        self.synthesise(self.outer)
+        fold(stopped, self.mirrors, self.cell)
+        self.cell += shadow
+        add_unfolded(self.grid, 1.0, self.cell, self.mirrors)
+        add_on_support(self.flat, self.support.where, passed.ravel(), stopped.ravel())
+        select(sparse.ravel().real, self.on_grid)
+        add_voxels(self.flat, 2.0, self.on_grid.kept)
+
+        dr_grid_update(
+            self.parts(passed), self.parts(stopped), self.parts(sparse), lam, self.parts(self.grid)
+        )
+        add_voxels(sparse.ravel(), 1 - 2 * lam, self.on_grid.kept)
+        self.analyse(self.spectrum)
+        dr_band_update(band, lam, self.spectrum, self.shift)
+        fold(passed, self.mirrors, self.cell)
+
+    def advance(self, method: Method, lam: float, count: int, tol: float) -> tuple[int, float]:
+        done, change, state = 0, np.inf, self.state
+        while done < count and not change <= tol:
+            if isinstance(state, ProductState):
+                self.dr_step(state, lam)
+            elif method == "CDR":
+                self.cdr_step(state.u, lam)
+            else:
+                self.cp_step(state.u)
+            # Each step leaves the new shadow in the cell.
+            np.subtract(state.shadow, self.cell, out=state.shadow)
+            change = np.sqrt(self.cell_power(state.shadow))
+            np.copyto(state.shadow, self.cell)
+            done += 1
+        return done, change
+
+    def shadow(self) -> Symmetric:
+        cell = np.multiply(self.state.shadow, self.sets.data_norm, dtype=complex)
+        return Symmetric.from_cell(cell, self.grid.shape, self.sets.signs)
+
+    def shadow_spectrum(self) -> tuple[np.ndarray, float]:
+        self.unfold(self.state.shadow)
+        whole = self.power(self.parts(self.grid))
+        self.analyse(self.spectrum)
+        return self.spectrum, whole
+
+    def sample_support(self, spectrum: np.ndarray) -> None:
+        self.synthesise(spectrum)
+        gather(self.flat, self.support.where, self.inside)
+
+    def power_off_band(self, spectrum: np.ndarray) -> float:
+        self.synthesise(spectrum)
+        add_unfolded(self.grid, -1.0, self.state.shadow, self.mirrors)
+        return self.power(self.parts(self.grid))
+
+    def power_off_support(self, spectrum: np.ndarray) -> float:
+        self.synthesise(spectrum)
+        scatter(self.flat, self.support.where, 0.0, self.inside)
+        return self.power(self.parts(self.grid))
+
+    def asymmetric_power(self) -> float:
+        self.fold_kept()
+        add_unfolded(self.grid, -1.0, self.cell, self.mirrors)
+        return self.power(self.parts(self.grid))

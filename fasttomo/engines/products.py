@@ -1,0 +1,131 @@
+"""Small matrix products at the processor's peak, for the pruned transforms.
+
+BLAS would bring its own threads, a call overhead larger than many of these products, and results that vary
+with its build. Here every element is one sum in a fixed order, held in a vector register.
+"""
+
+from itertools import product
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
+from numba.core.imputils import impl_ret_borrowed
+from numba.extending import intrinsic
+
+from fasttomo.engines.compiler import inline, serial
+
+FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+VECTOR_BYTES = 64 if "+avx512f" in FEATURES else 32 if "+avx" in FEATURES else 16
+# A tile of sums must fit in the registers with room to spare: there are 32 on AVX-512 and NEON, else 16.
+TILE_ROWS = 6
+TILE_VECTORS = 4 if "+avx512f" in FEATURES or "+neon" in FEATURES else 2
+
+
+def padded(length: Any, dtype: np.dtype) -> Any:
+    """`length` rounded up to whole vectors, as `multiply` needs of its columns."""
+    lanes = VECTOR_BYTES // dtype.itemsize
+    return -(-length // lanes) * lanes
+
+
+def aligned_zeros(shape: int | tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    size = int(np.prod(shape)) * dtype.itemsize
+    memory = np.zeros(size + VECTOR_BYTES, np.uint8)
+    first = -memory.ctypes.data % VECTOR_BYTES
+    return memory[first : first + size].view(dtype).reshape(shape)
+
+
+def aligned(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    """A copy of `values` whose rows are aligned and padded with zeros to whole vectors."""
+    copy = aligned_zeros((*values.shape[:-1], padded(values.shape[-1], dtype)), dtype)
+    copy[..., : values.shape[-1]] = values
+    return copy
+
+
+def emit_tile(
+    builder: Any, matrices: list[Any], element: Any, itemsize: int, rows: int, vectors: int
+) -> None:
+    """Emit out[:rows, :vectors] = a[:rows] @ b[:, :vectors], where columns count whole vectors."""
+    a, b, out = matrices
+    lanes = VECTOR_BYTES // itemsize
+    vector = ir.VectorType(element, lanes)
+    fma_name = f"llvm.fmuladd.v{lanes}f{8 * itemsize}"
+    fma = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector] * 3), fma_name)
+    first_lane = ir.Constant(ir.VectorType(ir.IntType(32), lanes), None)
+
+    def address(matrix: Any, row: Any, column: Any, kind: Any) -> Any:
+        row, column = (cgutils.intp_t(i) if isinstance(i, int) else i for i in (row, column))
+        row_step, column_step = cgutils.unpack_tuple(builder, matrix.strides)
+        column_step = cgutils.intp_t(VECTOR_BYTES) if kind is vector else column_step
+        offset = builder.add(builder.mul(row, row_step), builder.mul(column, column_step))
+        start = builder.bitcast(matrix.data, cgutils.voidptr_t)
+        return builder.bitcast(builder.gep(start, [offset]), kind.as_pointer())
+
+    cells = product(range(rows), range(vectors))
+    sums = {cell: cgutils.alloca_once_value(builder, ir.Constant(vector, None)) for cell in cells}
+    with cgutils.for_range(builder, builder.extract_value(a.shape, 1)) as loop:
+        rights = [builder.load(address(b, loop.index, j, vector), align=itemsize) for j in range(vectors)]
+        for i in range(rows):
+            scalar = builder.load(address(a, i, loop.index, element))
+            single = builder.insert_element(ir.Constant(vector, None), scalar, cgutils.int32_t(0))
+            left = builder.shuffle_vector(single, single, first_lane)
+            for j, right in enumerate(rights):
+                builder.store(builder.call(fma, [left, right, builder.load(sums[i, j])]), sums[i, j])
+    for (i, j), total in sums.items():
+        builder.store(builder.load(total), address(out, i, j, vector), align=itemsize)
+
+
+@intrinsic
+def multiply_tile(_: Any, a: Any, b: Any, out: Any, rows: Any, vectors: Any) -> Any:
+    """Jump to the unrolled code for a tile of `rows` × `vectors`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        matrices = [context.make_array(signature.args[i])(context, builder, values[i]) for i in range(3)]
+        element = context.get_value_type(out.dtype)
+        done = builder.append_basic_block()
+        choice = builder.switch(builder.add(builder.mul(values[3], cgutils.intp_t(8)), values[4]), done)
+        for height, width in product(range(1, TILE_ROWS + 1), range(1, TILE_VECTORS + 1)):
+            builder.position_at_end(builder.append_basic_block())
+            choice.add_case(cgutils.intp_t(8 * height + width), builder.block)
+            emit_tile(builder, matrices, element, out.dtype.bitwidth // 8, height, width)
+            builder.branch(done)
+        builder.position_at_end(done)
+
+    return types.void(a, b, out, types.intp, types.intp), emit
+
+
+@serial
+def even_share(total: int, most: int) -> int:
+    """The size of the fewest equal parts of at most `most`: a thin last tile would run slowly."""
+    parts = max(1, (total + most - 1) // most)
+    return max(1, (total + parts - 1) // parts)
+
+
+@intrinsic
+def strided(_: Any, matrix: Any) -> Any:
+    """The same matrix, typed as of any layout, so that the tiles are compiled once."""
+    general = matrix.copy(layout="A")
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return impl_ret_borrowed(context, builder, general, values[0])
+
+    return general(matrix), emit
+
+
+@inline
+def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """out = a @ b. The rows of b and out must be contiguous and a whole number of vectors long."""
+    multiply_tiles(strided(a), strided(b), strided(out))
+
+
+@serial
+def multiply_tiles(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    lanes = VECTOR_BYTES // out.itemsize
+    rows, vectors = out.shape[0], out.shape[1] // lanes
+    height, width = even_share(rows, TILE_ROWS), even_share(vectors, TILE_VECTORS)
+    for j in range(0, vectors, width):
+        right, target = b[:, j * lanes :], out[:, j * lanes :]
+        for i in range(0, rows, height):
+            multiply_tile(a[i:], right, target[i:], min(height, rows - i), min(width, vectors - j))

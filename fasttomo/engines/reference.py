@@ -1,0 +1,99 @@
+"""The paper's formulas, word for word in NumPy. Slow, and the oracle for both engines."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+
+from fasttomo.engines.sets import Sets
+
+Projector = Callable[[Sets, np.ndarray], np.ndarray]
+
+
+def fourier(u: np.ndarray) -> np.ndarray:
+    return np.fft.fftshift(np.fft.fftn(u, norm="ortho"))
+
+
+def inverse_fourier(spectrum: np.ndarray) -> np.ndarray:
+    return np.fft.ifftn(np.fft.ifftshift(spectrum), norm="ortho")
+
+
+def p_m(sets: Sets, u: np.ndarray) -> np.ndarray:
+    """û ← b·û/|û| where measured, with phase 0 where û = 0."""
+    spectrum = fourier(u)
+    modulus = np.abs(spectrum)
+    phase = np.divide(spectrum, modulus, out=np.ones_like(spectrum), where=modulus > 0)
+    return inverse_fourier(np.where(np.isnan(sets.amplitudes), spectrum, sets.amplitudes * phase))
+
+
+def p_lf(sets: Sets, u: np.ndarray) -> np.ndarray:
+    """û ← 0 outside the ball."""
+    return inverse_fourier(fourier(u) * sets.lowpass)
+
+
+def p_supp(sets: Sets, u: np.ndarray) -> np.ndarray:
+    """u ← Ω ⊙ u."""
+    return u * sets.support
+
+
+def p_sr(sets: Sets, u: np.ndarray) -> np.ndarray:
+    """Keep the s largest magnitudes of Re u; of equals, those with the lowest index."""
+    real = u.real.flatten()
+    real[np.argsort(-np.abs(real), kind="stable")[sets.sparsity :]] = 0
+    return real.reshape(u.shape)
+
+
+def p_sym(sets: Sets, u: np.ndarray) -> np.ndarray:
+    """u ← (u ± Πu)/2 for each mirror Π."""
+    for axis, sign in enumerate(sets.signs):
+        if sign:
+            u = (u + sign * np.flip(u, axis)) / 2
+    return u
+
+
+CYCLE = (p_m, p_lf, p_supp, p_sr, p_sym)
+BLOCKS = CYCLE[::-1]
+
+
+def cp_step(sets: Sets, u: np.ndarray) -> np.ndarray:
+    """P_SYM P_SR P_SUPP P_LF P_M u."""
+    for project in CYCLE:
+        u = project(sets, u)
+    return u
+
+
+def relaxed_dr(sets: Sets, p_a: Projector, p_b: Projector, lam: float, u: np.ndarray) -> np.ndarray:
+    """T_{A,B} u = λ/2 (R_A R_B + Id) u + (1 − λ) P_B u."""
+    projected = p_b(sets, u)
+    reflected = 2 * projected - u
+    return lam / 2 * (2 * p_a(sets, reflected) - reflected + u) + (1 - lam) * projected
+
+
+def cdr_step(sets: Sets, u: np.ndarray, lam: float) -> np.ndarray:
+    """T_{SYM,SR} T_{SR,SUPP} T_{SUPP,LF} T_{LF,M} T_{M,SYM} u."""
+    for p_b, p_a in pairwise((p_sym, *CYCLE)):
+        u = relaxed_dr(sets, p_a, p_b, lam, u)
+    return u
+
+
+def p_c(sets: Sets, blocks: np.ndarray) -> np.ndarray:
+    """Onto SYM × SR × SUPP × LF × M."""
+    return np.array([project(sets, block) for project, block in zip(BLOCKS, blocks, strict=True)])
+
+
+def p_d(sets: Sets, blocks: np.ndarray) -> np.ndarray:
+    """Onto the diagonal: the plain mean of the blocks (the paper misprints this one)."""
+    return np.broadcast_to(blocks.mean(axis=0), blocks.shape)
+
+
+def dr_step(sets: Sets, blocks: np.ndarray, lam: float) -> np.ndarray:
+    """T_{D,C} on the five blocks."""
+    return relaxed_dr(sets, p_d, p_c, lam, blocks)
+
+
+def gap_terms(sets: Sets, shadow: np.ndarray) -> np.ndarray:
+    """The lengths of the five steps of one cycle from the shadow, over ‖b‖."""
+    points = [shadow]
+    for project in CYCLE:
+        points.append(project(sets, points[-1]))
+    return np.array([np.linalg.norm(after - before) for before, after in pairwise(points)]) / sets.data_norm

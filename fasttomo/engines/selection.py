@@ -1,0 +1,116 @@
+"""P_SR: the s largest magnitudes, without sorting.
+
+The cut moves little from one iteration to the next. So one vectorised pass marks the blocks that reach just
+below the last cut, and the new cut is found by bisection among their few large values. The result does not
+depend on that guess, nor on the number of threads.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from fasttomo.engines.compiler import kernel, routine, serial
+from fasttomo.engines.vectors import Voxels, empty_voxels
+
+BLOCK = 64
+GUESSES = (0.9, 0.6, 0.2, 0.0)  # fractions of the last cut, tried in turn
+
+
+class Selection(NamedTuple):
+    kept: Voxels  # the result; zeros are left out
+    sparsity: int
+    cut: np.ndarray  # one value: the magnitude that divided kept from dropped last time
+    counts: np.ndarray  # of candidates in each block
+
+
+def new_selection(size: int, sparsity: int, dtype: np.dtype) -> Selection:
+    counts = np.zeros(-(-size // BLOCK), np.int32)
+    return Selection(empty_voxels(size + 1, dtype), sparsity, np.zeros(1, dtype), counts)
+
+
+@serial
+def count_above(values: np.ndarray, first: int, last: int, floor: float) -> int:
+    count = 0
+    for i in range(np.uint64(first), np.uint64(last)):
+        count += abs(values[i]) > floor
+    return count
+
+
+@kernel
+def count_blocks(values: np.ndarray, cut: np.ndarray, counts: np.ndarray) -> None:
+    floor, whole = cut[0], values.size // BLOCK
+    for block in prange(whole):
+        count, first = 0, np.uint64(block * BLOCK)
+        for i in range(BLOCK):
+            count += abs(values[first + np.uint64(i)]) > floor
+        counts[block] = count
+    if whole < counts.size:
+        counts[whole] = count_above(values, whole * BLOCK, values.size, floor)
+
+
+@serial
+def collect(values: np.ndarray, selection: Selection) -> int:
+    """List the values above the cut, from the blocks that have any."""
+    where, kept, used = selection.kept
+    floor, count = selection.cut[0], np.uint64(0)
+    for block in range(selection.counts.size):
+        if selection.counts[block]:
+            for i in range(np.uint64(block * BLOCK), np.uint64(min(values.size, (block + 1) * BLOCK))):
+                where[count], kept[count] = i, values[i]  # overwritten unless it counts: no branch to miss
+                count += np.uint64(abs(values[i]) > floor)
+    used[0] = count
+    return used[0]
+
+
+@serial
+def trim(selection: Selection) -> None:
+    """Of more than s candidates keep s; of equals at the cut, the first."""
+    where, kept, used = selection.kept
+    low, high, above = np.float64(selection.cut[0]), np.float64(0.0), 0
+    for i in range(used[0]):
+        high = max(high, abs(kept[i]))
+    # More than s lie above `low`, and `above` ≤ s lie above `high`.
+    while above < selection.sparsity:
+        middle = (low + high) / 2
+        if not low < middle < high:
+            break
+        count = count_above(kept, 0, used[0], middle)
+        if count > selection.sparsity:
+            low = middle
+        else:
+            high, above = middle, count
+    ties, count = selection.sparsity - above, 0
+    for i in range(used[0]):
+        where[count], kept[count] = where[i], kept[i]
+        tie = ties > 0 and abs(kept[i]) == high
+        ties -= tie
+        count += (abs(kept[i]) > high) | tie
+    used[0], selection.cut[0] = count, high
+
+
+@routine
+def select(values: np.ndarray, selection: Selection) -> None:
+    """selection.kept = P_SR values, for real values."""
+    last_cut = selection.cut[0]
+    for fraction in GUESSES:
+        selection.cut[0] = fraction * last_cut if fraction else 0
+        count_blocks(values, selection.cut, selection.counts)
+        if collect(values, selection) >= selection.sparsity or selection.cut[0] == 0:
+            break
+    if selection.kept.used[0] > selection.sparsity:
+        trim(selection)
+
+
+@serial
+def drop_kept(values: np.ndarray, kept: Voxels) -> None:
+    """values ← values − P_SR values."""
+    for i in range(kept.used[0]):
+        values[kept.where[i]] -= kept.values[i]
+
+
+@serial
+def relocate(kept: Voxels, places: np.ndarray) -> None:
+    """Turn positions in a list of voxels into the places that the list names."""
+    for i in range(kept.used[0]):
+        kept.where[i] = places[kept.where[i]]

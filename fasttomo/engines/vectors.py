@@ -1,0 +1,128 @@
+"""Kernels on flat arrays, real or complex. Sums run in fixed blocks, so threads do not change their order."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import prange
+
+from fasttomo.engines.compiler import kernel, routine, serial
+
+PARTS = 32  # into which a flat array is cut for the threads
+
+
+class Voxels(NamedTuple):
+    """A sparse array: the first `used[0]` ascending flat indices, and their values."""
+
+    where: np.ndarray
+    values: np.ndarray
+    used: np.ndarray
+
+
+def empty_voxels(capacity: int, dtype: np.dtype) -> Voxels:
+    return Voxels(np.empty(capacity, np.uint32), np.empty(capacity, dtype), np.zeros(1, np.int64))
+
+
+def nonzero_voxels(dense: np.ndarray, capacity: int = 0) -> Voxels:
+    where = np.flatnonzero(dense != 0)
+    voxels = empty_voxels(max(capacity, where.size), dense.dtype)
+    voxels.where[: where.size], voxels.values[: where.size], voxels.used[0] = where, dense[where], where.size
+    return voxels
+
+
+@serial
+def span(size: int, part: int) -> tuple[np.uint64, np.uint64]:
+    """The bounds of one of PARTS parts. Unsigned indices need no wraparound test, so loops vectorise."""
+    step = (size + 64 * PARTS - 1) // (64 * PARTS) * 64
+    first = np.int64(part) * step
+    return np.uint64(min(size, first)), np.uint64(min(size, first + step))
+
+
+@serial
+def total(partial_sums: np.ndarray) -> float:
+    result = 0.0
+    for part in range(partial_sums.size):
+        result += partial_sums[part]
+    return result
+
+
+@serial
+def square(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@kernel
+def combine(out: np.ndarray, a: float, x: np.ndarray, b: float, y: np.ndarray) -> None:
+    """out = a·x + b·y."""
+    for part in prange(PARTS):
+        first, last = span(out.size, part)
+        for i in range(first, last):
+            out[i] = a * x[i] + b * y[i]
+
+
+@kernel
+def rescale(x: np.ndarray, factor: float) -> None:
+    for part in prange(PARTS):
+        first, last = span(x.size, part)
+        for i in range(first, last):
+            x[i] *= factor
+
+
+@kernel
+def sum_squares(x: np.ndarray, partial_sums: np.ndarray) -> None:
+    for part in prange(PARTS):
+        first, last = span(x.size, part)
+        partial = 0.0
+        for i in range(first, last):
+            partial += square(x[i])
+        partial_sums[part] = partial
+
+
+@routine
+def squared_norm(x: np.ndarray, partial_sums: np.ndarray) -> float:
+    sum_squares(x, partial_sums)
+    return total(partial_sums)
+
+
+@kernel
+def gather(dense: np.ndarray, where: np.ndarray, out: np.ndarray) -> None:
+    """out = dense[where]: P_SUPP, when `where` lists the support."""
+    for part in prange(PARTS):
+        first, last = span(where.size, part)
+        for i in range(first, last):
+            out[i] = dense[where[i]]
+
+
+@kernel
+def scatter(dense: np.ndarray, where: np.ndarray, factor: float, values: np.ndarray) -> None:
+    """dense[where] = factor·values."""
+    for part in prange(PARTS):
+        first, last = span(where.size, part)
+        for i in range(first, last):
+            dense[where[i]] = factor * values[i]
+
+
+@serial
+def add_voxels(dense: np.ndarray, factor: float, voxels: Voxels) -> None:
+    for i in range(voxels.used[0]):
+        dense[voxels.where[i]] += factor * voxels.values[i]
+
+
+@serial
+def replace_voxels(old: Voxels, new: Voxels) -> float:
+    """Copy `new` over `old`, and return the squared distance between the two."""
+    distance, i, old_count = 0.0, 0, old.used[0]
+    for j in range(new.used[0]):
+        while i < old_count and old.where[i] < new.where[j]:
+            distance += old.values[i] ** 2
+            i += 1
+        if i < old_count and old.where[i] == new.where[j]:
+            distance += (old.values[i] - new.values[j]) ** 2
+            i += 1
+        else:
+            distance += new.values[j] ** 2
+    for rest in range(i, old_count):
+        distance += old.values[rest] ** 2
+    for j in range(new.used[0]):
+        old.where[j], old.values[j] = new.where[j], new.values[j]
+    old.used[0] = new.used[0]
+    return distance

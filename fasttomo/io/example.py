@@ -1,0 +1,18 @@
+"""The orbital that ships with the package."""
+
+from dataclasses import replace
+from importlib.resources import files
+
+import numpy as np
+
+from fasttomo.arpes.orbital import Orbital
+
+
+def pentacene_homo() -> Orbital:
+    """B3LYP/6-31G* on an idealised geometry, computed with PySCF by tools/demo_orbital.py."""
+    with files("fasttomo.io").joinpath("pentacene_homo.npz").open("rb") as file, np.load(file) as stored:
+        values = stored["octant"]
+        for axis, sign in enumerate(stored["signs"]):
+            values = np.concatenate([sign * np.flip(values, axis), values], axis)
+        orbital = Orbital.centred(values, stored["voxel"])
+        return replace(orbital, numbers=stored["numbers"], positions=stored["positions"])

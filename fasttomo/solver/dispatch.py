@@ -1,0 +1,74 @@
+"""Spreading a job's starts over threads or an executor. Solutions come back in the order of their starts."""
+
+import time
+from collections import deque
+from collections.abc import Generator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+
+from fasttomo.solver.job import Job
+from fasttomo.solver.solution import Solution
+
+TASK_SECONDS = 1.0  # long against a scheduler's overhead, short against what a killed worker loses
+MAX_CHUNK = 256
+KEPT_JOBS = 4
+
+known_jobs: deque[Job] = deque(maxlen=KEPT_JOBS)  # in a worker process
+
+
+def on_threads(job: Job, starts: range, threads: int) -> Generator[Solution, None, None]:
+    if threads == 1:
+        yield from map(job.run, starts)
+        return
+    pending: deque[Future[Solution]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        try:
+            for index in starts:
+                pending.append(pool.submit(job.run, index))
+                if len(pending) > 4 * threads:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            job.cancelled.set()
+            pool.shutdown(cancel_futures=True)
+            job.cancelled.clear()
+
+
+def run_chunk(key: str, job: Job | None, chunk: range) -> tuple[list[Solution], float] | None:
+    """A worker's task. It returns None if it was sent no job and has not seen this one before."""
+    known = next((known for known in tuple(known_jobs) if known.key == key), job)
+    if known is None:
+        return None
+    if known is job:
+        known_jobs.append(known)
+    began = time.perf_counter()
+    return [known.run(index) for index in chunk], time.perf_counter() - began
+
+
+def on_executor(job: Job, starts: range, executor: Executor, workers: int) -> Generator[Solution, None, None]:
+    """Tasks name the job by its key. The job itself goes only to a worker that turns out not to have it."""
+    running: dict[Future, range] = {}
+    arrived: dict[int, list[Solution]] = {}
+    submitted, delivered, size = starts.start, starts.start, 1
+    try:
+        while delivered < starts.stop:
+            # A slow task holds back what arrives after it, so that backlog is bounded too.
+            while submitted < starts.stop and len(running) < 2 * workers and len(arrived) < 8 * workers:
+                share = max(1, (starts.stop - submitted) // (2 * workers))
+                chunk = range(submitted, submitted + min(size, share))
+                running[executor.submit(run_chunk, job.key, None, chunk)] = chunk
+                submitted = chunk.stop
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                chunk, outcome = running.pop(future), future.result()
+                if outcome is None:
+                    running[executor.submit(run_chunk, job.key, job, chunk)] = chunk
+                else:
+                    arrived[chunk.start], seconds = outcome
+                    size = min(MAX_CHUNK, max(1, round(len(chunk) * TASK_SECONDS / max(seconds, 1e-4))))
+            while delivered in arrived:
+                solutions = arrived.pop(delivered)
+                delivered += len(solutions)
+                yield from solutions
+    finally:
+        for future in running:
+            future.cancel()

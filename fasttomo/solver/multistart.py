@@ -1,0 +1,74 @@
+"""A schedule from many seeded starts, ranked by gap."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import DTypeLike
+
+from fasttomo.errors import InputError
+from fasttomo.solver import checks
+from fasttomo.solver.clusters import SearchResult, Tally
+from fasttomo.solver.dispatch import on_executor, on_threads
+from fasttomo.solver.job import Job
+from fasttomo.solver.loop import check_problem
+from fasttomo.solver.problem import Problem
+from fasttomo.solver.schedule import DEFAULT_SCHEDULE, parse_schedule
+
+MAX_STARTS = 10**7
+MAX_THREADS = 10**4
+
+
+def search(
+    problem: Problem,
+    starts: int = 100,
+    *,
+    seed: int = 0,
+    threads: int = 1,
+    schedule: str = DEFAULT_SCHEDULE,
+    max_iter: int = 1000,
+    tol: float = 1e-8,
+    dtype: DTypeLike = "float64",
+    executor: Executor | None = None,
+    callback: Callable[[SearchResult], Any] | None = None,
+    resume: SearchResult | None = None,
+) -> SearchResult:
+    """Run `schedule` from `starts` random starts. A start depends only on the seed and its index.
+
+    schedule: stages joined by "+". "300*DR(0.9)" makes exactly 300 iterations; a stage without a count runs
+        until `tol`, for at most `max_iter`.
+    threads: how many starts run at once. With an executor, the number of its workers to keep busy.
+    dtype: with "float32", the winner repeats its last stage in float64.
+    executor: runs the starts, in chunks, in place of this process's threads.
+    callback: gets the result so far after every start, and ends the search by returning True.
+    resume: an earlier result of the same search, whose starts are not run again.
+    """
+    check_problem(problem)
+    starts = checks.whole_number("starts", starts, 1, MAX_STARTS)
+    threads = checks.whole_number("threads", threads, 1, MAX_THREADS)
+    seed, max_iter = checks.whole_number("seed", seed, 0), checks.whole_number("max_iter", max_iter, 1)
+    job = Job(
+        problem, parse_schedule(schedule), seed, max_iter, checks.tolerance(tol), checks.precision(dtype)
+    )
+    if resume is not None:
+        if not isinstance(resume, SearchResult) or resume._job != job.key:
+            raise InputError("resume must be a result of the same problem, schedule, seed, limits and dtype.")
+        if len(resume.gaps) > starts:
+            raise InputError(f"resume already holds {len(resume.gaps)} starts, more than starts={starts}.")
+
+    tally = Tally(problem._sets, job.key, starts, resume)
+    remaining = range(tally.count, starts)
+    if executor is None:
+        solutions = on_threads(job, remaining, threads)
+    else:
+        # The standard library's executors know their size, though they do not advertise it.
+        solutions = on_executor(job, remaining, executor, max(threads, getattr(executor, "_max_workers", 2)))
+    with closing(solutions):
+        for solution in solutions:
+            tally.add(solution)
+            if callback and callback(tally.result()):
+                break
+    found = tally.result()
+    return replace(found, best=job.finish(found.best))

@@ -1,0 +1,83 @@
+"""How alike two orbitals are, given what moduli cannot tell: sign, position and inversion."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fasttomo.errors import InputError
+from fasttomo.solver import checks
+
+ZOOM = np.linspace(-1, 1, 9)
+
+
+def error(truth: ArrayLike, orbital: ArrayLike) -> float:
+    """The paper's E = ½ min ‖u*/‖u*‖ ± u/‖u‖‖: 0 for equal orbitals, 0.71 for orthogonal ones."""
+    a, b = checks.numbers("truth", truth), checks.numbers("orbital", orbital)
+    if a.shape != b.shape:
+        raise InputError(f"the orbitals to compare have different shapes, {a.shape} and {b.shape}.")
+    a, b = normalised(a), normalised(b)
+    return min(norm(a - b), norm(a + b)) / 2
+
+
+def norm(values: np.ndarray) -> float:
+    # Not BLAS, whose sum depends on its number of threads.
+    return float(np.sqrt(np.square(np.abs(values), dtype=float).sum()))
+
+
+def normalised(values: np.ndarray) -> np.ndarray:
+    return values / (norm(values) or 1.0)
+
+
+class Alignment(NamedTuple):
+    """u(r) → sign · u(±(r − shift)), with the lower sign along the free axes if inverted."""
+
+    overlap: float
+    sign: float
+    inverted: bool
+    shift: tuple[float, ...]
+
+    def apply(self, spectrum: np.ndarray, ks: Sequence[np.ndarray | None]) -> np.ndarray:
+        moved = self.sign * (spectrum.conj() if self.inverted else spectrum)
+        for axis, (k, shift) in enumerate(zip(ks, self.shift, strict=True)):
+            if k is not None:
+                moved = moved * np.exp(-1j * k * shift).reshape(-1, *[1] * (moved.ndim - 1 - axis))
+        return moved
+
+
+def align(target: np.ndarray, moving: np.ndarray, ks: Sequence[np.ndarray | None]) -> Alignment:
+    """The move that brings one real orbital closest to another.
+
+    Both are Fourier transformed along the free axes, whose evenly spaced wavenumbers `ks` lists; the entry of
+    an axis that a mirror pins is None.
+    """
+    pinned = tuple(axis for axis, k in enumerate(ks) if k is None)
+    waves = [np.zeros(1) if k is None else k for k in ks]
+    candidates = []
+    for inverted in (False, True)[: 1 + (len(pinned) < len(ks))]:
+        cross = (target.conj() * (moving.conj() if inverted else moving)).sum(axis=pinned, keepdims=True)
+        overlap, shift = best_shift(cross, waves)
+        candidates.append(Alignment(abs(overlap), -1.0 if overlap < 0 else 1.0, inverted, shift))
+    return max(candidates, key=lambda candidate: candidate.overlap)
+
+
+def best_shift(cross: np.ndarray, ks: Sequence[np.ndarray]) -> tuple[float, tuple[float, ...]]:
+    """Maximise |Re Σ cross·exp(−ik·d)| over d: on a grid across one period, then on ever finer ones."""
+    if cross.size == 1:
+        return float(cross.real.sum()), (0.0,) * len(ks)
+    steps = np.array([np.pi / (k.size * abs(k[1] - k[0])) if k.size > 1 else 0.0 for k in ks])
+    shifts = [
+        step * np.arange(-k.size, k.size) if step else np.zeros(1) for step, k in zip(steps, ks, strict=True)
+    ]
+    for _ in range(6):
+        overlaps = cross
+        for k, shift in zip(ks, shifts, strict=True):
+            overlaps = np.tensordot(overlaps, np.exp(-1j * np.outer(k, shift)), (0, 0))
+        peak = np.unravel_index(np.abs(overlaps.real).argmax(), overlaps.shape)
+        best = tuple(float(shift[i]) for shift, i in zip(shifts, peak, strict=True))
+        shifts = [
+            centre + step * ZOOM if step else np.zeros(1) for centre, step in zip(best, steps, strict=True)
+        ]
+        steps = steps / 4
+    return float(overlaps[peak].real), best

@@ -1,0 +1,71 @@
+"""What a run of an algorithm returns."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fasttomo.engines.mirrors import Symmetric
+
+
+class Status(StrEnum):
+    CONVERGED = "converged"  # the monitor fell to `tol`
+    MAX_ITER = "max_iter"
+    STOPPED = "stopped"  # by the callback
+    RUNNING = "running"  # seen only by the callback
+
+
+class GapTerms(NamedTuple):
+    """The lengths of the steps of one cycle from the shadow, over ‖b‖."""
+
+    sym_m: float
+    m_lf: float
+    lf_supp: float
+    supp_sr: float
+    sr_sym: float
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """One value for each iteration."""
+
+    change: np.ndarray  # monitor 1: how far the shadow moved, over ‖b‖
+    gap_change: np.ndarray  # monitor 2
+    gap: np.ndarray
+    error: np.ndarray | None  # E, if the truth was given
+
+
+class State(NamedTuple):
+    """An engine's arrays, and what they are valid for."""
+
+    problem: str
+    method: str
+    dtype: np.dtype
+    arrays: Any
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Where a run ended. Pass it as `start` to go on from there."""
+
+    gap_terms: GapTerms
+    iterations: int
+    status: Status
+    engine: str  # "folded" or "full"
+    _shadow: Symmetric = field(repr=False)
+    history: History | None = field(default=None, repr=False)
+    _state: State | None = field(default=None, repr=False)
+
+    @property
+    def gap(self) -> float:
+        return float(sum(self.gap_terms))
+
+    @cached_property
+    def orbital(self) -> np.ndarray:
+        """The paper's shadow on the whole grid; complex only where the shadow is."""
+        return self._shadow.whole()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "orbital"}

@@ -1,0 +1,66 @@
+"""Small seeded problems for the solver's tests."""
+
+import numpy as np
+
+import fasttomo as ft
+from fasttomo.engines import reference
+from fasttomo.solver.problem import parity_signs
+
+
+def symmetrised(u, parity):
+    for axis, sign in enumerate(parity_signs(parity)):
+        if sign:
+            u = (u + sign * np.flip(u, axis)) / 2
+    return u
+
+
+def radii(shape):
+    """|k| in cycles per voxel, in the fftshift layout."""
+    k = np.meshgrid(*(np.fft.fftshift(np.fft.fftfreq(size)) for size in shape), indexing="ij")
+    return np.sqrt(sum(component**2 for component in k))
+
+
+def ellipsoid(shape, fractions=(0.4, 0.3, 0.35)):
+    r = np.meshgrid(*(np.arange(size) - (size - 1) / 2 for size in shape), indexing="ij")
+    return sum((x / (f * size + 0.5)) ** 2 for x, f, size in zip(r, fractions, shape, strict=True)) <= 1
+
+
+def noise(shape, parity="none,none,none", seed=1, kind=float):
+    rng = np.random.default_rng(seed)
+    u = rng.standard_normal(shape) + (1j * rng.standard_normal(shape) if kind is complex else 0)
+    return symmetrised(u, parity)
+
+
+def make_problem(shape=(12, 10, 8), parity="even,odd,odd", ball=0.43, sparsity=None, seed=0):
+    """Shells of a random orbital's spectrum, some of them outside the ball, so the sets do not meet."""
+    support = ellipsoid(shape)
+    spectrum = np.abs(reference.fourier(noise(shape, parity, seed) * support))
+    k = radii(shape)
+    measured = (np.cos(31 * k) > 0) & (k < 0.55) & (spectrum > 1e-9)
+    sparsity = sparsity or max(1, int(support.sum()) // 3)
+    return ft.Problem(np.where(measured, 7 * spectrum, np.nan), support, sparsity, parity, k <= ball)
+
+
+def solvable_problem(parity="even,odd,odd", shape=(24, 20, 16), shift=(0, 0, 0)):
+    """A few smooth lobes with most of their spectrum measured; returns the problem and the truth."""
+    x, y, z = np.meshgrid(*(np.arange(size) - (size - 1) / 2 for size in shape), indexing="ij")
+    lobes = [(1.5, 2.0, 1.5, 1.0), (4.0, 1.0, 1.5, -0.8), (-2.0, -2.5, 1.5, 0.6)]
+    u = sum(h * np.exp(-((x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2) / 3) for a, b, c, h in lobes)
+    truth = np.roll(symmetrised(u, parity), shift, (0, 1, 2))
+    support = (abs(x) < 8) & (abs(y) < 6) & (abs(z) < 5)
+    k = radii(shape)
+    amplitudes = np.where(np.cos(70 * k) > -0.5, np.abs(reference.fourier(truth)), np.nan)
+    return ft.Problem(amplitudes, support, 1000, parity, k < 0.5), truth
+
+
+def reference_shadows(problem, algorithm, start, count):
+    """The shadow at the start and after each iteration, from the paper's formulas."""
+    sets, u = problem._sets, np.array([start] * 5) if algorithm.name == "DR" else start
+    shadows = [reference.p_sym(sets, start)]
+    for _ in range(count):
+        if algorithm.name == "CP":
+            u = reference.cp_step(sets, u)
+        else:
+            u = (reference.dr_step if algorithm.name == "DR" else reference.cdr_step)(sets, u, algorithm.lam)
+        shadows.append(reference.p_sym(sets, u[0] if algorithm.name == "DR" else u))
+    return shadows

@@ -1,0 +1,166 @@
+"""The solver as a guest in another program."""
+
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from importlib.resources import files
+from pathlib import Path
+
+import numba
+import numpy as np
+import pyfftw
+import pytest
+from threadpoolctl import threadpool_info
+
+import fasttomo as ft
+from fasttomo.engines import store
+from fasttomo.solver import runner
+from tests.problems import make_problem, noise
+
+ROOT = Path(__file__).parents[2]
+
+
+def python(code, **environment):
+    run = subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT, env=os.environ | environment, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr
+    return run
+
+
+def solve_with_a_team(engine):
+    before, runner.THREADED_FROM = runner.THREADED_FROM, {"folded": 0, "full": 0}
+    try:
+        return ft.solve(make_problem(), ft.DR(0.7), max_iter=8, tol=0, threads=2, engine=engine).orbital
+    finally:
+        runner.THREADED_FROM = before
+
+
+def test_inputs_and_thread_settings_are_left_alone():
+    template = make_problem()
+    inputs = [template.amplitudes.copy(), template.support.copy(), noise(template.shape, kind=complex)]
+    copies = [array.copy() for array in inputs]
+    problem = ft.Problem(*inputs[:2], 40, template.parity)
+    ft.solve(problem, ft.DR(0.7), inputs[2], max_iter=3)
+    for array, copy in zip(inputs, copies, strict=True):
+        np.testing.assert_array_equal(array, copy)
+        assert array.flags.writeable
+
+    def settings():
+        return numba.get_num_threads(), pyfftw.config.NUM_THREADS, threadpool_info(), dict(os.environ)
+
+    solve_with_a_team("full")  # loads every library that has a pool
+    numba.set_num_threads(1)
+    before = settings()
+    solve_with_a_team("full")
+    assert settings() == before
+    numba.set_num_threads(numba.config.NUMBA_NUM_THREADS)
+
+
+def test_other_threads_run_while_it_iterates():
+    solver = runner.Runner(make_problem((32, 32, 32)), np.dtype(float))
+    solver.begin(ft.DR(0.9), noise((32, 32, 32), "even,odd,odd"))
+    solver.advance(ft.DR(0.9), 1, -1.0)
+    worker = threading.Thread(target=solver.advance, args=(ft.DR(0.9), 20_000, -1.0))
+    seen = set()
+    worker.start()
+    while worker.is_alive():
+        seen.add(solver.engine.state.passed[0])
+    assert len(seen) > 2  # with the GIL held, only the first and last values could be seen
+
+
+def test_imports_nothing_heavy():
+    python(
+        "import sys, fasttomo as ft\n"
+        "assert not {'numpy', 'numba'} & set(sys.modules)\n"
+        "from tests.problems import make_problem\n"
+        "ft.search(make_problem(), starts=1)\n"
+        "assert not {'h5py', 'matplotlib', 'plotly', 'tifffile', 'click', 'tqdm'} & set(sys.modules)\n"
+        "assert not [name for name in sys.modules if name.startswith(('fasttomo.io', 'fasttomo.arpes'))]"
+    )
+
+
+def test_ships_its_types():
+    assert files("fasttomo").joinpath("py.typed").is_file()
+
+
+@pytest.mark.parametrize("engine", ["folded", "full"])
+def test_four_threads_at_once(engine, monkeypatch):
+    monkeypatch.setitem(runner.THREADED_FROM, engine, 0)
+    problem = make_problem((20, 24, 18))
+
+    def run(seed):
+        return ft.solve(problem, ft.DR(0.5), seed=seed, max_iter=20, tol=0, threads=2, engine=engine).orbital
+
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(run, range(12)))
+    np.testing.assert_allclose(together, [run(seed) for seed in range(12)], atol=1e-10)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("method", sorted({"fork", "spawn"} & set(multiprocessing.get_all_start_methods())))
+def test_workers_after_the_parent_has_solved(method):
+    engines = ["folded", "full"]
+    expected = [solve_with_a_team(engine) for engine in engines]
+    with ProcessPoolExecutor(2, multiprocessing.get_context(method)) as pool:
+        np.testing.assert_allclose(
+            list(pool.map(solve_with_a_team, engines, timeout=200)), expected, atol=1e-10
+        )
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+@pytest.mark.parametrize(
+    "call",
+    [
+        "solve(problem, ft.DR(0.9), max_iter=10**12, tol=0)",
+        "search(problem, threads=2, schedule='1000000000*DR(0.9)')",
+    ],
+)
+def test_ctrl_c_ends_a_run_that_would_take_hours(call):
+    run = python(
+        "import os, signal, threading, fasttomo as ft\n"
+        "from tests.problems import make_problem\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "problem = make_problem((32, 32, 32))\n"
+        "ft.search(problem, starts=1)\n"
+        f"threading.Timer(0.5, os.kill, (os.getpid(), {int(signal.SIGINT)})).start()\n"
+        "signal.alarm(120)\n"
+        f"try: ft.{call}\n"
+        "except KeyboardInterrupt: print('interrupted')"
+    )
+    assert run.stdout == "interrupted\n"
+
+
+def test_the_cache_is_used_and_survives_damage(tmp_path):
+    code = (
+        "import logging, numpy as np, fasttomo as ft\n"
+        "logging.basicConfig(level=logging.INFO)\n"
+        "problem = ft.Problem(np.ones((2, 2, 2)), parity='even,even,even')\n"
+        "assert (problem.project_symmetric(np.arange(8).reshape(2, 2, 2)) == 3.5).all()"
+    )
+
+    def compiles(folder):
+        return "Compiling" in python(code, FASTTOMO_CACHE=str(folder)).stderr
+
+    assert compiles(tmp_path)
+    assert not compiles(tmp_path)
+    for entry in tmp_path.iterdir():
+        content = bytearray(entry.read_bytes())
+        content[len(content) // 2] ^= 1
+        entry.write_bytes(content)
+    assert compiles(tmp_path)
+    assert not compiles(tmp_path)
+    assert compiles(entry / "cannot be made")
+
+
+def test_wisdom_is_saved(tmp_path, monkeypatch):
+    from fasttomo.engines import fft
+
+    monkeypatch.setenv("FASTTOMO_CACHE", str(tmp_path))
+    pyfftw.forget_wisdom()
+    fft.PrunedFFT(np.ones((6, 5, 7), bool), np.dtype(complex), 1)
+    assert store.load(fft.WISDOM_KEY).split(b"\0") == list(pyfftw.export_wisdom())

@@ -1,0 +1,157 @@
+"""Both engines against the paper's formulas."""
+
+from itertools import pairwise, product
+
+import numpy as np
+import pytest
+
+import fasttomo as ft
+from fasttomo.engines import reference
+from fasttomo.solver import runner
+from tests.problems import make_problem, noise, reference_shadows, solvable_problem
+
+ALGORITHMS = [ft.CP(), ft.CDR(0.7), ft.DR(0.7)]
+PARITIES = [",".join(words) for words in product(("even", "odd", "none"), repeat=3)]
+STEPS = 6
+
+each_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
+
+
+def check(problem, algorithm, start, expected_engine, within=1e-10, **options):
+    shadows = reference_shadows(problem, algorithm, start, STEPS)
+    solution = ft.solve(problem, algorithm, start, max_iter=STEPS, tol=0, history=True, **options)
+    sets = problem._sets
+    assert (solution.engine, solution.iterations) == (expected_engine, STEPS)
+    assert np.linalg.norm(solution.orbital - shadows[-1]) <= within * np.linalg.norm(shadows[-1])
+    terms = [reference.gap_terms(sets, shadow) for shadow in shadows]
+    np.testing.assert_allclose(solution.gap_terms, terms[-1], atol=within, rtol=within)
+    np.testing.assert_allclose(solution.history.gap, np.sum(terms, axis=1)[1:], atol=within, rtol=within)
+    changes = [np.linalg.norm(after - before) / sets.data_norm for before, after in pairwise(shadows)]
+    np.testing.assert_allclose(solution.history.change, changes, atol=within, rtol=within)
+    return solution
+
+
+@each_algorithm
+@pytest.mark.parametrize("parity", PARITIES)
+def test_symmetric_start_on_both_engines(algorithm, parity):
+    problem, start = make_problem((14, 20, 10), parity), noise((14, 20, 10), parity)
+    check(problem, algorithm, start, "full", engine="full")
+    check(problem, algorithm, start, "full" if parity == "none,none,none" else "folded")
+
+
+@each_algorithm
+@pytest.mark.parametrize("kind", [float, complex])
+@pytest.mark.parametrize("parity", PARITIES)
+@pytest.mark.parametrize("shape", [(12, 10, 8), (9, 11, 7)])
+def test_asymmetric_start(algorithm, kind, parity, shape):
+    folds = algorithm.name == "CP" and shape[0] == 12 and parity != "none,none,none"
+    check(make_problem(shape, parity), algorithm, noise(shape, kind=kind), "folded" if folds else "full")
+
+
+@each_algorithm
+@pytest.mark.parametrize(
+    ("shape", "parity"),
+    [((9, 11, 8), "none,none,odd"), ((10, 7, 8), "odd,none,even"), ((1, 12, 2), "none,odd,even")],
+)
+def test_odd_sizes_fold_along_the_other_axes(algorithm, shape, parity):
+    check(make_problem(shape, parity), algorithm, noise(shape, parity), "folded")
+
+
+@each_algorithm
+@pytest.mark.parametrize("parity", ["even,odd,odd", "none,odd,even", "none,none,odd"])
+@pytest.mark.parametrize(
+    "options", [{"ball": 1.0}, {"ball": 0.3}, {"sparsity": 1}, {"sparsity": 10**6}], ids=str
+)
+def test_extreme_sets(algorithm, parity, options):
+    # On other sizes one voxel's spectrum has exact zeros, where rounding alone picks the phase.
+    problem = make_problem((16, 32, 8), parity, **options)
+    start = noise(problem.shape, parity)
+    check(problem, algorithm, start, "folded")
+    check(problem, algorithm, start, "full", engine="full")
+
+
+@pytest.mark.parametrize(
+    "algorithm", [kind(lam) for kind in (ft.CDR, ft.DR) for lam in (0, 0.4, 0.9, 1)], ids=str
+)
+def test_every_relaxation(algorithm):
+    problem = make_problem(ball=0.36)
+    start = noise(problem.shape, problem.parity)
+    if algorithm == ft.DR(0):  # the shadow never moves
+        assert np.allclose(ft.solve(problem, algorithm, start, max_iter=3, tol=0).orbital, start)
+    check(problem, algorithm, start, "folded")
+    check(problem, algorithm, noise(problem.shape, kind=complex), "full")
+
+
+@pytest.mark.parametrize("engine", ["folded", "full"])
+def test_cdr_at_zero_has_the_shadow_of_cp(engine):
+    problem = make_problem()
+    start = noise(problem.shape, problem.parity)
+    cp, cdr = (ft.solve(problem, a, start, max_iter=5, tol=0, engine=engine) for a in (ft.CP(), ft.CDR(0)))
+    np.testing.assert_allclose(cdr.orbital, cp.orbital, atol=1e-11)
+
+
+@each_algorithm
+def test_asymmetric_amplitudes_are_not_folded(algorithm):
+    problem = make_problem()
+    amplitudes = problem.amplitudes * (1 + 0.1 * np.random.default_rng(0).random(problem.shape))
+    problem = ft.Problem(amplitudes, problem.support, problem.sparsity, problem.parity, problem.lowpass)
+    check(problem, algorithm, noise(problem.shape, kind=complex), "full")
+    assert ft.solve(problem, algorithm, max_iter=1).engine == "full"
+
+
+def test_amplitudes_on_a_nodal_plane_are_not_folded():
+    amplitudes = make_problem().amplitudes.copy()
+    amplitudes[:, 5, :] = 1.0
+    assert ft.solve(ft.Problem(amplitudes, parity="even,odd,odd"), max_iter=1).engine == "full"
+
+
+def test_starts_that_leave_the_symmetric_set_are_not_folded():
+    problem = make_problem(parity="even,even,even")
+    zero = np.zeros(problem.shape)  # phase 0 is not a symmetric phase
+    solution = ft.solve(problem, ft.DR(0.7), zero, max_iter=2, tol=0)
+    np.testing.assert_allclose(
+        solution.orbital, reference_shadows(problem, ft.DR(0.7), zero, 2)[-1], atol=1e-12
+    )
+    tied = (
+        np.sign(noise(problem.shape, problem.parity))
+        + (noise(problem.shape, problem.parity, 2) > 0.7) * np.pi
+    )
+    assert ft.solve(problem, ft.DR(0.7), tied, max_iter=1).engine == "full"
+
+
+@each_algorithm
+@pytest.mark.parametrize("engine", ["folded", "full"])
+def test_single_precision(algorithm, engine):
+    problem = make_problem()
+    check(
+        problem, algorithm, noise(problem.shape, problem.parity), engine, 1e-4, dtype="float32", engine=engine
+    )
+
+
+@each_algorithm
+@pytest.mark.parametrize(
+    ("engine", "parity"), [("folded", "odd,even,odd"), ("folded", "none,none,odd"), ("full", "odd,even,odd")]
+)
+def test_parallel_builds(algorithm, engine, parity, monkeypatch):
+    monkeypatch.setitem(runner.THREADED_FROM, engine, 0)
+    problem = make_problem((20, 24, 18), parity)
+    check(problem, algorithm, noise(problem.shape, parity), engine, threads=2, engine=engine)
+
+
+@pytest.mark.parametrize("engine", ["folded", "full"])
+def test_a_gap_near_zero_keeps_its_digits(engine):
+    problem, truth = solvable_problem()
+    solution = ft.solve(
+        ft.Problem(problem.amplitudes, parity=problem.parity), start=truth, max_iter=0, engine=engine
+    )
+    assert solution.gap < 1e-13
+
+
+@each_algorithm
+@pytest.mark.parametrize("unit", [1e-120, 1e120])
+def test_the_unit_of_intensity_does_not_matter(algorithm, unit):
+    plain = make_problem()
+    scaled = ft.Problem(unit * plain.amplitudes, plain.support, plain.sparsity, plain.parity, plain.lowpass)
+    a, b = (ft.solve(problem, algorithm, max_iter=20, tol=1e-2) for problem in (plain, scaled))
+    assert a.iterations == b.iterations
+    np.testing.assert_allclose(b.orbital / unit, a.orbital, atol=1e-9)

@@ -1,0 +1,117 @@
+"""Each compiled kernel against a naive twin, in its serial and its parallel build."""
+
+import numpy as np
+import pytest
+
+from fasttomo.engines import band, mirrors, reference, vectors
+from fasttomo.engines.compiler import threaded
+from fasttomo.engines.fft import PrunedFFT
+from fasttomo.engines.products import multiply_tiles, padded
+from fasttomo.engines.selection import new_selection, select
+from fasttomo.engines.sets import Sets
+from tests.problems import noise
+
+
+@pytest.fixture(params=[1, 2], ids=["serial", "parallel"])
+def build(request):
+    with threaded(request.param):
+        yield
+
+
+def awkward_arrays(rng):
+    size = int(rng.integers(1, 700))
+    yield rng.standard_normal(size)
+    yield rng.integers(-3, 4, size).astype(float)  # ties and zeros
+    yield np.zeros(size)
+    yield np.ones(size)
+    yield rng.standard_normal(size) * 10.0 ** rng.integers(-300, 300, size)
+    yield 1 + rng.integers(0, 3, size) * np.finfo(float).eps  # neighbouring numbers
+    yield rng.standard_normal(size) * 1e-9  # far below the last cut
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("sparsity", [1, 2, 17, 300, 10**6])
+def test_selection(build, seed, sparsity):
+    arrays = list(awkward_arrays(np.random.default_rng(seed)))
+    selection = new_selection(arrays[0].size, sparsity, np.dtype(float))
+    for values in arrays + arrays[::-1]:  # each call inherits the cut of an unrelated one
+        select(values, selection)
+        where, kept, (used,) = selection.kept
+        expected = np.sort(np.argsort(-np.abs(values), kind="stable")[:sparsity])
+        np.testing.assert_array_equal(where[:used], expected[values[expected] != 0])
+        np.testing.assert_array_equal(kept[:used], values[where[:used]])
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_matrix_product(dtype):
+    rng = np.random.default_rng(0)
+    for _ in range(100):
+        rows, depth, columns = (
+            rng.integers(0, 20),
+            rng.integers(0, 20),
+            padded(rng.integers(1, 90), np.dtype(dtype)),
+        )
+        a = rng.standard_normal((depth, 2 * rows + 2)).astype(dtype).T[: 2 * rows : 2]
+        b = rng.standard_normal((depth, columns + 3)).astype(dtype)[:, :columns]
+        canvas = np.full((rows + 2, columns + 2), 7, dtype)
+        multiply_tiles(a, b, canvas[1:-1, 1:-1])
+        expected = np.pad(a @ b, 1, constant_values=7)
+        np.testing.assert_allclose(canvas, expected, atol=100 * np.finfo(dtype).eps)
+
+
+@pytest.mark.parametrize("shape", [(4, 6, 8), (5, 3, 7), (1, 2, 9)])
+@pytest.mark.parametrize("signs", [(1, -1, -1), (0, 1, 0), (-1, 0, 1), (0, 0, 0)])
+def test_folding(build, shape, signs):
+    u = noise(shape, kind=complex)
+    expected = reference.p_sym(Sets(None, None, None, 0, signs, 1.0), u)
+    np.testing.assert_allclose(mirrors.unfolded(mirrors.folded(u, signs), shape, signs), expected, atol=1e-15)
+
+
+def test_amplitude_replacement(build):
+    x, shift = np.array([3.0, -4.0, 0.0, 0.0, 5.0, -1.0]), np.zeros(6)
+    real = band.Band(np.ones(6), np.array([[0], [1], [2]], np.uint32), np.array([[1.0], [2.0], [3.0]]))
+    band.amplitude_shift(real, x, shift)
+    assert (x + shift).tolist() == [1, -2, 3, 0, 5, -1]
+    pairs = band.Band(np.ones(6), np.array([[0, 1], [2, 3]], np.uint32), np.array([[10.0], [2.0]]))
+    band.amplitude_shift(pairs, x, shift)
+    assert (x + shift).tolist() == [6, -8, 2, 0, 5, -1]
+
+
+@pytest.mark.parametrize("size", [1, 63, 2049, 5000])
+def test_vector_kernels(build, size):
+    rng = np.random.default_rng(size)
+    x, y, out = rng.standard_normal((3, size))
+    vectors.combine(out, 2.0, x, -3.0, y)
+    np.testing.assert_allclose(out, 2 * x - 3 * y, atol=1e-14)
+    band.mask_sum((x > 0) * 1.0, x, y, out)
+    np.testing.assert_array_equal(out, np.where(x > 0, x + y, 0))
+    assert vectors.squared_norm(x, np.zeros(vectors.PARTS)) == pytest.approx(x @ x)
+    where = np.flatnonzero(y > -1).astype(np.uint32)
+    inside, masked = np.zeros(where.size), np.zeros(size)
+    vectors.gather(x, where, inside)
+    vectors.scatter(masked, where, 1.0, inside)
+    np.testing.assert_array_equal(masked, x * (y > -1))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_distance_between_sparse_arrays(seed):
+    rng = np.random.default_rng(seed)
+    a, b = rng.standard_normal((2, 40)) * (rng.random((2, 40)) < 0.1 * seed)
+    old, new = vectors.nonzero_voxels(a, 40), vectors.nonzero_voxels(b)
+    assert vectors.replace_voxels(old, new) == pytest.approx(np.sum((a - b) ** 2))
+    np.testing.assert_array_equal(old.values[: old.used[0]], b[b != 0])
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_pruned_fft(seed):
+    rng = np.random.default_rng(seed)
+    shape = tuple(rng.integers(3, 12, 3))
+    occupied = rng.random(shape) < 0.01 * seed**2
+    occupied[0, 1, -1] = True
+    fft, u = PrunedFFT(occupied, np.dtype(complex), 1), noise(shape, kind=complex)
+    fft.grid[:] = u
+    fft.forward()
+    np.testing.assert_allclose(fft.grid[occupied], np.fft.fftn(u)[occupied], atol=1e-12)
+    fft.grid[:] = u * occupied
+    fft.backward()
+    np.testing.assert_allclose(fft.grid, np.fft.ifftn(u * occupied, norm="forward"), atol=1e-12)

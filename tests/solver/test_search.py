@@ -1,0 +1,112 @@
+import multiprocessing
+import pickle
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import fasttomo as ft
+from fasttomo.solver import clusters, dispatch
+from fasttomo.solver.similarity import align
+from tests.problems import make_problem, noise, solvable_problem
+
+QUICK = "10*CP+20*DR(0.9)+CP"
+
+
+def assert_same(a, b):
+    np.testing.assert_array_equal(a.gaps, b.gaps)
+    np.testing.assert_array_equal(a.labels, b.labels)
+    np.testing.assert_array_equal(a.best.orbital, b.best.orbital)
+
+
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_finds_the_orbital_and_ranks_its_clusters(dtype):
+    problem, truth = solvable_problem()
+    found = ft.search(problem, starts=12, dtype=dtype)
+    assert ft.error(truth, found.best.orbital) < 0.03
+    assert found.best.gap == pytest.approx(found.gaps.min(), rel=1e-4)
+    assert ft.solve(problem, start=found.best.orbital).iterations <= 2  # converged in float64
+    gaps = [cluster.best.gap for cluster in found.clusters]
+    assert gaps == sorted(gaps)
+    assert [cluster.size for cluster in found.clusters] == [
+        np.sum(found.labels == c.label) for c in found.clusters
+    ]
+    assert found.clusters[0].size > 1
+
+
+def test_a_schedule_is_a_chain_of_solves():
+    problem = make_problem()
+    solution = ft.solve(problem, max_iter=3, tol=0, seed=5)
+    for lam in (0.9, 0.6):
+        solution = ft.solve(problem, ft.DR(lam), solution, max_iter=4, tol=0)
+    found = ft.search(problem, starts=1, seed=5, schedule="3*CP+4*DR(0.9)+4*DR(0.6)")
+    np.testing.assert_array_equal(found.best.orbital, solution.orbital)
+    assert found.best.iterations == 11
+
+
+@pytest.mark.parametrize("shape", [(12, 10, 8), (9, 10, 8)])
+def test_the_bits_do_not_depend_on_how_the_work_is_split(shape):
+    problem = make_problem(shape)
+    alone = ft.search(problem, starts=14, schedule=QUICK)
+    assert_same(alone, ft.search(problem, starts=14, schedule=QUICK, threads=3))
+    with ThreadPoolExecutor(2) as pool:
+        assert_same(alone, ft.search(problem, starts=14, schedule=QUICK, executor=pool))
+    assert not np.array_equal(alone.gaps, ft.search(problem, starts=14, schedule=QUICK, seed=1).gaps)
+
+
+def test_worker_processes_give_the_same_bits():
+    alone = ft.search(make_problem(), starts=20, schedule=QUICK)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        assert_same(alone, ft.search(make_problem(), starts=20, schedule=QUICK, executor=pool))
+
+
+def test_tasks_carry_chunks_and_the_problem_travels_once():
+    tasks = []
+
+    class Spy(ThreadPoolExecutor):
+        def submit(self, function, key, job, chunk):
+            tasks.append((job is not None, len(chunk)))
+            return super().submit(function, key, job, chunk)
+
+    dispatch.known_jobs.clear()
+    with Spy(1) as pool:
+        ft.search(make_problem(), starts=300, schedule="2*CP", executor=pool)
+    assert 1 <= sum(carried for carried, _ in tasks) <= 2
+    assert len(tasks) < 100
+
+
+def test_a_stopped_search_resumes_exactly():
+    problem = make_problem()
+    part = ft.search(
+        problem, starts=15, schedule=QUICK, threads=2, callback=lambda so_far: len(so_far.gaps) == 6
+    )
+    assert len(part.gaps) == 6
+    resumed = ft.search(problem, starts=15, schedule=QUICK, resume=pickle.loads(pickle.dumps(part)))
+    assert_same(resumed, ft.search(problem, starts=15, schedule=QUICK))
+    with pytest.raises(ft.InputError, match="same problem"):
+        ft.search(problem, starts=15, schedule=QUICK, seed=1, resume=part)
+
+
+def test_only_the_best_clusters_are_kept():
+    found = ft.search(make_problem(), starts=100, schedule="1*CP")
+    assert [c.best.gap for c in found.clusters] == sorted(found.gaps)[: clusters.MAX_CLUSTERS]
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_alignment_undoes_shift_sign_and_inversion(inverted):
+    target = np.fft.fft2(noise((9, 11, 4)), axes=(0, 1))
+    kx, ky = (2 * np.pi * np.fft.fftfreq(size) for size in (9, 11))
+    moved = -target * np.exp(-1j * (1.37 * kx[:, None] - 2.6 * ky))[..., None]
+    moved = moved.conj() if inverted else moved
+    move = align(target, moved, [kx, ky, None])
+    assert move.inverted == inverted
+    assert ft.error(target, move.apply(moved, [kx, ky, None])) < 1e-3
+
+
+def test_shifted_and_inverted_solutions_share_a_cluster():
+    problem, truth = solvable_problem("none,none,odd")
+    truth = np.where(np.abs(truth) > 0.05, truth, 0)
+    tally = clusters.Tally(problem._sets, "", 4, None)
+    for u in (truth, -np.roll(truth, (-2, 1), (0, 1)), truth[::-1, ::-1], truth[::-1]):
+        tally.add(ft.solve(problem, start=u, max_iter=0))
+    assert tally.result().labels.tolist() == [0, 0, 0, 3]
