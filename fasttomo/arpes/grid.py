@@ -63,6 +63,12 @@ class Grid:
         return [2 * np.pi * np.fft.fftshift(np.fft.fftfreq(size, self.voxel)) for size in self.shape]
 
     @property
+    def coarse_momenta(self) -> list[np.ndarray]:
+        """Up to the highest shell, at the widest spacing that the support allows."""
+        steps = (2 * np.pi / (length + 2 * self.margin + 2) for length in self.extent)
+        return [step * np.arange(-int(self.k_max / step), int(self.k_max / step) + 1) for step in steps]
+
+    @property
     def support(self) -> np.ndarray:
         x, y, z = (
             np.abs(r) <= max(length / 2 + self.margin, self.voxel / 2) + 1e-9
@@ -70,8 +76,9 @@ class Grid:
         )
         return x[:, None, None] & y[:, None] & z
 
-    def sparsity(self, filling: float = FILLING) -> int:
-        return max(1, round(filling * np.count_nonzero(self.support)))
+    @property
+    def sparsity(self) -> int:
+        return max(1, round(FILLING * np.count_nonzero(self.support)))
 
 
 def radius(axes: list[np.ndarray]) -> np.ndarray:

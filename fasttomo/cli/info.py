@@ -19,10 +19,16 @@ Description = tuple[dict[str, Any], list[str]]  # the same facts for programs an
 @reading_options
 @cleaning_options
 def info(paths: tuple[Path, ...], plot: Path | None, as_json: bool, **options: Any) -> None:
-    """Say what is understood of maps or of a cube file."""
+    """Say what is understood of maps, a cube file or a result."""
     from fasttomo.io.formats import identify
+    from fasttomo.io.result import is_result
 
-    if len(paths) == 1 and paths[0].is_file() and identify(paths[0]) == "cube":
+    single = len(paths) == 1 and paths[0].is_file()
+    if single and is_result(paths[0]):
+        if plot:
+            raise InputError(f"{paths[0]}: --plot draws maps, and this is a result. Use `fasttomo report`.")
+        facts, lines = describe_result(paths[0])
+    elif single and identify(paths[0]) == "cube":
         if plot:
             raise InputError(
                 f"{paths[0]}: --plot draws maps, and this is a cube file. Simulate maps from it."
@@ -31,6 +37,24 @@ def info(paths: tuple[Path, ...], plot: Path | None, as_json: bool, **options: A
     else:
         facts, lines = describe_maps(paths, plot, options)
     click.echo(json.dumps(facts) if as_json else "\n".join(lines))
+
+
+def describe_result(path: Path) -> Description:
+    from dataclasses import asdict
+
+    from fasttomo.cli.display import outcome_lines
+    from fasttomo.io.result import read_result
+
+    result = read_result(path)
+    facts = {
+        "kind": "result",
+        **result.summary(),
+        "settings": asdict(result.settings),
+        "command": result.command,
+    }
+    energies = ", ".join(f"{energy:g}" for energy in result.maps.energies)
+    lines = [f"{path}: an orbital from {len(result.maps)} maps at {energies} eV", *outcome_lines(result)]
+    return facts, [*lines, *(f"cleaning    {step}" for step in result.steps), f"command     {result.command}"]
 
 
 def describe_cube(path: Path) -> Description:

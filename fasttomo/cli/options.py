@@ -147,3 +147,9 @@ def load(paths: Sequence[Any], options: dict[str, Any]) -> tuple[Maps, Cleaning]
 
     cleaning = Cleaning(pop_light(options), **{key: options.pop(key) for key in CLEANING_KEYS})
     return read_maps(paths, **{key: options.pop(key) for key in READING_KEYS}), cleaning
+
+
+worker_options = _together(
+    _flag("--threads", int, "N", "The result does not depend on them.  [default: all cores]"),
+    _flag("--scheduler", str, "ADDRESS", "A Dask scheduler whose workers run the starts."),
+)

@@ -27,9 +27,11 @@ from fasttomo.cli.options import NUMBER, Numbers, light_options, pop_light
 def simulate(cube: Path, output: Path, orbital: int | None, **options: Any) -> None:
     """Simulate momentum maps of the orbital in a cube file, at given kinetic energies."""
     from fasttomo.arpes import simulation
+    from fasttomo.io.atomic import check_writable
     from fasttomo.io.cube import read_cube
     from fasttomo.io.reading import write_maps
 
+    check_writable(output, inputs=[cube])
     light = pop_light(options)
     given = {name: value for name, value in options.items() if value is not None}
     maps = simulation.simulate(read_cube(cube, orbital), light=light, **given)

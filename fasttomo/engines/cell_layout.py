@@ -77,7 +77,7 @@ def axis_basis(size: int, sign: int, count: int) -> np.ndarray:
     """The first `count` orthonormal rows. Without a mirror, sin 0 and the highest cosine are zeros."""
     half_steps = 2 * np.arange(size // 2 if sign else 0, size) - (size - 1)
     angles = np.pi / size * (np.outer(frequencies(size, sign), half_steps) % (2 * size))
-    waves = {1: [np.cos], -1: [np.sin], 0: [np.cos, np.sin]}[sign]
+    waves = [np.cos] * (sign >= 0) + [np.sin] * (sign <= 0)
     rows = np.stack([wave(angles) for wave in waves], axis=1).reshape(-1, half_steps.size)[:count]
     norms = np.linalg.norm(rows, axis=1, keepdims=True)
     return np.divide(rows, norms, out=np.zeros_like(rows), where=norms > 0.5)

@@ -5,6 +5,7 @@ import platform
 import threading
 from functools import cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 import pyfftw
@@ -29,7 +30,7 @@ def import_wisdom() -> None:
         pyfftw.import_wisdom(tuple(saved.split(b"\0")))
 
 
-def ends(occupied: np.ndarray) -> list[slice]:
+def ends(occupied: Any) -> list[slice]:
     """The slices of low positive and low negative frequencies that cover an axis's occupied ones."""
     size, index = occupied.size, np.flatnonzero(occupied)
     up_to, down_to = index[index <= size // 2].max(initial=0) + 1, index[index > size // 2].min(initial=size)
@@ -43,15 +44,17 @@ class PrunedFFT:
 
     def __init__(self, occupied: np.ndarray, dtype: np.dtype, threads: int) -> None:
         self.grid = pyfftw.empty_aligned(occupied.shape, dtype)
-        ys, zs = ends(occupied.any(axis=(0, 2))), ends(occupied.any(axis=(0, 1)))
+        ys, zs = (ends(occupied.any(axis=others)) for others in [(0, 2), (0, 1)])
         stages = [(self.grid, 2)]
         stages += [(self.grid[:, :, z], 1) for z in zs]
         stages += [(self.grid[:, y, z], 0) for y, z in product(ys, zs)]
         with planner_lock:
             import_wisdom()
             known = sum(map(len, pyfftw.export_wisdom()))
-            self.forward_plans = [plan(*stage, "FFTW_FORWARD", threads) for stage in stages]
-            self.backward_plans = [plan(*stage, "FFTW_BACKWARD", threads) for stage in reversed(stages)]
+            self.forward_plans = [plan(lines, axis, "FFTW_FORWARD", threads) for lines, axis in stages]
+            self.backward_plans = [
+                plan(lines, axis, "FFTW_BACKWARD", threads) for lines, axis in stages[::-1]
+            ]
             if sum(map(len, wisdom := pyfftw.export_wisdom())) > known:
                 store.save(WISDOM_KEY, b"\0".join(wisdom))
 

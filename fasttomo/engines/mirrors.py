@@ -45,7 +45,7 @@ def mirrors_of(shape: tuple[int, ...], signs: Signs, dtype: np.dtype) -> Mirrors
 @kernel
 def fold(u: np.ndarray, mirrors: Mirrors, cell: np.ndarray) -> None:
     """cell = the cell of P_SYM u: the signed mean over mirror images, exact if u is in SYM."""
-    source, factor, image, sign = mirrors
+    image, sign = mirrors.image, mirrors.sign
     for i in prange(cell.shape[0]):
         front, back = u[u.shape[0] - cell.shape[0] + np.int64(i)], u[image[0, i]]
         for j in range(cell.shape[1]):

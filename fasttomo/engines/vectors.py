@@ -1,6 +1,6 @@
 """Kernels on flat arrays, real or complex. Sums run in fixed blocks, so threads do not change their order."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import prange
@@ -30,10 +30,10 @@ def nonzero_voxels(dense: np.ndarray, capacity: int = 0) -> Voxels:
 
 
 @serial
-def span(size: int, part: int) -> tuple[np.uint64, np.uint64]:
+def span(size: Any, part: int) -> tuple[np.uint64, np.uint64]:
     """The bounds of one of PARTS parts. Unsigned indices need no wraparound test, so loops vectorise."""
     step = (size + 64 * PARTS - 1) // (64 * PARTS) * 64
-    first = np.int64(part) * step
+    first = np.int64(part) * step  # the parallel builds count parts unsigned
     return np.uint64(min(size, first)), np.uint64(min(size, first + step))
 
 

@@ -48,10 +48,10 @@ def open_recordings(path: Path) -> Iterator[list[Recording]]:
     if kind == "text":
         yield read_table(read_text(path), str(path))
     elif kind == "hdf5":
-        with _damage_reported(path), _open_hdf5(path) as recordings:
+        with damage_reported(path), _open_hdf5(path) as recordings:
             yield recordings
     elif kind in ("npz", "tiff"):
-        with _damage_reported(path):
+        with damage_reported(path):
             recordings = read_npz(path) if kind == "npz" else read_tiff(path)
         yield recordings
     elif kind == "cube":
@@ -91,7 +91,7 @@ def _open_hdf5(path: Path) -> Iterator[list[Recording]]:
 
 
 @contextmanager
-def _damage_reported(path: Path) -> Iterator[None]:
+def damage_reported(path: Path) -> Iterator[None]:
     """The libraries behind the binary formats raise almost any exception at a damaged file."""
     try:
         yield

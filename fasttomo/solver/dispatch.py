@@ -10,6 +10,7 @@ from fasttomo.solver.solution import Solution
 
 TASK_SECONDS = 1.0  # long against a scheduler's overhead, short against what a killed worker loses
 MAX_CHUNK = 256
+MAX_WINDOW = 4096
 KEPT_JOBS = 4
 
 known_jobs: deque[Job] = deque(maxlen=KEPT_JOBS)  # in a worker process
@@ -45,26 +46,36 @@ def run_chunk(key: str, job: Job | None, chunk: range) -> tuple[list[Solution], 
     return [known.run(index) for index in chunk], time.perf_counter() - began
 
 
-def on_executor(job: Job, starts: range, executor: Executor, workers: int) -> Generator[Solution, None, None]:
-    """Tasks name the job by its key. The job itself goes only to a worker that turns out not to have it."""
-    running: dict[Future, range] = {}
+def on_executor(job: Job, starts: range, executor: Executor) -> Generator[Solution, None, None]:
+    """Tasks name the job by its key. The job itself goes only to a worker that turns out not to have it.
+
+    The number of tasks under way starts small, so that few find no job, and doubles with each round trip for
+    as long as none of them has to queue.
+    """
+    running: dict[Future, tuple[range, float]] = {}
     arrived: dict[int, list[Solution]] = {}
-    submitted, delivered, size = starts.start, starts.start, 1
+    submitted, delivered, size, window = starts.start, starts.start, 1, 2
+
+    def submit(chunk: range, cargo: Job | None) -> None:
+        running[executor.submit(run_chunk, job.key, cargo, chunk)] = chunk, time.perf_counter()
+
     try:
         while delivered < starts.stop:
             # A slow task holds back what arrives after it, so that backlog is bounded too.
-            while submitted < starts.stop and len(running) < 2 * workers and len(arrived) < 8 * workers:
-                share = max(1, (starts.stop - submitted) // (2 * workers))
+            while submitted < starts.stop and len(running) < window and len(arrived) < 4 * window:
+                share = max(1, (starts.stop - submitted) // window)
                 chunk = range(submitted, submitted + min(size, share))
-                running[executor.submit(run_chunk, job.key, None, chunk)] = chunk
+                submit(chunk, None)
                 submitted = chunk.stop
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                chunk, outcome = running.pop(future), future.result()
+                (chunk, sent), outcome = running.pop(future), future.result()
                 if outcome is None:
-                    running[executor.submit(run_chunk, job.key, job, chunk)] = chunk
+                    submit(chunk, job)
                 else:
                     arrived[chunk.start], seconds = outcome
                     size = min(MAX_CHUNK, max(1, round(len(chunk) * TASK_SECONDS / max(seconds, 1e-4))))
+                    queued = time.perf_counter() - sent - seconds > max(seconds / 2, TASK_SECONDS / 4)
+                    window = max(2, window - 1) if queued else min(MAX_WINDOW, window + 1)
             while delivered in arrived:
                 solutions = arrived.pop(delivered)
                 delivered += len(solutions)

@@ -39,7 +39,7 @@ def search(
 
     schedule: stages joined by "+". "300*DR(0.9)" makes exactly 300 iterations; a stage without a count runs
         until `tol`, for at most `max_iter`.
-    threads: how many starts run at once. With an executor, the number of its workers to keep busy.
+    threads: how many starts run at once.
     dtype: with "float32", the winner repeats its last stage in float64.
     executor: runs the starts, in chunks, in place of this process's threads.
     callback: gets the result so far after every start, and ends the search by returning True.
@@ -63,8 +63,7 @@ def search(
     if executor is None:
         solutions = on_threads(job, remaining, threads)
     else:
-        # The standard library's executors know their size, though they do not advertise it.
-        solutions = on_executor(job, remaining, executor, max(threads, getattr(executor, "_max_workers", 2)))
+        solutions = on_executor(job, remaining, executor)
     with closing(solutions):
         for solution in solutions:
             tally.add(solution)

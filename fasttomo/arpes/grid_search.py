@@ -1,0 +1,62 @@
+"""The main search on the grid, and its record."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fasttomo.arpes.grid import Grid
+from fasttomo.arpes.orbital import Orbital
+from fasttomo.arpes.result import SearchRecord
+from fasttomo.arpes.workshop import Workshop
+from fasttomo.solver.clusters import SearchResult
+from fasttomo.solver.loop import solve
+from fasttomo.solver.problem import Problem
+from fasttomo.solver.schedule import parse_schedule
+from fasttomo.solver.starts import random_start
+
+ROUNDS = (16, 32, 64, 128)  # starts so far, when their number is left open
+LONGEST_HISTORY = 5000  # iterations of a stage
+
+
+@dataclass(frozen=True)
+class GridSearch:
+    problem: Problem
+    schedule: str
+    seed: int
+    workshop: Workshop
+
+    def up_to(self, starts: int, after: SearchResult | None) -> SearchResult:
+        name = f"{starts} starts"
+        if after and self.workshop.journal.get(name) is None:
+            self.workshop.journal[name] = after
+        return self.workshop.search(
+            name, self.problem, starts, shown=True, seed=self.seed, schedule=self.schedule
+        )
+
+    def record(self, found: SearchResult, grid: Grid) -> SearchRecord:
+        """The best start is run once more, with its history."""
+        solution: Any = random_start(self.problem._sets, self.seed, found.clusters[0].start).whole()
+        histories = []
+        for algorithm, count in parse_schedule(self.schedule):
+            limits: dict[str, Any] = {"max_iter": min(count, LONGEST_HISTORY), "tol": 0} if count else {}
+            solution = solve(self.problem, algorithm, solution, history=True, **limits)
+            histories.append(solution.history)
+        return SearchRecord(
+            engine=found.best.engine,
+            schedule=self.schedule,
+            sparsity=self.problem.sparsity,
+            lowpass=grid.lowpass,
+            gap_terms=np.array(found.best.gap_terms),
+            gaps=found.gaps,
+            labels=found.labels,
+            history_gap=np.concatenate([history.gap for history in histories]),
+            history_change=np.concatenate([history.change for history in histories]),
+        )
+
+
+def as_orbital(values: np.ndarray, grid: Grid) -> Orbital:
+    """Normalised. The data do not tell the sign, so the last of the largest values is made positive."""
+    unit = values.real / np.abs(values.real).max()
+    unit *= np.sign(unit[np.abs(unit) > 0.999][-1])
+    return Orbital.centred(unit / np.sqrt(np.sum(unit**2) * grid.voxel**3), grid.voxel)

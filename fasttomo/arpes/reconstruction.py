@@ -1,0 +1,81 @@
+"""Maps in, orbital out."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+from fasttomo.arpes.cleaning import Cleaning, clean
+from fasttomo.arpes.grid import MARGIN
+from fasttomo.arpes.maps import Maps, require_shells, wavenumber
+from fasttomo.arpes.plain import plain_method
+from fasttomo.arpes.refined import refined_method
+from fasttomo.arpes.result import Result
+from fasttomo.arpes.settings import Settings
+from fasttomo.arpes.workshop import Progress, Workshop, available_cores, serial_blas
+from fasttomo.errors import InputError
+from fasttomo.solver.checks import whole_number
+from fasttomo.solver.multistart import MAX_THREADS
+
+
+def reconstruct(
+    maps: Maps,
+    size: Sequence[float],
+    *,
+    thickness: float = 0.0,
+    parity: Sequence[str] | str = "auto,auto,odd",
+    cleaning: Cleaning | None = None,
+    plain: bool = False,
+    starts: int | None = None,
+    seed: int = 0,
+    schedule: str | None = None,
+    sparsity: int | None = None,
+    grid: int | Sequence[int] | None = None,
+    voxel: float | None = None,
+    margin: float = MARGIN,
+    lowpass: float | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Recover the orbital, and say whether to trust it. What is left at None is chosen from the data.
+
+    size, thickness: the extent of the atoms in Å, along x and y and along z.
+    parity: for each axis `even`, `odd`, `none` or `auto`.
+    cleaning: what is known of the light, background, centre and azimuth.
+    plain: run the paper's method alone, without refinement or verdict.
+    starts, seed, schedule, sparsity: of the search on the grid; see `search` and `Problem`.
+    grid, voxel, margin, lowpass: voxels along each axis, their size (Å), the support's margin around the
+        atoms (Å), and the radius of the low-pass ball (Å⁻¹).
+    threads: all cores by default. Neither they nor an `executor` for the starts change the result.
+    progress: called with what is being done, how much of it is finished, and how much there is.
+    """
+    given: dict = {"size": size, "parity": parity, "grid": grid}  # Settings turns these into tuples
+    settings = Settings(
+        thickness=thickness,
+        cleaning=Cleaning() if cleaning is None else cleaning,
+        plain=plain,
+        starts=starts,
+        seed=seed,
+        schedule=schedule,
+        sparsity=sparsity,
+        voxel=voxel,
+        margin=margin,
+        lowpass=lowpass,
+        **given,
+    )
+    return run(maps, settings, Workshop(thread_count(threads), executor, progress or (lambda *_: None)))
+
+
+def thread_count(threads: int | None) -> int:
+    return available_cores() if threads is None else whole_number("threads", threads, 1, MAX_THREADS)
+
+
+def run(maps: Maps, settings: Settings, workshop: Workshop) -> Result:
+    if not isinstance(maps, Maps):
+        raise InputError(f"maps must be fasttomo.Maps, as read_maps returns them, not {type(maps).__name__}.")
+    with serial_blas():
+        cleaned = clean(maps, settings.cleaning)
+        energies = [each.kinetic_energy for each in cleaned.maps]
+        require_shells(energies)
+        grid = settings.grid_for(float(wavenumber(max(energies))))
+        found = (plain_method if settings.plain else refined_method)(cleaned, grid, settings, workshop)
+    return Result(**found, k_max=grid.k_max, maps=maps, steps=cleaned.steps, settings=settings)

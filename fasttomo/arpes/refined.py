@@ -1,0 +1,145 @@
+"""The default method: candidates from the grid, fitted to the pixels where they lie, then judged."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from fasttomo.arpes.cleaning import CleanMaps
+from fasttomo.arpes.cleanmap import CleanMap
+from fasttomo.arpes.defects import background_level
+from fasttomo.arpes.grid import Grid
+from fasttomo.arpes.grid_search import ROUNDS, GridSearch, as_orbital
+from fasttomo.arpes.hypotheses import Choice, Hypotheses, is_allowed
+from fasttomo.arpes.likelihood import Likelihood, Parameters
+from fasttomo.arpes.pixels import stack
+from fasttomo.arpes.result import FittedMaps, ParityTrial, Rival, Trust
+from fasttomo.arpes.settings import Settings
+from fasttomo.arpes.shells import shell_problem
+from fasttomo.arpes.sources import to_voxels
+from fasttomo.arpes.survey import Candidate, Survey, Surveyor
+from fasttomo.arpes.tuning import hottest_schedule, sparsity_of
+from fasttomo.arpes.uncertainty import left_out_residuals, posterior_spread
+from fasttomo.arpes.verdict import AGREEING, DIFFERENT, Evidence, judge
+from fasttomo.arpes.workshop import Workshop
+from fasttomo.solver.clusters import SearchResult
+from fasttomo.solver.similarity import align, error
+
+FITS = 8  # distinct candidates fitted in a round
+FINALISTS = 4
+MAX_RIVALS = 4
+
+
+def refined_method(cleaned: CleanMaps, grid: Grid, settings: Settings, workshop: Workshop) -> dict[str, Any]:
+    """The fields of the Result that depend on the method."""
+    if settings.cleaning.background is None:
+        cleaned = replace(cleaned, maps=tuple(map(with_guessed_background, cleaned.maps)))
+    pixels = stack(cleaned)
+    choice = Hypotheses(cleaned.maps, pixels, grid, settings, workshop).choose()
+    surveyor = Surveyor(choice.survey.best.fit.lattice, pixels, workshop, settings.seed)
+
+    first, parity = voxels(choice.survey.best), choice.survey.best.parity
+    problem = shell_problem(cleaned.maps, grid, parity, settings.sparsity or sparsity_of(first, grid.support))
+    schedule = settings.schedule or workshop.once("schedule", lambda: hottest_schedule(problem, first))
+    search = GridSearch(problem, schedule, settings.seed, workshop)
+    survey, found = search_until_agreed(search, surveyor, choice.survey, settings.starts)
+    choice, best = replace(choice, survey=survey), survey.best
+
+    workshop.progress("judging", 0, 1)
+    spread = posterior_spread(surveyor.likelihood, best.fit, settings.seed)
+    left_out = left_out_residuals(surveyor.likelihood, best.fit, workshop)
+    rivals = rivals_of(choice, settings)
+    verdict, reasons = judge(Evidence(settings, choice, rivals, left_out, spread))
+    fitted, (_, log_flux, _, blur) = surveyor.unfolded, best.fit.parameters
+    trials = [
+        ParityTrial(each.parity, each.residuals.misfit, best.margin_over(each)) for each in choice.others
+    ]
+    return {
+        "orbital": as_orbital(voxels(best), grid),
+        "parity": parity,
+        "misfit": best.residuals.misfit,
+        "verdict": str(verdict),
+        "reasons": reasons,
+        "trust": Trust(
+            noise=best.residuals.noise,
+            systematic=best.residuals.systematic,
+            left_out=left_out.misfit,
+            left_out_by_map=left_out.by_map,
+            agreeing=best.votes,
+            runs=survey.runs,
+            expected_error=spread.error,
+            resolution=spread.resolution,
+            spread=spread.voxels / grid.voxel**1.5,
+            flux=np.exp(log_flux),
+            background=fitted.background(best.fit.parameters).sum(axis=(1, 2))
+            / pixels.multiplicity.sum(axis=(1, 2)).clip(1),
+            blur=float(np.sqrt(max(blur[0], 0))),
+        ),
+        "rivals": tuple(
+            Rival(as_orbital(voxels(each), grid), each.parity, each.residuals.misfit, distance)
+            for each, distance in rivals
+        ),
+        "parities": (
+            ParityTrial(parity, best.residuals.misfit, 0.0),
+            *sorted(trials, key=lambda trial: trial.margin),
+        ),
+        "search": search.record(found, grid),
+        "fitted_maps": fitted_maps(fitted, best.fit.parameters, best.residuals.by_map),
+    }
+
+
+def with_guessed_background(clean_map: CleanMap) -> CleanMap:
+    """The search needs dark nodes. The fit corrects this guess."""
+    seen = clean_map.exposure > 0
+    return replace(clean_map, background=seen * background_level(np.where(seen, clean_map.counts, np.nan)))
+
+
+def voxels(candidate: Candidate) -> np.ndarray:
+    lattice = candidate.fit.lattice
+    return to_voxels(lattice.transform(candidate.fit.parameters.sources, lattice.grid.momenta), lattice.grid)
+
+
+def search_until_agreed(
+    search: GridSearch, surveyor: Surveyor, survey: Survey, starts: int | None
+) -> tuple[Survey, SearchResult]:
+    """A given number of starts is run once, though the rounds off the grid may go on."""
+    workshop, found = search.workshop, None
+    for number, so_far in enumerate(ROUNDS):
+        before = len(found.gaps) if found else 0
+        found = search.up_to(starts or so_far, found)
+        new = [cluster.best._shadow.whole() for cluster in found.clusters if cluster.start >= before][:FITS]
+        workshop.progress("refining", number, len(ROUNDS))
+        survey = workshop.once(f"round {number}", partial(thorough_round, surveyor, survey, new))
+        if survey.best.votes >= AGREEING:
+            break
+    assert found
+    return survey, found
+
+
+def thorough_round(surveyor: Surveyor, survey: Survey, orbitals: list[np.ndarray]) -> Survey:
+    return surveyor.polish(surveyor.extend(survey, orbitals, FITS), FINALISTS)
+
+
+def rivals_of(choice: Choice, settings: Settings) -> list[tuple[Candidate, float]]:
+    """The different orbitals that fit as well and are as symmetric, with their distance from the best."""
+    best, rivals = choice.survey.best, []
+    ks = best.fit.lattice.grid.coarse_momenta
+    for other in (*choice.survey.candidates[1:], *choice.others):
+        # π orbitals are the ordinary case, so one may rival a given even z parity, but not the reverse.
+        eligible = is_allowed(other, settings) or other.parity == (*best.parity[:2], "odd")
+        simpler = other.parity.count("none") <= best.parity.count("none")
+        if eligible and best.margin_over(other) < (1 if simpler else -1):
+            distance = error(
+                best.signature, align(best.signature, other.signature, ks).apply(other.signature, ks)
+            )
+            if distance > DIFFERENT:
+                rivals.append((other, distance))
+    return rivals[:MAX_RIVALS]
+
+
+def fitted_maps(likelihood: Likelihood, at: Parameters, misfits: np.ndarray) -> FittedMaps:
+    pixels = likelihood.pixels
+    gain = np.where(pixels.seen, likelihood.gain(at), np.nan)
+    measured = (pixels.counts - likelihood.background(at)) / gain
+    return FittedMaps(pixels.energies, pixels.kx, pixels.ky, measured, likelihood.signal(at) / gain, misfits)

@@ -1,0 +1,28 @@
+"""`fasttomo compare`: the error E between two orbitals."""
+
+import json
+from pathlib import Path
+
+import click
+
+
+@click.command()
+@click.argument("a", type=click.Path(path_type=Path))
+@click.argument("b", type=click.Path(path_type=Path))
+@click.option("--orbital", type=int, metavar="N", help="Which orbital, of a cube file that holds several.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def compare(a: Path, b: Path, orbital: int | None, as_json: bool) -> None:
+    """Print the error E between two results or cube files: 0 if equal, 0.71 if unrelated.
+
+    E is taken inside a result's highest shell. Position, sign and inversion do not count.
+    """
+    from fasttomo.arpes import result
+    from fasttomo.io.cube import read_cube
+    from fasttomo.io.formats import identify
+    from fasttomo.io.result import read_result
+
+    first, second = (
+        read_result(path) if identify(path) == "hdf5" else read_cube(path, orbital) for path in (a, b)
+    )
+    error = result.compare(first, second)
+    click.echo(json.dumps({"error": error}) if as_json else f"E = {error:.4f}")

@@ -1,0 +1,56 @@
+"""`fasttomo demo`: the whole way from maps to a picture, on an orbital that ships with the package."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from fasttomo.cli.display import outcome_lines, progress_bar
+from fasttomo.errors import InputError
+
+COMMAND = "fasttomo demo"
+ENERGIES = range(10, 71, 5)
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    default="fasttomo-demo",
+    show_default=True,
+    metavar="DIR",
+)
+def demo(output: Path) -> None:
+    """Recover the HOMO of pentacene from simulated maps, and draw it beside the truth."""
+    import numpy as np
+
+    import fasttomo as ft
+    from fasttomo.io.example import pentacene_homo
+    from fasttomo.report.figures import save_figure
+
+    output.mkdir(parents=True, exist_ok=True)
+    saved, cube, picture, report = (
+        output / name for name in ("result.h5", "orbital.cube", "orbital.png", "report.html")
+    )
+    taken = [path for path in (saved, cube, picture, report) if path.exists()]
+    if taken and not (saved in taken and ft.read_result(saved).command == COMMAND):
+        raise InputError(
+            f"{taken[0]} exists already, and is not from the demo. Choose another folder with -o."
+        )
+
+    truth = pentacene_homo()
+    maps = ft.simulate(truth, ENERGIES)
+    click.echo(
+        f"Simulated {len(maps)} maps of pentacene's HOMO (DFT), from {ENERGIES[0]} to {ENERGIES[-1]} eV."
+    )
+    with progress_bar() as progress:
+        result = ft.reconstruct(maps, np.ptp(truth.positions, axis=0)[:2].round(1), progress=progress)
+    result = replace(result, truth=truth, command=COMMAND)
+    ft.write_result(saved, result)
+    ft.write_cube(cube, result.orbital)
+    save_figure(picture, result, "orbital")
+    ft.write_report(report, result)
+    click.echo("\n".join(outcome_lines(result)))
+    click.echo(f"error       E = {ft.compare(result, truth):.3f} from the truth")
+    click.echo(f"written to  {saved}, {cube}, {picture}\nopen        {report}")

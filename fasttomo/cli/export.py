@@ -1,0 +1,26 @@
+"""`fasttomo export`: a result's orbital as a cube file."""
+
+from pathlib import Path
+
+import click
+
+from fasttomo.errors import InputError
+
+
+@click.command()
+@click.argument("result", type=click.Path(path_type=Path))
+@click.argument("cube", type=click.Path(path_type=Path))
+@click.option(
+    "--rival", type=click.IntRange(1), metavar="N", help="An orbital that fits as well, not the best."
+)
+def export(result: Path, cube: Path, rival: int | None) -> None:
+    """Write the orbital of a RESULT as a CUBE file: normalised, in Bohr, centred, with x along kx."""
+    from fasttomo.io.cube import write_cube
+    from fasttomo.io.result import is_result, read_result
+
+    found = read_result(result)
+    if cube.is_file() and is_result(cube):
+        raise InputError(f"{cube} is a result, and would be lost. Give the name of a cube file to write.")
+    if rival and rival > len(found.rivals):
+        raise InputError(f"{result} holds {len(found.rivals)} rival orbitals, so there is no number {rival}.")
+    write_cube(cube, found.rivals[rival - 1].orbital if rival else found.orbital)

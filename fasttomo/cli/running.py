@@ -1,0 +1,119 @@
+"""One reconstruction from files to a file, as `reconstruct` and `batch` run it: guarded, and resumable."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from fasttomo.cli.display import progress_bar
+from fasttomo.cli.options import load
+from fasttomo.errors import InputError
+
+if TYPE_CHECKING:
+    from fasttomo.arpes.result import Result
+
+HOW_IT_RUNS = ("threads", "scheduler", "resume", "force", "as_json")  # flags that do not change the result
+CONNECTING_SECONDS = 30
+
+
+def reconstruct_files(context: click.Context, executor: Executor | None) -> tuple[Result, bool]:
+    """Do what the parsed `reconstruct` command asks. Returns the result, and whether it was there already."""
+    from fasttomo.arpes.reconstruction import run, thread_count
+    from fasttomo.arpes.settings import Settings
+    from fasttomo.arpes.workshop import Workshop
+    from fasttomo.io.atomic import check_writable
+    from fasttomo.io.checkpoint import Checkpoint, differences, identity_of
+    from fasttomo.io.result import read_result, write_result
+
+    options = dict(context.params)
+    threads, _, resume, force, _ = (options.pop(name) for name in HOW_IT_RUNS)
+    output, paths = options.pop("output"), options.pop("maps")
+    check_writable(output, inputs=paths)
+    saved = output.with_name(output.name + ".checkpoint")
+    if output.exists() and not (force or resume):
+        raise InputError(f"{output} exists already. Choose another name, or replace it with --force.")
+    if saved.exists() and not (force or resume):
+        raise InputError(f"{saved} holds an unfinished run. Go on with --resume, or start anew with --force.")
+
+    maps, cleaning = load(paths, options)
+    settings = Settings(
+        cleaning=cleaning, **{name: value for name, value in options.items() if value is not None}
+    )
+    checkpoint = Checkpoint(saved, maps, settings)
+    if resume and saved.exists():
+        # An earlier result stands beside a checkpoint only if that run was told to replace it.
+        with suppress(*[InputError] * force):
+            checkpoint.load()
+    elif resume and output.exists():
+        earlier = read_result(output)
+        changed = differences(identity_of(earlier.maps, earlier.settings), identity_of(maps, settings))
+        if not changed:
+            return earlier, True
+        if not force:
+            raise InputError(f"{output} is the result of another run: {changed}. Replace it with --force.")
+
+    try:
+        with progress_bar() as progress:
+            result = run(maps, settings, Workshop(thread_count(threads), executor, progress, checkpoint))
+        result = replace(result, command=command_of(context))
+        write_result(output, result)
+    except InputError:
+        raise
+    except BaseException:
+        with suppress(OSError):
+            checkpoint.save()
+        raise
+    saved.unlink(missing_ok=True)
+    return result, False
+
+
+def command_of(context: click.Context) -> str:
+    """The command line that repeats the run."""
+    words = ["fasttomo", "reconstruct"]
+    for parameter in context.command.params:
+        value = context.params.get(parameter.name or "")
+        if parameter.name in HOW_IT_RUNS or value is None or value is False or value == ():
+            continue
+        if isinstance(parameter, click.Argument):
+            words += map(str, value)
+            continue
+        for each in value if parameter.multiple else [value]:
+            words.append(parameter.opts[-1])
+            if each is not True:
+                words += map(as_word, each if parameter.nargs > 1 else [each])
+    return shlex.join(words)
+
+
+def as_word(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return ",".join(map(as_word, value))
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+@contextmanager
+def dask_executor(address: str | None) -> Iterator[Executor | None]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. Install the `cluster` extra: pip install '.[cluster]'"
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECTING_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address} ({error}). Check the address.") from None
+    with client:
+        if not client.nthreads():
+            click.echo(
+                f"The scheduler at {address} has no workers yet; the search will wait for them.", err=True
+            )
+        yield client.get_executor(pure=False)

@@ -1,0 +1,74 @@
+"""The result file: one HDF5 file with the orbital, its evidence, every setting and the input maps."""
+
+import io
+import os
+from pathlib import Path
+
+import h5py
+
+from fasttomo import __version__
+from fasttomo.arpes.cleaning import Cleaning
+from fasttomo.arpes.light import Light
+from fasttomo.arpes.maps import Map, Maps
+from fasttomo.arpes.orbital import Orbital
+from fasttomo.arpes.result import FittedMaps, ParityTrial, Result, Rival, SearchRecord, Trust
+from fasttomo.arpes.settings import Settings
+from fasttomo.errors import InputError
+from fasttomo.io import records
+from fasttomo.io.atomic import atomic_write
+from fasttomo.io.formats import damage_reported, identify
+
+FORMAT, FORMAT_VERSION = "fasttomo result", 1
+
+# The names of these classes and of their fields are the file's format.
+CLASSES = {
+    kind.__name__: kind
+    for kind in (Orbital, Map, Settings, Cleaning, Light, SearchRecord, FittedMaps, Trust, Rival, ParityTrial)
+}
+UNITS = {
+    "angstrom": ("origin", "axes", "positions", "size", "thickness", "voxel", "margin", "resolution"),
+    "1/angstrom": ("kx", "ky", "k_max", "lowpass", "blur", "centre", "mask"),
+    "angstrom^(-3/2)": ("values", "spread"),
+    "eV": ("kinetic_energy", "energies"),
+    "degree": ("incidence", "azimuth", "molecule_azimuth"),
+}
+
+
+def write_result(path: str | os.PathLike[str], result: Result) -> None:
+    # Built in memory: HDF5 does not fail cleanly on a full disk.
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        header = {"format": FORMAT, "format_version": FORMAT_VERSION, "fasttomo_version": __version__}
+        extras = {"maps": tuple(result.maps), "notes": result.maps.notes, "gap": result.gap}
+        records.put_fields(file, "Result", header | vars(result) | extras, compress=True)
+        label_units("", file)
+        file.visititems(label_units)
+    with atomic_write(path) as temporary:
+        temporary.write_bytes(buffer.getvalue())
+
+
+def label_units(path: str, node: h5py.Group | h5py.Dataset) -> None:
+    for unit, names in UNITS.items():
+        if isinstance(node, h5py.Dataset) and path.rpartition("/")[2] in names:
+            node.attrs["units"] = unit
+        node.attrs.update({f"{name}_units": unit for name in names if name in node.attrs})
+
+
+def is_result(path: Path) -> bool:
+    if identify(path) != "hdf5":
+        return False
+    with damage_reported(path), h5py.File(path, "r") as file:
+        return str(file.attrs.get("format")) == FORMAT
+
+
+def read_result(path: str | os.PathLike[str]) -> Result:
+    if not is_result(Path(path)):
+        raise InputError(f"{path}: this is not a result. Give a file that `fasttomo reconstruct` wrote.")
+    with damage_reported(Path(path)), h5py.File(path, "r") as file:
+        if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                f"{path}: this result has format version {version}, and this fasttomo reads up to "
+                f"{FORMAT_VERSION}. Upgrade fasttomo."
+            )
+        fields = records.get_fields(file, CLASSES)
+        return records.record_of(Result, fields | {"maps": Maps(fields["maps"], fields["notes"])})
