@@ -1,0 +1,51 @@
+"""`fasttomo report`: a result as a page, or as one figure."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+
+@click.command()
+@click.argument("result", type=click.Path(path_type=Path))
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(path_type=Path),
+    required=True,
+    help="An .html file for the page; .png, .pdf or .svg for one figure.",
+)
+@click.option(
+    "--truth", type=click.Path(path_type=Path), metavar="CUBE", help="A known orbital to compare with."
+)
+@click.option(
+    "--figure",
+    metavar="NAME",
+    help="orbital, slices, maps, shells, convergence, gaps or rivals.  [default: orbital]",
+)
+def report(result: Path, output: Path, truth: Path | None, figure: str | None) -> None:
+    """Show a result as one HTML page that works offline, or save one of its figures."""
+    from fasttomo.errors import InputError
+    from fasttomo.io.cube import read_cube
+    from fasttomo.io.result import read_result
+    from fasttomo.report.figures import SUFFIXES, save_figure
+    from fasttomo.report.page import write_report
+
+    if output.exists() and any(
+        given and given.exists() and output.samefile(given) for given in (result, truth)
+    ):
+        raise InputError(f"{output}: this is an input, and would be overwritten. Give -o another name.")
+    as_page = output.suffix.lower() in (".html", ".htm")
+    if not as_page and output.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{output}: the name does not tell the format. End it in .html, .png, .pdf or .svg.")
+    if as_page and figure is not None:
+        raise InputError("the page holds every figure. With --figure, end the output in .png, .pdf or .svg.")
+
+    shown = read_result(result)
+    if truth:
+        shown = replace(shown, truth=read_cube(truth))
+    if as_page:
+        write_report(output, shown)
+    else:
+        save_figure(output, shown, "orbital" if figure is None else figure)
+    click.echo(output)

@@ -1,0 +1,47 @@
+"""The figures of a result, by name."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from fasttomo.arpes.result import Result
+from fasttomo.errors import InputError
+from fasttomo.io.atomic import atomic_write
+from fasttomo.report.fits import maps_figure
+from fasttomo.report.isosurfaces import orbital_figure, rivals_figure
+from fasttomo.report.scene import Scene
+from fasttomo.report.search import convergence_figure, gaps_figure
+from fasttomo.report.shells import shells_figure
+from fasttomo.report.slices import slices_figure
+
+PAINTERS: dict[str, Callable[[Scene], Figure]] = {
+    "orbital": orbital_figure,
+    "slices": slices_figure,
+    "maps": maps_figure,
+    "shells": shells_figure,
+    "convergence": convergence_figure,
+    "gaps": gaps_figure,
+    "rivals": rivals_figure,
+}
+FIGURES = tuple(PAINTERS)
+SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def figure(result: Result, name: str = "orbital") -> Figure:
+    """A matplotlib figure, which needs no display.
+
+    name: orbital, slices, maps, shells, convergence, gaps or rivals.
+    """
+    if name not in FIGURES:
+        raise InputError(f"there is no figure named {name!r}. Choose one of {', '.join(FIGURES)}.")
+    return PAINTERS[name](Scene(result))
+
+
+def save_figure(path: str | os.PathLike[str], result: Result, name: str = "orbital") -> None:
+    """Write one figure as PNG, PDF or SVG, by the ending of `path`."""
+    if Path(path).suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path}: the name does not tell the format. End it in .png, .pdf or .svg.")
+    with atomic_write(path) as temporary:
+        figure(result, name).savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=200)

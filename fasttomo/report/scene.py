@@ -1,0 +1,140 @@
+"""A result's orbital, truth and rivals: laid over each other, on one fine grid around the molecule."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fasttomo.arpes.comparison import aligned_spectra, band_limit, centre_and_extent, orbital_error
+from fasttomo.arpes.orbital import Orbital
+from fasttomo.arpes.result import Result
+from fasttomo.errors import InputError
+from fasttomo.solver.similarity import align
+
+FINEST = 0.14  # Å
+MOST_VOXELS = 400_000
+LOWEST_LEVEL = 0.05  # of the peak: the grid holds all that exceeds it
+ENCLOSED = 0.85  # the share of the density inside the isosurfaces, unless the reader chooses
+
+
+@dataclass(frozen=True, eq=False)
+class Exhibit:
+    title: str
+    caption: str
+    values: np.ndarray  # on the scene's grid, in Å^(−3/2)
+
+
+class Scene:
+    """Each part is computed when a figure first asks for it."""
+
+    def __init__(self, result: Result) -> None:
+        if not isinstance(result, Result):
+            raise InputError(
+                f"result must come from reconstruct or read_result, not be a {type(result).__name__}."
+            )
+        self.result = result
+
+    @cached_property
+    def error(self) -> float | None:
+        result = self.result
+        return orbital_error(result.truth, result.orbital, result.k_max) if result.truth else None
+
+    @cached_property
+    def aligned_truth(self) -> Orbital | None:
+        return self.aligned(self.result.truth) if self.result.truth else None
+
+    @cached_property
+    def aligned_rivals(self) -> list[Orbital]:
+        return [self.aligned(rival.orbital) for rival in self.result.rivals]
+
+    @property
+    def molecule(self) -> Orbital:
+        """The orbital whose atoms are drawn, if it has any."""
+        return self.aligned_truth or self.result.orbital
+
+    @cached_property
+    def axes(self) -> list[np.ndarray]:
+        """x, y and z of the fine grid, which has one spacing."""
+        orbitals = (self.result.orbital, self.molecule, *self.aligned_rivals)
+        points = np.concatenate([*map(occupied, orbitals), self.molecule.positions])
+        low, high = points.min(axis=0) - 0.75, points.max(axis=0) + 0.75
+        step = max(FINEST, (np.prod(high - low) / MOST_VOXELS) ** (1 / 3))
+        counts = np.ceil((high - low) / step).astype(int) + 1
+        return [
+            mid + step * (np.arange(n) - (n - 1) / 2) for mid, n in zip((low + high) / 2, counts, strict=True)
+        ]
+
+    @property
+    def step(self) -> float:
+        return float(self.axes[0][1] - self.axes[0][0])
+
+    @property
+    def long_axis(self) -> int:
+        """x or y, whichever a picture should lay across the page."""
+        return int(len(self.axes[1]) > len(self.axes[0]))
+
+    @cached_property
+    def best(self) -> Exhibit:
+        return Exhibit(
+            "Reconstruction", fit_of(self.result.parity, self.result.misfit), self.sample(self.result.orbital)
+        )
+
+    @cached_property
+    def truth(self) -> Exhibit | None:
+        if not self.aligned_truth:
+            return None
+        return Exhibit(
+            "Truth", f"the reconstruction differs by E = {self.error:.3f}", self.sample(self.aligned_truth)
+        )
+
+    @cached_property
+    def rivals(self) -> list[Exhibit]:
+        return [
+            Exhibit(
+                f"Rival {number}",
+                f"{fit_of(rival.parity, rival.misfit)}, E = {rival.distance:.2f}",
+                self.sample(moved),
+            )
+            for number, (rival, moved) in enumerate(
+                zip(self.result.rivals, self.aligned_rivals, strict=True), 1
+            )
+        ]
+
+    @cached_property
+    def level(self) -> float:
+        sizes = np.sort(np.abs(self.best.values), axis=None)[::-1]
+        density = np.cumsum(sizes**2)
+        return float(max(sizes[np.searchsorted(density, ENCLOSED * density[-1])], LOWEST_LEVEL * sizes[0]))
+
+    def aligned(self, other: Orbital) -> Orbital:
+        """Shifted, inverted and signed to match the result, atoms included. The data tell none of these."""
+        target = self.result.orbital
+        k_max = min(self.result.k_max, band_limit(target), band_limit(other))
+        spectrum, _, ks = aligned_spectra(target, other, k_max)
+        centre = centre_and_extent(other)[0]
+        move = align(spectrum, replace(other, origin=other.origin - centre).transform(*ks), ks)
+        flip, place = -1 if move.inverted else 1, centre_and_extent(target)[0] + move.shift
+        origin, positions = (place + flip * (r - centre) for r in (other.origin, other.positions))
+        return Orbital(move.sign * other.values, origin, flip * other.axes, other.numbers, positions)
+
+    def sample(self, orbital: Orbital) -> np.ndarray:
+        """Normalised, by Fourier interpolation within the band that the result's own grid holds."""
+        band = min(band_limit(orbital), band_limit(self.result.orbital))
+        periods = np.maximum(1.25 * centre_and_extent(orbital)[1], [np.ptp(r) + 2 for r in self.axes])
+        counts = [math.ceil(band * period / (2 * np.pi)) for period in periods]
+        ks = [band * (np.arange(-count, count) + 0.5) / count for count in counts]
+        values = orbital.transform(*ks)
+        for k, r in zip(ks, self.axes, strict=True):
+            values = np.tensordot(values, np.exp(1j * np.outer(k, r)), (0, 0))
+        values = values.real / np.abs(values.real).max()
+        return values / np.sqrt(np.sum(values**2) * self.step**3)
+
+
+def occupied(orbital: Orbital) -> np.ndarray:
+    sizes = np.abs(orbital.values)
+    return orbital.origin + np.argwhere(sizes >= LOWEST_LEVEL * sizes.max()) @ orbital.axes
+
+
+def fit_of(parity: tuple[str, ...], misfit: float) -> str:
+    return f"parity {','.join(parity)}, misfit {misfit:.1%}"

@@ -1,0 +1,124 @@
+// Isosurfaces that can be turned. Without WebGL the still picture stays in their place.
+(() => {
+  "use strict";
+  if (!document.createElement("canvas").getContext("webgl")) return;
+
+  const byId = (id) => document.getElementById(id);
+  const { exhibits, axes, colours, eye, atoms } = JSON.parse(byId("viewer-data").textContent);
+  const views = [...document.querySelectorAll(".view")];
+  const plots = views.map((view) => view.querySelector(".plot"));
+  const shape = axes.map((axis) => axis.length);
+  const strides = [shape[1] * shape[2], shape[2], 1];
+  const step = axes[0][1] - axes[0][0];
+  const xyz = ([x, y, z]) => ({ x, y, z });
+
+  for (const exhibit of exhibits) {
+    const bytes = Uint8Array.from(atob(exhibit.data), (character) => character.charCodeAt(0));
+    exhibit.values = Float32Array.from(new Int16Array(bytes.buffer), (value) => value * exhibit.unit);
+  }
+
+  // Surface nets: a point in each cell that the surface cuts, and a quad around each edge that it cuts.
+  function isosurface(values, sign, level) {
+    const points = [[], [], []], triangles = [[], [], []], cells = new Map();
+    const excess = (index) => sign * values[index] - level;
+    for (let index = 0; index < values.length; index++) {
+      for (let axis = 0; axis < 3; axis++) {
+        const here = excess(index), there = excess(index + strides[axis]);
+        if (here > 0 === there > 0) continue;
+        const at = strides.map((stride, each) => Math.floor(index / stride) % shape[each]);
+        if (at.some((place, each) => place === shape[each] - 1 || (each !== axis && place === 0))) continue;
+        at[axis] += here / (here - there);
+        const u = strides[(axis + 1) % 3], v = strides[(axis + 2) % 3];
+        const quad = [index, index - u, index - u - v, index - v].map((key) => {
+          if (!cells.has(key)) cells.set(key, { number: cells.size, crossings: [] });
+          cells.get(key).crossings.push(at);
+          return cells.get(key).number;
+        });
+        if (there > 0) quad.reverse();
+        triangles.forEach((corners, corner) => corners.push(quad[corner], quad[(corner + 2) % 4]));
+      }
+    }
+    for (const { crossings } of cells.values()) {
+      points.forEach((coordinates, axis) => {
+        const mean = crossings.reduce((sum, at) => sum + at[axis], 0) / crossings.length;
+        coordinates.push(axes[axis][0] + step * mean);
+      });
+    }
+    return { points, triangles };
+  }
+
+  function trace({ points, triangles: [i, j, k] }, paint) {
+    // Plotly's default epsilons would discard the normals of triangles as small as these.
+    const lighting = {
+      ambient: 0.55, diffuse: 0.6, specular: 0.25, roughness: 0.4, fresnel: 0.1,
+      vertexnormalsepsilon: 0, facenormalsepsilon: 0,
+    };
+    return { type: "mesh3d", ...xyz(points), i, j, k, lighting, hoverinfo: "skip", ...paint };
+  }
+
+  const spans = axes.map((axis) => axis.at(-1) - axis[0]);
+  let camera = { eye: xyz(eye.map((part) => 3 * part)), up: xyz([0, 0, 1]), projection: { type: "orthographic" } };
+
+  function layout() {
+    const scene = {
+      camera, dragmode: "turntable", hovermode: false,
+      aspectmode: "manual", aspectratio: xyz(spans.map((span) => (2.9 * span) / Math.hypot(...spans))),
+    };
+    axes.forEach((axis, each) => {
+      scene["xyz"[each] + "axis"] = { visible: false, range: [axis[0], axis.at(-1)], showspikes: false };
+    });
+    return { scene, margin: { l: 0, r: 0, t: 0, b: 0 }, showlegend: false };
+  }
+
+  function enclosedShare(values, level) {
+    let inside = 0, all = 0;
+    for (const value of values) {
+      all += value * value;
+      if (Math.abs(value) > level) inside += value * value;
+    }
+    return inside / all;
+  }
+
+  function draw() {
+    const level = byId("level").valueAsNumber;
+    byId("level-value").textContent = level.toFixed(3);
+    byId("enclosed").textContent = Math.round(100 * enclosedShare(exhibits[0].values, level));
+    return Promise.all(views.map((view, place) => {
+      const { values, caption } = exhibits[place && (byId("other")?.value ?? 1)];
+      view.querySelector(".caption").textContent = caption;
+      const traces = [
+        trace(isosurface(values, 1, level), { color: colours.positive }),
+        trace(isosurface(values, -1, level), { color: colours.negative }),
+        trace(atoms, { vertexcolor: atoms.colours }),
+      ].filter(({ i }) => i.length);
+      return Plotly.react(plots[place], traces, layout(), { displayModeBar: false, responsive: true, scrollZoom: false });
+    }));
+  }
+
+  // A slider fires faster than surfaces are built, so its events are merged into one a frame.
+  let pending;
+  function redraw() {
+    cancelAnimationFrame(pending);
+    pending = requestAnimationFrame(draw);
+  }
+
+  function turnTogether(plot) {
+    const follow = (change) => {
+      const turned = change["scene.camera"];
+      if (!turned || JSON.stringify(turned) === JSON.stringify(camera)) return;
+      camera = turned;
+      for (const other of plots) if (other !== plot) Plotly.relayout(other, { "scene.camera": camera });
+    };
+    plot.on("plotly_relayouting", follow);
+    plot.on("plotly_relayout", follow);
+  }
+
+  byId("viewer").hidden = byId("hint").hidden = false;
+  byId("still").hidden = true;
+  draw().then(() => {
+    plots.forEach(turnTogether);
+    byId("level").addEventListener("input", redraw);
+    byId("other")?.addEventListener("change", redraw);
+    byId("viewer").dataset.ready = "";
+  });
+})();
