@@ -8,6 +8,7 @@ import numpy as np
 from fasttomo.arpes.result import Result
 from fasttomo.arpes.settings import Settings
 from fasttomo.report.scene import Scene
+from fasttomo.report.style import percent
 
 
 class Fact(NamedTuple):
@@ -18,16 +19,16 @@ class Fact(NamedTuple):
 
 def key_figures(scene: Scene) -> list[Fact]:
     result, trust = scene.result, scene.result.trust
-    facts = [Fact("Misfit", f"{result.misfit:.1%}", "rms error of the amplitudes, over their rms")]
+    facts = [Fact("Misfit", f"{percent(result.misfit)}", "rms error of the amplitudes, over their rms")]
     if scene.error is not None:
         facts.append(Fact("Error E", f"{scene.error:.3f}", "from the truth: 0 if equal, 0.71 if unrelated"))
     if trust:
         facts += [
             Fact("Expected E", f"{trust.expected_error:.3f}", "from the noise, if the model is right"),
             Fact("Runs that agree", f"{trust.agreeing:,} of {trust.runs:,}", "on the best orbital"),
-            Fact("Noise", f"{trust.noise:.1%}", "the misfit that varies from pixel to pixel"),
-            Fact("Systematic", f"{trust.systematic:.1%}", "the rest of the misfit"),
-            Fact("Left-out misfit", f"{trust.left_out:.1%}", "of maps predicted from the others"),
+            Fact("Noise", f"{percent(trust.noise)}", "the misfit that varies from pixel to pixel"),
+            Fact("Systematic", f"{percent(trust.systematic)}", "the rest of the misfit"),
+            Fact("Left-out misfit", f"{percent(trust.left_out)}", "of maps predicted from the others"),
             Fact("Resolution", f"{trust.resolution:.2f} Å", "in real space"),
             Fact("Blur", f"{trust.blur:.3f} Å⁻¹", "fitted σ in momentum, binning included"),
         ]
@@ -36,31 +37,33 @@ def key_figures(scene: Scene) -> list[Fact]:
 
 def map_columns(result: Result) -> dict[str, list[str]]:
     maps, trust = result.fitted_maps, result.trust
-    columns = {"Kinetic energy (eV)": (maps.energies, ".4g"), "Misfit": (maps.misfits, ".1%")}
-    if trust:
-        columns["Left-out misfit"] = (trust.left_out_by_map, ".1%")
-        columns["Flux"] = (trust.flux, ".3g")
-        columns["Background"] = (trust.background, ".3g")
-    return {
-        name: [format(value, style) if np.isfinite(value) else "–" for value in values]
-        for name, (values, style) in columns.items()
+    columns = {
+        "Kinetic energy (eV)": [f"{energy:.4g}" for energy in maps.energies],
+        "Misfit": [percent(misfit) for misfit in maps.misfits],
     }
+    if trust:
+        columns["Left-out misfit"] = [
+            percent(each) if np.isfinite(each) else "–" for each in trust.left_out_by_map
+        ]
+        columns["Flux"] = [f"{flux:.3f}" for flux in trust.flux]
+        columns["Background"] = [f"{counts:.3g}" for counts in trust.background]
+    return columns
 
 
 def settings_used(result: Result) -> dict[str, str]:
     """With what the data chose in place of what was left open."""
     settings, search = result.settings, result.search
+    grid = " × ".join(map(str, result.orbital.values.shape))
     return {
-        "Method": "the paper's, plain" if settings.plain else "searched on the grid, refined on the pixels",
-        "Size of the molecule": " × ".join(f"{length:g}" for length in (*settings.size, settings.thickness))
-        + " Å",
+        "Method": "the paper's, plain" if settings.plain else "search, then refinement",
+        "Size": " × ".join(f"{length:g}" for length in (*settings.size, settings.thickness)) + " Å",
         "Margin": f"{settings.margin:g} Å",
-        "Parity asked for": ",".join(settings.parity),
-        "Grid": f"{' × '.join(map(str, result.orbital.values.shape))} voxels of {result.orbital.axes[0, 0]:g} Å",
+        "Parity": ",".join(settings.parity),
+        "Grid": f"{grid} voxels of {result.orbital.axes[0, 0]:g} Å",
         "Highest shell": f"{result.k_max:.2f} Å⁻¹",
         "Low-pass radius": f"{search.lowpass:.2f} Å⁻¹",
         "Sparsity": f"{search.sparsity:,} voxels",
-        "Schedule": search.schedule,
+        "Schedule": search.schedule.replace("+", " + "),
         "Starts": f"{len(search.gaps):,}, from seed {settings.seed}",
         "Engine": search.engine,
     }

@@ -7,6 +7,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from fasttomo.arpes.result import Result
+from fasttomo.arpes.workshop import serial_blas
 from fasttomo.errors import InputError
 from fasttomo.io.atomic import atomic_write
 from fasttomo.report.fits import maps_figure
@@ -36,7 +37,8 @@ def figure(result: Result, name: str = "orbital") -> Figure:
     """
     if name not in FIGURES:
         raise InputError(f"there is no figure named {name!r}. Choose one of {', '.join(FIGURES)}.")
-    return PAINTERS[name](Scene(result))
+    with serial_blas():  # on a busy machine, threads slow these small products tenfold
+        return PAINTERS[name](Scene(result))
 
 
 def save_figure(path: str | os.PathLike[str], result: Result, name: str = "orbital") -> None:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from fasttomo.arpes.maps import wavenumber
 from fasttomo.arpes.result import FittedMaps
 from fasttomo.report.scene import Scene
-from fasttomo.report.style import INK, INTENSITY, MUTED, SIGNED, UNMEASURED, dress, paint
+from fasttomo.report.style import INK, INTENSITY, MUTED, SIGNED, UNMEASURED, dress, paint, percent
 
 PANEL, GUTTER = 1.4, 0.06  # inches
 LEFT, RIGHT, ABOVE, BELOW = 0.55, 0.1, 0.5, 0.45
@@ -29,7 +29,7 @@ def strips(maps: FittedMaps, indices: Sequence[int]) -> Figure:
     figure = Figure(figsize=(width, height), facecolor="white")
     for place, index in enumerate(indices):
         left, bottom = LEFT + place % columns * STRIP[0], height - (place // columns + 1) * STRIP[1] + BELOW
-        heading = f"{maps.energies[index]:.4g} eV, misfit {maps.misfits[index]:.1%}"
+        heading = f"{maps.energies[index]:.4g} eV, misfit {percent(maps.misfits[index])}"
         figure.text(left / width, (bottom + PANEL + 0.27) / height, heading, size=10, color=INK)
         view = min(1.04 * wavenumber(maps.energies[index]), max(np.abs(maps.kx).max(), np.abs(maps.ky).max()))
         for column, (title, values, colouring) in enumerate(images(maps.measured[index], maps.fitted[index])):
@@ -52,7 +52,7 @@ def images(measured: np.ndarray, fitted: np.ndarray) -> list[tuple[str, np.ndarr
     return [
         ("measured", measured, intensity),
         ("fitted", fitted, intensity),
-        (f"residual, ±{reach / top:.1%}", residual, {"cmap": SIGNED, "vmin": -reach, "vmax": reach}),
+        (f"residual, ±{percent(reach / top)}", residual, {"cmap": SIGNED, "vmin": -reach, "vmax": reach}),
     ]
 
 

@@ -13,9 +13,9 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 
 from fasttomo.report.meshes import Mesh, balls_and_sticks, joined, lobes, unit
 from fasttomo.report.scene import Exhibit, Scene
-from fasttomo.report.style import INK, MUTED, WIDTH
+from fasttomo.report.style import INK, MUTED, WIDTH, literal
 
-ELEVATION, TURN = 38, 24  # degrees: above the molecule's plane, and away from facing its long side
+ELEVATION, TURN = 42, 20  # degrees: above the molecule's plane, and away from facing its long side
 LAMP = unit(np.array([-0.45, 0.65, 0.62]))  # right, up and towards the viewer
 HEADING = 0.6  # inches
 
@@ -47,7 +47,7 @@ def gallery(scene: Scene, exhibits: Sequence[Exhibit]) -> Figure:
     points = np.concatenate([mesh.points for mesh in meshes])
     seen = points @ view[:2].T
     pad = 0.06 * np.ptp(seen, axis=0).max()
-    low, high = seen.min(axis=0) - (pad, 2.2 * pad), seen.max(axis=0) + (pad, 0.3 * pad)
+    low, high = seen.min(axis=0) - pad * np.array([1, 2.4]), seen.max(axis=0) + pad * np.array([1, 0.3])
 
     columns = min(len(exhibits), 2)
     rows, width = math.ceil(len(exhibits) / columns), WIDTH / 2 if columns > 1 else 0.65 * WIDTH
@@ -63,9 +63,7 @@ def gallery(scene: Scene, exhibits: Sequence[Exhibit]) -> Figure:
         panel.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
         panel.set_axis_off()
         for text, drop, size, colour in ((exhibit.title, 0.3, 13, INK), (exhibit.caption, 0.5, 9, MUTED)):
-            figure.text(
-                left + 0.05 / columns, top - drop / height, text, size=size, color=colour, parse_math=False
-            )
+            figure.text(left + 0.05 / columns, top - drop / height, literal(text), size=size, color=colour)
     draw_ruler(figure.axes[0], low + 0.9 * pad, 5 if (high - low)[0] > 16 else 2)
     return figure
 

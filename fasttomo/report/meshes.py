@@ -25,7 +25,8 @@ class Mesh(NamedTuple):
 
 
 def joined(meshes: Iterable[Mesh]) -> Mesh:
-    parts, count = [Mesh(*np.zeros((3, 0, 3)), np.zeros((0, 3), int))], 0  # type: ignore[call-arg]
+    nothing = np.zeros((0, 3), int)
+    parts, count = [Mesh(nothing, nothing, nothing, nothing)], 0
     for mesh in meshes:
         parts.append(mesh._replace(triangles=mesh.triangles + count))
         count += len(mesh.points)

@@ -13,6 +13,7 @@ from plotly.offline import get_plotlyjs
 
 from fasttomo import __version__
 from fasttomo.arpes.result import Result
+from fasttomo.arpes.workshop import serial_blas
 from fasttomo.io.atomic import atomic_write
 from fasttomo.report import facts
 from fasttomo.report.figures import PAINTERS
@@ -20,12 +21,12 @@ from fasttomo.report.fits import strips
 from fasttomo.report.isosurfaces import camera
 from fasttomo.report.meshes import balls_and_sticks, joined
 from fasttomo.report.scene import LOWEST_LEVEL, Exhibit, Scene
-from fasttomo.report.style import NEGATIVE, POSITIVE
+from fasttomo.report.style import NEGATIVE, POSITIVE, percent
 
 
 def write_report(path: str | os.PathLike[str], result: Result) -> None:
     """Write the verdict, the orbital and the evidence for it as one HTML page that works offline."""
-    with atomic_write(path) as temporary:
+    with atomic_write(path) as temporary, serial_blas():
         # A file name need not be valid Unicode.
         temporary.write_text(render(Scene(result)), encoding="utf-8", errors="backslashreplace")
 
@@ -38,6 +39,7 @@ def render(scene: Scene) -> str:
     )
     return templates.get_template("page.html").render(
         result=result,
+        percent=percent,
         version=__version__,
         key_figures=facts.key_figures(scene),
         map_columns=facts.map_columns(result),
@@ -58,18 +60,17 @@ def data_url(figure: Figure) -> str:
 
 def viewer_data(scene: Scene) -> dict[str, Any]:
     """The browser gets values, not surfaces, so that its slider can take any level."""
-    stride = 2 if scene.step < 0.17 else 1
     atoms, peak = joined(balls_and_sticks(scene.molecule)), float(np.abs(scene.best.values).max())
 
     def packed(exhibit: Exhibit) -> dict[str, Any]:
-        values = exhibit.values[::stride, ::stride, ::stride]
+        values = exhibit.values[::2, ::2, ::2]  # an eighth of the size; the browser fills in the rest
         unit = float(np.abs(values).max()) / 32767
         data = base64.b64encode((values / unit).round().astype("<i2").tobytes()).decode()
         return {"title": exhibit.title, "caption": exhibit.caption, "unit": unit, "data": data}
 
     return {
         "exhibits": [packed(each) for each in (scene.best, scene.truth, *scene.rivals) if each],
-        "axes": [r[::stride].tolist() for r in scene.axes],
+        "axes": [r[::2].tolist() for r in scene.axes],
         "level": {"min": LOWEST_LEVEL * peak, "max": 0.9 * peak, "value": scene.level},
         "colours": {"positive": POSITIVE, "negative": NEGATIVE},
         "eye": camera(scene.long_axis)[2].tolist(),

@@ -10,12 +10,14 @@ from fasttomo.arpes.comparison import aligned_spectra, band_limit, centre_and_ex
 from fasttomo.arpes.orbital import Orbital
 from fasttomo.arpes.result import Result
 from fasttomo.errors import InputError
+from fasttomo.report.style import percent
 from fasttomo.solver.similarity import align
 
 FINEST = 0.14  # Å
-MOST_VOXELS = 400_000
+WIDEST_BAND = 11.0  # Å⁻¹: finer detail of a truth changes no isosurface visibly
+MOST_VOXELS = 1_000_000
 LOWEST_LEVEL = 0.05  # of the peak: the grid holds all that exceeds it
-ENCLOSED = 0.85  # the share of the density inside the isosurfaces, unless the reader chooses
+ENCLOSED = 0.8  # the share of the density inside the isosurfaces, unless the reader chooses
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +62,7 @@ class Scene:
         points = np.concatenate([*map(occupied, orbitals), self.molecule.positions])
         low, high = points.min(axis=0) - 0.75, points.max(axis=0) + 0.75
         step = max(FINEST, (np.prod(high - low) / MOST_VOXELS) ** (1 / 3))
-        counts = np.ceil((high - low) / step).astype(int) + 1
+        counts = 2 * np.ceil((high - low) / step / 2).astype(int) + 1  # odd, so that it holds the middle
         return [
             mid + step * (np.arange(n) - (n - 1) / 2) for mid, n in zip((low + high) / 2, counts, strict=True)
         ]
@@ -119,8 +121,8 @@ class Scene:
         return Orbital(move.sign * other.values, origin, flip * other.axes, other.numbers, positions)
 
     def sample(self, orbital: Orbital) -> np.ndarray:
-        """Normalised, by Fourier interpolation within the band that the result's own grid holds."""
-        band = min(band_limit(orbital), band_limit(self.result.orbital))
+        """Normalised, by Fourier interpolation."""
+        band = min(band_limit(orbital), max(WIDEST_BAND, band_limit(self.result.orbital)))
         periods = np.maximum(1.25 * centre_and_extent(orbital)[1], [np.ptp(r) + 2 for r in self.axes])
         counts = [math.ceil(band * period / (2 * np.pi)) for period in periods]
         ks = [band * (np.arange(-count, count) + 0.5) / count for count in counts]
@@ -137,4 +139,4 @@ def occupied(orbital: Orbital) -> np.ndarray:
 
 
 def fit_of(parity: tuple[str, ...], misfit: float) -> str:
-    return f"parity {','.join(parity)}, misfit {misfit:.1%}"
+    return f"parity {','.join(parity)}, misfit {percent(misfit)}"

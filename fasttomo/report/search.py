@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fasttomo.report.scene import Scene
-from fasttomo.report.style import CLUSTERS, FAINT, MUTED, blank, dress
+from fasttomo.report.style import CLUSTERS, FAINT, MUTED, blank, dress, literal
 
 
 def convergence_figure(scene: Scene) -> Figure:
@@ -28,12 +28,8 @@ def convergence_figure(scene: Scene) -> Figure:
         dress(panel, title, "iteration")
     if (search.history_change > 0).any():
         change.set_yscale("log", nonpositive="mask")
-    figure.supxlabel(
-        f"schedule: {textwrap.shorten(search.schedule.replace('+', ' + '), 130)}",
-        size=9,
-        color=MUTED,
-        parse_math=False,
-    )
+    schedule = textwrap.shorten(search.schedule.replace("+", " + "), 130)
+    figure.supxlabel(f"schedule: {literal(schedule)}", size=9, color=MUTED)
     return figure
 
 

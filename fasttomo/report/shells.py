@@ -13,12 +13,12 @@ from fasttomo.report.scene import Scene
 from fasttomo.report.style import FAINT, INTENSITY, MUTED, blank, colour_bar, dress, paint
 
 MOST_DOMES = 5
-DOTS = 30_000  # on the largest dome
+DOTS = 60_000  # on the largest dome
 
 
 def shells_figure(scene: Scene) -> Figure:
     figure = blank(3.7)
-    domes, cut = figure.subplots(1, 2)
+    domes, cut = figure.subplots(1, 2, width_ratios=(4, 5))
     draw_domes(domes, scene.result.fitted_maps)
     draw_cut(cut, scene.result)
     return figure
@@ -31,7 +31,7 @@ def measured_at(maps: FittedMaps, index: int, k: np.ndarray) -> np.ndarray:
 
 def draw_domes(panel: Axes, maps: FittedMaps) -> None:
     """Each map on its hemisphere, transparent where it is dark."""
-    count, view, radii = len(maps.energies), camera(0, elevation=24), wavenumber(maps.energies)
+    count, view, radii = len(maps.energies), camera(1, elevation=22), wavenumber(maps.energies)
     drawn = np.unique(np.linspace(0, count - 1, MOST_DOMES).round().astype(int))
     angles = np.linspace(0, 2 * np.pi, 181)
     dots = []
@@ -42,13 +42,10 @@ def draw_domes(panel: Axes, maps: FittedMaps) -> None:
         dots.append(np.column_stack([points @ view.T, brightness.clip(0, 1)])[brightness > 0.04])
         x, y = radius * np.cos(angles), radius * np.sin(angles)
         panel.plot(*(view[:2, :2] @ [x, y]), x[:91], y[:91], color=FAINT, linewidth=0.7, zorder=0)
-        panel.text(
-            0, radius, f"{maps.energies[index]:.4g} eV", size=7.5, color=MUTED, ha="center", va="bottom"
-        )
     right, up, depth, brightness = np.concatenate(dots).T
     colours, order = INTENSITY(brightness), depth.argsort()
-    colours[:, 3] = 0.8 * brightness
-    panel.scatter(right[order], up[order], s=5, c=colours[order], linewidths=0, rasterized=True)
+    colours[:, 3] = 0.7 * brightness
+    panel.scatter(right[order], up[order], s=3.5, c=colours[order], linewidths=0, rasterized=True)
     for name, (x, y) in zip("xy", 1.15 * radii.max() * view[:2, :2].T, strict=True):
         panel.annotate(
             f"$k_{name}$",
@@ -58,8 +55,9 @@ def draw_domes(panel: Axes, maps: FittedMaps) -> None:
             color=MUTED,
             arrowprops={"arrowstyle": "<-", "color": FAINT},
         )
-    dress(panel, "The maps on their shells" + f" ({len(drawn)} of {count})" * (len(drawn) < count))
-    panel.set(aspect="equal", ylim=np.array([-0.45, 1.1]) * radii.max())
+    energies = ", ".join(f"{energy:.3g}" for energy in maps.energies[drawn])
+    dress(panel, f"The maps at {energies} eV" + f", of {count}" * (len(drawn) < count))
+    panel.set(aspect="equal", ylim=np.array([-0.5, 1.05]) * radii.max())
     panel.set_axis_off()
 
 
@@ -76,7 +74,7 @@ def draw_cut(panel: Axes, result: Result) -> None:
     azimuth = np.arctan2(maps.ky[j], maps.kx[i]) % np.pi
     direction = np.array([np.cos(azimuth), np.sin(azimuth)])
     along, kz = np.linspace(-reach, reach, 161), np.linspace(0, reach, 81)
-    moduli = np.abs([result.orbital.transform(*k * direction, kz).ravel() for k in along])
+    moduli = np.abs([result.orbital.transform(kx, ky, kz).ravel() for kx, ky in np.outer(along, direction)])
     image = paint(
         panel, (along, kz), moduli / (moduli.max() or 1), cmap=INTENSITY, vmin=0, interpolation="bilinear"
     )

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.ndimage import map_coordinates
 
+from fasttomo.arpes.grid import radius
 from fasttomo.report.scene import Scene
 from fasttomo.report.style import MAGNITUDE, SIGNED, WIDTH, blank, colour_bar, dress, paint
 
@@ -15,7 +16,7 @@ def slices_figure(scene: Scene) -> Figure:
     peak, top = np.argwhere(sizes > 0.9999 * sizes.max())[-1], sizes.max()
     rows = [("Reconstruction", best, SIGNED, -top, top)]
     if scene.truth:
-        difference = best - scene.truth.values
+        difference = measurable(scene, best) - measurable(scene, scene.truth.values)
         largest = max(np.abs(difference).max(), 1e-3 * top)
         rows.append(("Truth", scene.truth.values, SIGNED, -top, top))
         rows.append(("Reconstruction − truth", difference, SIGNED, -largest, largest))
@@ -42,14 +43,20 @@ def slices_figure(scene: Scene) -> Figure:
                 vmax=high,
                 interpolation="bilinear",
             )
-            below = f"{'xyz'[across]} (Å), at {'xyz'[normal]} = {axes[normal][peak[normal]]:.1f} Å".replace(
-                "-", "−"
-            )
+            height = f"{axes[normal][peak[normal]]:z.1f}".replace("-", "−")
+            below = f"{'xyz'[across]} (Å), at {'xyz'[normal]} = {height} Å"
             dress(
                 panel, title * (normal == 2), below * (row == len(rows) - 1), f"{'xyz'[up]} (Å)", framed=True
             )
         colour_bar(panel, image, "Å$^{-3/2}$")
     return figure
+
+
+def measurable(scene: Scene, values: np.ndarray) -> np.ndarray:
+    """The part inside the highest shell, normalised: what E compares."""
+    ks = [2 * np.pi * np.fft.fftfreq(size, scene.step) for size in values.shape]
+    inside = np.fft.ifftn(np.fft.fftn(values) * (radius(ks) <= scene.result.k_max)).real
+    return inside / np.sqrt(np.sum(inside**2) * scene.step**3)
 
 
 def on_fine_grid(scene: Scene, values: np.ndarray) -> np.ndarray:

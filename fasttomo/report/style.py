@@ -1,6 +1,7 @@
-"""The colours and furniture that all figures share. Nothing here touches matplotlib's global settings."""
+"""The colours and formats that all figures share. None of them is a global setting of matplotlib."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -21,13 +22,22 @@ SIGNED = LinearSegmentedColormap.from_list(
 WIDTH = 10.0  # inches
 
 
+def percent(share: float) -> str:
+    return f"{share:.1%}" if share >= 0.01 else f"{share:.2%}"
+
+
+def literal(text: str) -> str:
+    """Text from a file, as a label that matplotlib neither parses as a formula nor chokes on."""
+    return text.encode(errors="backslashreplace").decode().replace("$", r"\$")
+
+
 def blank(height: float, width: float = WIDTH) -> Figure:
     # A bare Figure needs no display, and leaves pyplot's state alone.
     return Figure(figsize=(width, height), layout="constrained", facecolor="white")
 
 
 def dress(panel: Axes, title: str = "", x: str = "", y: str = "", *, framed: bool = False) -> None:
-    panel.set_title(title, loc="left", fontsize=10, color=INK, parse_math=False)
+    panel.set_title(title, loc="left", fontsize=10, color=INK)
     panel.set_xlabel(x, fontsize=9, color=MUTED)
     panel.set_ylabel(y, fontsize=9, color=MUTED)
     panel.tick_params(which="both", labelsize=8, color=FAINT, labelcolor=MUTED)
@@ -35,10 +45,10 @@ def dress(panel: Axes, title: str = "", x: str = "", y: str = "", *, framed: boo
     panel.spines[["top", "right"]].set_visible(framed)
 
 
-def paint(panel: Axes, axes: Sequence[np.ndarray], values: np.ndarray, **colouring: object) -> AxesImage:
+def paint(panel: Axes, axes: Sequence[np.ndarray], values: np.ndarray, **colouring: Any) -> AxesImage:
     """`values[across, up]` on two evenly spaced axes, to scale."""
     extent = [end for axis in axes for end in (1.5 * axis[0] - axis[1] / 2, 1.5 * axis[-1] - axis[-2] / 2)]
-    return panel.imshow(values.T, origin="lower", extent=extent, **colouring)  # type: ignore[arg-type]
+    return panel.imshow(values.T, origin="lower", extent=tuple(extent), **colouring)
 
 
 def colour_bar(panel: Axes, image: AxesImage, label: str) -> None:

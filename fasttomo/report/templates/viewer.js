@@ -7,14 +7,31 @@
   const { exhibits, axes, colours, eye, atoms } = JSON.parse(byId("viewer-data").textContent);
   const views = [...document.querySelectorAll(".view")];
   const plots = views.map((view) => view.querySelector(".plot"));
-  const shape = axes.map((axis) => axis.length);
+  const sent = axes.map((axis) => axis.length);
+  const shape = sent.map((size) => 2 * size - 1);
   const strides = [shape[1] * shape[2], shape[2], 1];
-  const step = axes[0][1] - axes[0][0];
+  const step = (axes[0][1] - axes[0][0]) / 2;
   const xyz = ([x, y, z]) => ({ x, y, z });
+
+  // The page holds every second value. Each pass fills in the last axis by cubics, and moves it to the front.
+  function filledIn(values) {
+    for (const size of [...sent].reverse()) {
+      const rows = values.length / size, finer = new Float32Array(rows * (2 * size - 1));
+      for (let row = 0; row < rows; row++) {
+        const at = (place) => values[row * size + Math.min(Math.max(place, 0), size - 1)];
+        for (let i = 0; i < size; i++) {
+          finer[2 * i * rows + row] = at(i);
+          if (i) finer[(2 * i - 1) * rows + row] = (9 * (at(i - 1) + at(i)) - at(i - 2) - at(i + 1)) / 16;
+        }
+      }
+      values = finer;
+    }
+    return values;
+  }
 
   for (const exhibit of exhibits) {
     const bytes = Uint8Array.from(atob(exhibit.data), (character) => character.charCodeAt(0));
-    exhibit.values = Float32Array.from(new Int16Array(bytes.buffer), (value) => value * exhibit.unit);
+    exhibit.values = filledIn(Float32Array.from(new Int16Array(bytes.buffer), (value) => value * exhibit.unit));
   }
 
   // Surface nets: a point in each cell that the surface cuts, and a quad around each edge that it cuts.
@@ -50,10 +67,11 @@
   function trace({ points, triangles: [i, j, k] }, paint) {
     // Plotly's default epsilons would discard the normals of triangles as small as these.
     const lighting = {
-      ambient: 0.55, diffuse: 0.6, specular: 0.25, roughness: 0.4, fresnel: 0.1,
+      ambient: 0.45, diffuse: 0.58, specular: 0.35, roughness: 0.3, fresnel: 0.1,
       vertexnormalsepsilon: 0, facenormalsepsilon: 0,
     };
-    return { type: "mesh3d", ...xyz(points), i, j, k, lighting, hoverinfo: "skip", ...paint };
+    const lightposition = xyz([-4e4, 7e4, -150]); // in clip space: left of, above and behind the viewer
+    return { type: "mesh3d", ...xyz(points), i, j, k, lighting, lightposition, hoverinfo: "skip", ...paint };
   }
 
   const spans = axes.map((axis) => axis.at(-1) - axis[0]);
@@ -62,7 +80,7 @@
   function layout() {
     const scene = {
       camera, dragmode: "turntable", hovermode: false,
-      aspectmode: "manual", aspectratio: xyz(spans.map((span) => (2.9 * span) / Math.hypot(...spans))),
+      aspectmode: "manual", aspectratio: xyz(spans.map((span) => (2.8 * span) / Math.hypot(...spans))),
     };
     axes.forEach((axis, each) => {
       scene["xyz"[each] + "axis"] = { visible: false, range: [axis[0], axis.at(-1)], showspikes: false };

@@ -1,0 +1,62 @@
+from pathlib import Path
+
+import pytest
+
+import fasttomo as ft
+from fasttomo.arpes.cleaning import Cleaning
+from fasttomo.arpes.light import Light
+from fasttomo.arpes.settings import Settings
+from fasttomo.cli import main
+from fasttomo.io.cube import write_cube
+from fasttomo.io.result import write_result
+from fasttomo.report.facts import python_call
+from fasttomo.report.figures import FIGURES
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys, result, model_orbital):
+    """Run `fasttomo report` beside result.h5 and truth.cube; give its status, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    write_result("result.h5", result)
+    write_cube("truth.cube", model_orbital)
+    return lambda line: (main(["report", *line.split()]), *capsys.readouterr())
+
+
+def test_a_page_with_the_truth(run):
+    assert run("result.h5 -o report.html --truth truth.cube") == (0, "report.html\n", "")
+    assert "differs by E = 0.0" in Path("report.html").read_text(encoding="utf-8")
+
+
+def test_one_figure(run):
+    assert run("result.h5 -o gaps.svg --figure gaps")[0] == 0
+    assert "Final gap of each start" in Path("gaps.svg").read_text(encoding="utf-8")
+    assert all(name in run("--help")[1] for name in FIGURES)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("result.h5 -o result.h5", "would be overwritten"),
+        ("result.h5 -o link.html", "would be overwritten"),
+        ("result.h5 -o truth.cube --truth truth.cube", "would be overwritten"),
+        ("result.h5 -o report.txt", "End it in .html"),
+        ("result.h5 -o report.html --figure gaps", "With --figure"),
+        ("result.h5 -o a.png --figure lobes", "Choose one of"),
+        ("absent.h5 -o report.html", "absent.h5"),
+    ],
+)
+def test_refusals_change_no_file(run, line, message):
+    Path("link.html").symlink_to("result.h5")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    status, _, errors = run(line)
+    assert status == 1
+    assert message in errors
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_the_python_call_gives_the_same_settings(monkeypatch):
+    cleaning = Cleaning(Light("p", 68, 30), background="auto", mask=((0, 0, 0.2),))
+    settings = Settings((5, 14), parity="odd,auto,odd", cleaning=cleaning, plain=True, seed=3, grid=48)
+    monkeypatch.setattr(ft, "reconstruct", lambda maps, **given: Settings(**given))
+    exec(python_call(settings), names := {"maps": None})
+    assert names["result"] == settings
