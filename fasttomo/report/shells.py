@@ -55,8 +55,9 @@ def draw_domes(panel: Axes, maps: FittedMaps) -> None:
             color=MUTED,
             arrowprops={"arrowstyle": "<-", "color": FAINT},
         )
-    energies = ", ".join(f"{energy:.3g}" for energy in maps.energies[drawn])
-    dress(panel, f"The maps at {energies} eV" + f", of {count}" * (len(drawn) < count))
+    which = "The maps" if len(drawn) == count else f"{len(drawn)} of {count} maps,"
+    energies = ", ".join(f"{energy:.0f}" for energy in maps.energies[drawn])
+    dress(panel, f"{which} at {energies} eV")
     panel.set(aspect="equal", ylim=np.array([-0.5, 1.05]) * radii.max())
     panel.set_axis_off()
 

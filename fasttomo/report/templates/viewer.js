@@ -75,12 +75,18 @@
   }
 
   const spans = axes.map((axis) => axis.at(-1) - axis[0]);
-  let camera = { eye: xyz(eye.map((part) => 3 * part)), up: xyz([0, 0, 1]), projection: { type: "orthographic" } };
+  let azimuth = Math.atan2(eye[1], eye[0]), elevation = Math.asin(eye[2]);
+
+  function camera() {
+    const { sin, cos } = Math;
+    const from = [cos(elevation) * cos(azimuth), cos(elevation) * sin(azimuth), sin(elevation)];
+    return { eye: xyz(from.map((part) => 3 * part)), up: xyz([0, 0, 1]), projection: { type: "orthographic" } };
+  }
 
   function layout() {
     const scene = {
-      camera, dragmode: "turntable", hovermode: false,
-      aspectmode: "manual", aspectratio: xyz(spans.map((span) => (2.8 * span) / Math.hypot(...spans))),
+      camera: camera(), dragmode: false, hovermode: false,
+      aspectmode: "manual", aspectratio: xyz(spans.map((span) => (2.7 * span) / Math.hypot(...spans))),
     };
     axes.forEach((axis, each) => {
       scene["xyz"[each] + "axis"] = { visible: false, range: [axis[0], axis.at(-1)], showspikes: false };
@@ -109,32 +115,41 @@
         trace(isosurface(values, -1, level), { color: colours.negative }),
         trace(atoms, { vertexcolor: atoms.colours }),
       ].filter(({ i }) => i.length);
-      return Plotly.react(plots[place], traces, layout(), { displayModeBar: false, responsive: true, scrollZoom: false });
+      return Plotly.react(plots[place], traces, layout(), { displayModeBar: false, responsive: true });
     }));
   }
 
-  // A slider fires faster than surfaces are built, so its events are merged into one a frame.
-  let pending;
-  function redraw() {
-    cancelAnimationFrame(pending);
-    pending = requestAnimationFrame(draw);
-  }
-
-  function turnTogether(plot) {
-    const follow = (change) => {
-      const turned = change["scene.camera"];
-      if (!turned || JSON.stringify(turned) === JSON.stringify(camera)) return;
-      camera = turned;
-      for (const other of plots) if (other !== plot) Plotly.relayout(other, { "scene.camera": camera });
+  // Events come faster than pictures can be drawn, so they are merged into one a frame.
+  function oncePerFrame(action) {
+    let pending;
+    return () => {
+      cancelAnimationFrame(pending);
+      pending = requestAnimationFrame(action);
     };
-    plot.on("plotly_relayouting", follow);
-    plot.on("plotly_relayout", follow);
+  }
+  const redraw = oncePerFrame(draw);
+  const aim = oncePerFrame(() => plots.forEach((plot) => Plotly.relayout(plot, { "scene.camera": camera() })));
+
+  // Plotly does not report a turn by touch, so the views would drift apart if it did the turning.
+  function turnByDragging(plot) {
+    let last;
+    plot.addEventListener("pointerdown", (event) => {
+      plot.setPointerCapture(event.pointerId);
+      last = event;
+    });
+    plot.addEventListener("pointermove", (event) => {
+      if (!plot.hasPointerCapture(event.pointerId) || event.pointerId !== last.pointerId) return;
+      azimuth -= (event.clientX - last.clientX) / 100;
+      elevation = Math.max(-1.57, Math.min(1.57, elevation + (event.clientY - last.clientY) / 100));
+      last = event;
+      aim();
+    });
   }
 
   byId("viewer").hidden = byId("hint").hidden = false;
   byId("still").hidden = true;
   draw().then(() => {
-    plots.forEach(turnTogether);
+    plots.forEach(turnByDragging);
     byId("level").addEventListener("input", redraw);
     byId("other")?.addEventListener("change", redraw);
     byId("viewer").dataset.ready = "";
