@@ -1,11 +1,12 @@
 """Choosing the parity, and testing what the user assumed against its alternatives.
 
-The most symmetric hypotheses come first. A mirror is given up, or the size doubted, only where the best fit
-leaves more than noise unexplained, and only if that helps greatly.
+The most symmetric hypotheses come first. A mirror is given up only where every fit leaves more than noise
+unexplained, and only if that helps greatly. The size is always doubted: in a narrow field of view, a
+cramped orbital can mimic a larger one within the noise.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 from fasttomo.arpes.cleanmap import CleanMap
@@ -25,6 +26,7 @@ MAX_SOURCES = 6000  # a fit factors a dense matrix of this order
 SCOUTS = 4  # starts on the grid for each hypothesis
 SCOUT_FITS = 2
 WORTH_EXPLAINING = 0.008  # a systematic misfit
+COMMON_LENGTH = 15.0  # Å, which holds most molecules
 GREATLY = 0.6  # of the systematic misfit
 
 
@@ -40,7 +42,7 @@ def explains_far_more(new: Candidate, old: Candidate) -> bool:
 class Choice:
     survey: Survey
     others: tuple[Candidate, ...]  # the best under every other parity that was tried
-    larger: Candidate | None  # the best on a larger support, if that was tried
+    larger: Candidate | None  # the best on a larger support, unless that has too many sources
 
 
 class Hypotheses:
@@ -68,14 +70,19 @@ class Hypotheses:
         signs = best.fit.lattice.signs
         self.scout([(*signs[:2], -signs[2])])
 
-        larger = self.on_larger_support(signs) if unexplained(best.residuals) else None
+        larger = self.on_larger_support(signs)
         tier: Sequence[Signs] = first
-        while unexplained(best.residuals) and (tier := self.with_one_mirror_less(tier, best)):
+        while not self.any_explains(larger) and (tier := self.with_one_mirror_less(tier, best)):
             found = [each for each in self.scout(tier) if is_allowed(each, self.settings)]
             if found and explains_far_more(ranked(found)[0], best):
                 best = ranked(found)[0]
+                larger = self.on_larger_support(best.fit.lattice.signs)
         survey = self.surveys.pop(best.fit.lattice.signs)
         return Choice(survey, tuple(each.best for each in self.surveys.values()), larger)
+
+    def any_explains(self, larger: Candidate | None) -> bool:
+        tried = [survey.best for survey in self.surveys.values()] + [larger] * bool(larger)
+        return any(each and not unexplained(each.residuals) for each in tried)
 
     def with_one_mirror_less(self, tier: Sequence[Signs], best: Candidate) -> list[Signs]:
         z = best.fit.lattice.signs[2]
@@ -90,18 +97,12 @@ class Hypotheses:
         return [signs for signs in affordable if any(signs[:2]) or not mirrored_maps]
 
     def on_larger_support(self, signs: Signs) -> Candidate | None:
-        """A square, since the two lengths may also have been swapped."""
-        side = 1.25 * max(self.grid.extent[:2]) + 2
-        shape = tuple(
-            max(size, 2 * round((side + 2 * self.grid.margin) / self.grid.voxel / 2 + 4))
-            for size in self.grid.shape[:2]
-        )
-        grid = replace(
-            self.grid, shape=(*shape, self.grid.shape[2]), extent=(side, side, self.grid.extent[2] + 1)
-        )
-        return (
-            self.survey(Lattice(grid, signs)).best if Lattice(grid, signs).size <= MAX_SOURCES / 2 else None
-        )
+        """With room for the two lengths to have been swapped, too."""
+        grid, (x, y, z) = self.grid, self.grid.extent
+        x, y = (max(x, y, 1.25 * length + 2, min(2 * length + 2, COMMON_LENGTH)) for length in (x, y))
+        lattice = Lattice(Grid.around((x, y, z), grid.k_max, voxel=grid.voxel, margin=grid.margin), signs)
+        self.workshop.progress("testing the size", 0, 1)
+        return self.survey(lattice).best if lattice.size <= MAX_SOURCES / 2 else None
 
     def scout(self, hypotheses: Iterable[Signs]) -> list[Candidate]:
         new = [signs for signs in hypotheses if signs not in self.surveys]

@@ -24,7 +24,6 @@ from fasttomo.arpes.uncertainty import left_out_residuals, posterior_spread
 from fasttomo.arpes.verdict import AGREEING, DIFFERENT, Evidence, judge
 from fasttomo.arpes.workshop import Workshop
 from fasttomo.solver.clusters import SearchResult
-from fasttomo.solver.similarity import align, error
 
 FITS = 8  # distinct candidates fitted in a round
 FINALISTS = 4
@@ -124,17 +123,12 @@ def thorough_round(surveyor: Surveyor, survey: Survey, orbitals: list[np.ndarray
 def rivals_of(choice: Choice, settings: Settings) -> list[tuple[Candidate, float]]:
     """The different orbitals that fit as well and are as symmetric, with their distance from the best."""
     best, rivals = choice.survey.best, []
-    ks = best.fit.lattice.grid.coarse_momenta
     for other in (*choice.survey.candidates[1:], *choice.others):
         # π orbitals are the ordinary case, so one may rival a given even z parity, but not the reverse.
         eligible = is_allowed(other, settings) or other.parity == (*best.parity[:2], "odd")
-        simpler = other.parity.count("none") <= best.parity.count("none")
-        if eligible and best.margin_over(other) < (1 if simpler else -1):
-            distance = error(
-                best.signature, align(best.signature, other.signature, ks).apply(other.signature, ks)
-            )
-            if distance > DIFFERENT:
-                rivals.append((other, distance))
+        as_good = best.margin_over(other) < (1 if other.mirrors >= best.mirrors else -1)
+        if eligible and as_good and (distance := best.distance_to(other)) > DIFFERENT:
+            rivals.append((other, distance))
     return rivals[:MAX_RIVALS]
 
 

@@ -2,7 +2,8 @@
 
 Every source has a Gaussian prior. After each fit the variances are set to what the data support (MacKay's
 evidence rule, pooled over neighbours), so sources that the orbital does not need fade away. This takes the
-place of a chosen sparsity and a chosen ridge. The scatter of the flux is learned in the same way.
+place of a chosen sparsity and a chosen ridge. The scatter of the flux is learned in the same way, but only
+from its jitter: a smooth trend may as well belong to the orbital.
 """
 
 from dataclasses import dataclass, replace
@@ -13,14 +14,13 @@ from scipy.linalg import block_diag, cholesky, lapack
 from scipy.optimize import minimize
 
 from fasttomo.arpes.likelihood import Likelihood, Parameters
-from fasttomo.arpes.pixels import TREND
 from fasttomo.arpes.residuals import Residuals, residuals_of
 from fasttomo.arpes.sources import Lattice
 
 FLUX_SCATTER = 0.2  # expected at first, in log flux
-FLUX_TREND = 1e-4  # as good as fixed
+STEADY = 1e-4  # a scatter that is as good as none
 BLUR_SCALE = 0.1**2  # Å⁻²
-POOLING = 0.7  # voxels
+POOLING = 0.4  # voxels
 FAINTEST = 1e-4  # of the envelope: no source is ruled out for good
 
 
@@ -44,7 +44,7 @@ def prior_of_nuisances(likelihood: Likelihood, fit: Fit) -> np.ndarray:
     """The precision matrix of log flux, offset and blur."""
     pixels = likelihood.pixels
     identity = np.eye(len(pixels.energies))
-    flux = pixels.jitter / fit.flux_scatter**2 + (identity - pixels.jitter) / FLUX_TREND**2
+    flux = identity / fit.flux_scatter**2 + 1 / STEADY**2  # their mean is fixed: it is the orbital's norm
     return block_diag(flux, identity / pixels.peak**2, 1 / BLUR_SCALE**2)
 
 
@@ -73,7 +73,7 @@ def descend(likelihood: Likelihood, fit: Fit, whiten: np.ndarray, steps: int) ->
     return fit.parameters.with_vector(origin + whiten @ best.x)
 
 
-def with_learned_prior(fit: Fit, whiten: np.ndarray) -> Fit:
+def with_learned_prior(fit: Fit, whiten: np.ndarray, jitter: np.ndarray) -> Fit:
     """variance ← value² / (the share of the parameter that the data, not the prior, determine)."""
     lattice, (sources, log_flux, *_) = fit.lattice, fit.parameters
     posterior = np.einsum("ij,ij->i", whiten, whiten)
@@ -84,10 +84,11 @@ def with_learned_prior(fit: Fit, whiten: np.ndarray) -> Fit:
 
     variances = pooled(sources**2) / pooled(determined)
     variances += FAINTEST * variances.max() * lattice.envelope
-    flux_determined = (
-        len(log_flux) - TREND - posterior[lattice.size :][: len(log_flux)].sum() / fit.flux_scatter**2
-    )
-    flux_scatter = max(float(np.sqrt(log_flux @ log_flux / max(flux_determined, 0.1))), FLUX_TREND)
+    flux_spread = np.square(jitter @ whiten[lattice.size :][: len(log_flux)]).sum()
+    flux_determined = max(jitter.trace() - flux_spread / fit.flux_scatter**2, 0.1)
+    flux_scatter = max(float(np.linalg.norm(jitter @ log_flux) / np.sqrt(flux_determined)), STEADY)
+    if jitter.trace() < 0.5:  # too few maps to show any
+        flux_scatter = fit.flux_scatter
     return replace(fit, variances=variances, flux_scatter=flux_scatter, freedom=float(determined.sum()))
 
 
@@ -95,6 +96,6 @@ def refine(likelihood: Likelihood, fit: Fit, rounds: int, steps: int = 12) -> Fi
     for _ in range(rounds):
         whiten = whitener(likelihood, fit)
         parameters = descend(likelihood, fit, whiten, steps)
-        fit = with_learned_prior(replace(fit, parameters=parameters), whiten)
+        fit = with_learned_prior(replace(fit, parameters=parameters), whiten, likelihood.pixels.jitter)
         fit = replace(fit, residuals=residuals_of(likelihood, parameters))
     return fit

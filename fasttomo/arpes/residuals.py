@@ -12,6 +12,7 @@ from fasttomo.arpes.cleanmap import spacing
 from fasttomo.arpes.likelihood import Likelihood, Parameters, map_sums
 
 LAG = 0.09  # Å⁻¹: past the reach of resampling, and well within a lobe of any molecule's map
+SHOT_NOISE = 2  # the most variance, in units of Poisson's, that is put down to counting
 SIGNIFICANCE = 4  # standard deviations
 MODEL_ACCURACY = 0.002  # of the amplitudes: no fit is trusted more closely than this
 
@@ -23,6 +24,7 @@ class Residuals(NamedTuple):
     noise: float
     systematic: float
     detectable: float  # the least systematic misfit that noise would not fake
+    shot_noise: bool  # whether the data are counts, and the noise is no more than theirs
     by_map: np.ndarray
     deviance: float
     dispersion: float  # by how much the deviance overstates what the data know: 1 for Poisson noise alone
@@ -53,8 +55,16 @@ def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.nd
     misfit, noise, systematic = np.sqrt(np.array([squares.sum(), rough, smooth]) / powers.sum()).tolist()
     scatter = np.sqrt(np.sum(errors**4) / 3)  # of a sum of products of independent errors
     detectable = float(np.sqrt(SIGNIFICANCE * scatter / powers.sum()))
+    shot_noise = bool(pixels.counted and 4 * rough / mean.size < SHOT_NOISE)
     return Residuals(
-        misfit, noise, systematic, detectable, np.sqrt(squares / powers), deviance, float(dispersion)
+        misfit,
+        noise,
+        systematic,
+        detectable,
+        shot_noise,
+        np.sqrt(squares / powers),
+        deviance,
+        float(dispersion),
     )
 
 

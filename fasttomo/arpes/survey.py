@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fasttomo.arpes.escape import Escape
+from fasttomo.arpes.grid import radius
 from fasttomo.arpes.likelihood import Likelihood, Parameters
 from fasttomo.arpes.pixels import Pixels
 from fasttomo.arpes.refinement import Fit, first_guess, refine
@@ -14,6 +15,7 @@ from fasttomo.arpes.residuals import MODEL_ACCURACY, Residuals, residuals_of
 from fasttomo.arpes.sources import Lattice
 from fasttomo.arpes.workshop import Workshop
 from fasttomo.solver.problem import parity_names
+from fasttomo.solver.similarity import align, error
 
 LOOSENESS = (1.0, 3.0)  # no one value suits all data, so the runs are shared between two
 RUNS = 16  # off the grid, in a round
@@ -32,9 +34,22 @@ class Candidate:
     def parity(self) -> tuple[str, ...]:
         return parity_names(self.fit.lattice.signs)
 
+    @property
+    def mirrors(self) -> int:
+        return 3 - self.fit.lattice.signs.count(0)
+
     @cached_property
     def signature(self) -> np.ndarray:
         return self.fit.lattice.signature(self.fit.parameters.sources)
+
+    def distance_to(self, other: "Candidate") -> float:
+        """E, whatever the other's parity and size."""
+        ks = max(
+            self.fit.lattice, other.fit.lattice, key=lambda lattice: lattice.grid.extent
+        ).grid.coarse_momenta
+        ball = radius(ks) <= self.fit.lattice.grid.k_max
+        a, b = (ball * each.fit.lattice.transform(each.fit.parameters.sources, ks) for each in (self, other))
+        return error(a, align(a, b, ks).apply(b, ks))
 
     def margin_over(self, other: "Candidate") -> float:
         """How much better this fits than `other` (by Akaike's rule). Between −1 and 1 they fit as well."""

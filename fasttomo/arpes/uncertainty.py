@@ -6,7 +6,6 @@ import numpy as np
 
 from fasttomo.arpes.grid import radius
 from fasttomo.arpes.likelihood import Likelihood
-from fasttomo.arpes.pixels import TREND
 from fasttomo.arpes.refinement import Fit, refine, whitener
 from fasttomo.arpes.residuals import Residuals, residuals_from
 from fasttomo.arpes.sources import to_voxels
@@ -45,10 +44,10 @@ def posterior_spread(likelihood: Likelihood, fit: Fit, seed: int) -> Spread:
     )
     blurred = np.flatnonzero((noise > RESOLVED * signal) & (np.arange(BANDS) >= signal.argmax()))
     reach = grid.k_max * max(1, blurred.min(initial=BANDS)) / BANDS
-    # The fit takes the smooth part of the flux's scatter for a property of the orbital.
-    hidden_trend = fit.flux_scatter / 4 * np.sqrt((TREND - 1) / len(fit.parameters.log_flux))
-    expected = float(np.sqrt(np.mean(np.square(errors)) + hidden_trend**2))
-    return Spread(np.sqrt(voxel_squares / np.sum(to_voxels(spectrum, grid) ** 2)), expected, np.pi / reach)
+    expected = float(np.sqrt(np.mean(np.square(errors))))
+    return Spread(
+        np.sqrt(voxel_squares / np.sum(to_voxels(spectrum, grid) ** 2)), expected, float(np.pi / reach)
+    )
 
 
 def left_out_residuals(likelihood: Likelihood, fit: Fit, workshop: Workshop) -> Residuals:

@@ -16,6 +16,7 @@ POOR_PREDICTION = 0.1  # a systematic misfit of left-out maps
 UNCERTAIN = 0.12  # an expected E
 ALL_NOISE = 0.6  # a misfit
 DIFFERENT = 0.1  # E from which another orbital is a rival
+ROOMIER = 0.15  # and one on a larger support, which noise moves more
 
 
 class Verdict(StrEnum):
@@ -51,32 +52,31 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
     best, residuals, larger = evidence.best, evidence.best.residuals, evidence.choice.larger
     if unexplained(residuals, WRONG_MODEL):
         yield (
-            f"The best orbital misses the amplitudes by {residuals.systematic:.1%} in a smooth pattern "
-            f"that noise ({residuals.noise:.1%}) does not explain. Check the size, parity, light, centre and "
+            f"The best orbital misses the amplitudes by {percent(residuals.systematic)} in a smooth pattern "
+            f"that noise ({percent(residuals.noise)}) does not explain. Check the size, parity, light, centre and "
             "azimuth; or the final state is not a plane wave."
         )
-    elif residuals.misfit > ALL_NOISE:
+    elif residuals.misfit > ALL_NOISE and not residuals.shot_noise:
         yield (
             f"The maps show no pattern that an orbital explains: the misfit is {residuals.misfit:.0%}, and "
             "it varies from pixel to pixel like noise. Check that the pixels are in order, or count longer."
         )
-    if larger and explains_far_more(larger, best):
+    if larger and larger.margin_over(best) > 1 and best.distance_to(larger) > DIFFERENT:
         yield (
-            f"The size is too small, or its lengths are swapped: on a larger support the systematic "
-            f"misfit falls from {residuals.systematic:.1%} to {larger.residuals.systematic:.1%}."
+            "The size is too small, or its lengths are swapped: a different orbital on a larger support "
+            "fits clearly better."
         )
     better = [
         other
         for other in evidence.choice.others
         if not is_allowed(other, evidence.settings)
-        and other.margin_over(best) > 1
-        and (other.parity.count("none") == best.parity.count("none") or explains_far_more(other, best))
+        and (other.margin_over(best) > 1 if other.mirrors == best.mirrors else explains_far_more(other, best))
     ]
     if better:
-        other = max(better, key=lambda each: each.margin_over(best))
+        other = max(better, key=lambda each: (each.mirrors, each.margin_over(best)))
         yield (
             f"The parity {','.join(other.parity)} fits clearly better than {','.join(best.parity)}: its "
-            f"systematic misfit is {other.residuals.systematic:.1%} against {residuals.systematic:.1%}."
+            f"systematic misfit is {percent(other.residuals.systematic)} against {percent(residuals.systematic)}."
         )
 
 
@@ -88,6 +88,12 @@ def doubts(evidence: Evidence) -> Iterator[str]:
         yield (
             f"{count} other orbital{'s fit' if count > 1 else ' fits'} the data as well, differing from "
             f"the best by up to E = {distance:.2f} (parity {','.join(rival.parity)}). The result keeps them."
+        )
+    larger = evidence.choice.larger
+    if larger and best.margin_over(larger) < 1 and (distance := best.distance_to(larger)) > ROOMIER:
+        yield (
+            f"On a larger support, an orbital that differs by E = {distance:.2f} fits as well. The result "
+            "rests on the size that was given, so check that it is not too small or swapped."
         )
     if best.votes < AGREEING:
         yield f"Only {best.votes} of {runs} runs found the best orbital, so a better one may be hidden."
@@ -106,14 +112,20 @@ def doubts(evidence: Evidence) -> Iterator[str]:
 def assurances(evidence: Evidence) -> Iterator[str]:
     best, residuals = evidence.best, evidence.best.residuals
     yield (
-        f"The orbital fits the amplitudes to {residuals.misfit:.1%}: {residuals.noise:.1%} is noise and "
-        f"{residuals.systematic:.1%} is systematic."
+        f"The orbital fits the amplitudes to {percent(residuals.misfit)}: {percent(residuals.noise)} is noise and "
+        f"{percent(residuals.systematic)} is systematic."
     )
-    yield f"Maps left out of the fit are predicted to {evidence.left_out.systematic:.1%} beyond their noise."
+    yield f"Maps left out of the fit are predicted to {percent(evidence.left_out.systematic)} beyond their noise."
     runs = evidence.choice.survey.runs
     yield f"{best.votes} of {runs} runs agree on it, and no different orbital fits as well."
 
 
+def percent(share: float) -> str:
+    return f"{share:.2%}" if share < 0.01 else f"{share:.1%}"
+
+
 def caveats(evidence: Evidence) -> Iterator[str]:
+    if (count := len(evidence.left_out.by_map)) < 4:
+        yield f"With only {count} photon energies, the profile along z rests largely on the model."
     if (z := evidence.settings.parity[2]) in ("even", "odd"):
         yield f"The z parity was assumed to be {z}{' (a π orbital)' * (z == 'odd')}; the data barely tell it."

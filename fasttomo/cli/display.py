@@ -2,41 +2,59 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 import textwrap
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from fasttomo.arpes.result import Result
     from fasttomo.arpes.workshop import Progress
 
+LOG_SECONDS = 30  # between lines of progress in a log file
+
 
 @contextmanager
 def progress_bar() -> Iterator[Progress]:
-    """One bar on stderr, which starts anew at each stage. In a log file it is redrawn rarely."""
+    """One bar on stderr, which starts anew at each stage; plain lines if stderr is not a terminal."""
+    if not sys.stderr.isatty():
+        yield progress_lines()
+        return
     from tqdm import tqdm
+    from tqdm.contrib.logging import logging_redirect_tqdm
 
-    bar: Any = None
+    layout = "{desc:>15} {bar:30} {n}/{total} [{elapsed}<{remaining}]"
+    with (
+        tqdm(desc="cleaning", total=1, leave=False, bar_format=layout) as bar,
+        logging_redirect_tqdm([logging.getLogger("fasttomo")]),
+    ):
+
+        def show(stage: str, done: int, total: int) -> None:
+            if (bar.desc, bar.total) != (stage, total) or done < bar.n:
+                bar.desc, bar.initial = stage, done
+                bar.reset(total)
+            bar.update(done - bar.n)
+
+        yield show
+
+
+def progress_lines() -> Progress:
+    last_stage, due = "", 0.0
 
     def show(stage: str, done: int, total: int) -> None:
-        nonlocal bar
-        if bar is None or (bar.desc, bar.total) != (stage, total) or done < bar.n:
-            if bar is not None:
-                bar.close()
-            layout = "{desc:>15} {bar:30} {n}/{total} [{elapsed}<{remaining}]"
-            interval = 0.1 if sys.stderr.isatty() else 10
-            bar = tqdm(
-                desc=stage, initial=done, total=total, leave=False, bar_format=layout, mininterval=interval
-            )
-        bar.update(done - bar.n)
+        nonlocal last_stage, due
+        if stage != last_stage or time.monotonic() > due:
+            last_stage, due = stage, time.monotonic() + LOG_SECONDS
+            print(f"{stage}: {done}/{total}", file=sys.stderr, flush=True)
 
-    try:
-        yield show
-    finally:
-        if bar is not None:
-            bar.close()
+    return show
+
+
+def margin(value: float) -> str:
+    return f"{value:.1f}" if value <= 100 else "over 100"
 
 
 def outcome_lines(result: Result) -> list[str]:
@@ -46,12 +64,12 @@ def outcome_lines(result: Result) -> list[str]:
         lines += textwrap.wrap(reason, 100, initial_indent=" " * 12 + "- ", subsequent_indent=" " * 14)
     lines.append(f"parity      {','.join(result.parity)}")
     lines += [
-        f"{'':12}{','.join(trial.parity):15} misfit {trial.misfit:6.1%}, margin {trial.margin:.3g}"
+        f"{'':12}{','.join(trial.parity):15} misfit {trial.misfit:6.2%}, margin {margin(trial.margin)}"
         for trial in result.parities[1:]
     ]
-    lines.append(f"misfit      {result.misfit:.1%}")
+    lines.append(f"misfit      {result.misfit:.2%}")
     if trust:
-        lines[-1] += f"; {trust.left_out:.1%} on left-out maps"
+        lines[-1] += f"; {trust.left_out:.2%} on left-out maps"
         lines.append(
             f"precision   E ≈ {trust.expected_error:.3f} if the model holds, at {trust.resolution:.2f} Å"
         )
