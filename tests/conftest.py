@@ -3,7 +3,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import fasttomo as ft
 from fasttomo.arpes.orbital import Orbital
+from fasttomo.cli import main
+from tests.problems import MODEL_SIZE
 
 
 @pytest.fixture(scope="session")
@@ -24,3 +27,24 @@ def model_orbital():
     weights = [side * weight for side in (-1, 1) for weight in (0.5, -0.8, 1, -0.8, 0.5)]
     lobes = [r[..., 2] * np.exp(-np.square(r - atom).sum(axis=-1) / 0.8) for atom in atoms]
     return Orbital(np.tensordot(weights, lobes, 1), grid.origin, grid.axes, [6] * len(atoms), atoms)
+
+
+@pytest.fixture(scope="session")
+def model_maps(model_orbital):
+    return ft.simulate(model_orbital, [14, 22, 32, 44, 58], pixel=0.12)
+
+
+@pytest.fixture(scope="session")
+def model_result(model_maps):
+    return ft.reconstruct(model_maps, MODEL_SIZE)
+
+
+@pytest.fixture
+def fasttomo(capsys):
+    """Runs a command in this process, and returns its exit status, stdout and stderr."""
+
+    def run(*words):
+        status = main([str(word) for word in words])
+        return status, *capsys.readouterr()
+
+    return run

@@ -6,6 +6,8 @@ import fasttomo as ft
 from fasttomo.engines import reference
 from fasttomo.solver.problem import parity_signs
 
+MODEL_SIZE = (2.4, 9.6)  # of the `model_orbital` fixture
+
 
 def symmetrised(u, parity):
     for axis, sign in enumerate(parity_signs(parity)):

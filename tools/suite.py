@@ -27,6 +27,7 @@ ROOT = Path(__file__).resolve().parent.parent
 ROWS = ROOT / "build" / "suite"
 P_LIGHT = ft.Light("p", incidence=68, azimuth=0)
 TEN = np.linspace(12, 66, 10)
+VERDICTS = ("reliable", "ambiguous", "inconsistent")
 OPPOSITE = {"even": "odd", "odd": "even"}
 
 
@@ -154,7 +155,7 @@ def table(rows: list[dict]) -> Iterator[str]:
         values = [row[key] for row in group if key in row]
         return f"{median(values):.3f} / {max(values):.3f}" if values else ""
 
-    yield "| data | runs | target | E: median / worst | plain E | reliable | ambiguous | inconsistent | median s |"
+    yield f"| data | runs | target | E: median / worst | plain E | {' | '.join(VERDICTS)} | median s |"
     yield "|---" * 9 + "|"
     order = list(
         dict.fromkeys(
@@ -165,9 +166,7 @@ def table(rows: list[dict]) -> Iterator[str]:
         sorted(rows, key=lambda row: order.index(row["data"])), lambda row: row["data"]
     ):
         group = list(members)
-        verdicts = [
-            sum(row["verdict"] == word for row in group) for word in ("reliable", "ambiguous", "inconsistent")
-        ]
+        verdicts = [sum(row["verdict"] == word for row in group) for word in VERDICTS]
         errors = [typical_and_worst(group, key) for key in ("error", "plain_error")]
         cells = [
             data,
@@ -179,10 +178,14 @@ def table(rows: list[dict]) -> Iterator[str]:
         ]
         yield "| " + " | ".join(map(str, cells)) + " |"
 
-    accurate = [row for row in rows if row["error"] < 0.05]
-    yield f"\nCalled reliable: {sum(row['verdict'] == 'reliable' for row in accurate)} of {len(accurate)} runs with E < 0.05."
-    wrong = [row for row in rows if row["error"] > 0.2 or row["data"].startswith("control")]
-    yield f"Called reliable: {sum(row['verdict'] == 'reliable' for row in wrong)} of {len(wrong)} controls and runs with E > 0.2."
+    groups = {
+        "runs with E < 0.05": [row for row in rows if row["error"] < 0.05 and "control" not in row["data"]],
+        "runs with E > 0.2": [row for row in rows if row["error"] > 0.2],
+        "controls": [row for row in rows if "control" in row["data"]],
+    }
+    yield ""
+    for name, group in groups.items():
+        yield f"Called reliable: {sum(row['verdict'] == 'reliable' for row in group)} of {len(group)} {name}."
     for row in rows:
         if row["error"] > (row["target"] or np.inf):
             yield f"Missed: {row['name']}, {row['data']}: E = {row['error']:.3f}, {row['verdict']}."

@@ -8,8 +8,10 @@ import numpy as np
 from fasttomo.arpes.grid import Grid
 from fasttomo.arpes.orbital import Orbital
 from fasttomo.arpes.result import SearchRecord
+from fasttomo.arpes.settings import Settings
 from fasttomo.arpes.workshop import Workshop
 from fasttomo.solver.clusters import SearchResult
+from fasttomo.solver.job import SINGLE_PRECISION_TOL
 from fasttomo.solver.loop import solve
 from fasttomo.solver.problem import Problem
 from fasttomo.solver.schedule import parse_schedule
@@ -23,24 +25,36 @@ LONGEST_HISTORY = 5000  # iterations of a stage
 class GridSearch:
     problem: Problem
     schedule: str
-    seed: int
+    settings: Settings
     workshop: Workshop
+
+    @property
+    def dtype(self) -> str:
+        return "float32" if self.settings.float32 else "float64"
 
     def up_to(self, starts: int, after: SearchResult | None) -> SearchResult:
         name = f"{starts} starts"
         if after and self.workshop.journal.get(name) is None:
             self.workshop.journal[name] = after
         return self.workshop.search(
-            name, self.problem, starts, shown=True, seed=self.seed, schedule=self.schedule
+            name,
+            self.problem,
+            starts,
+            shown=True,
+            seed=self.settings.seed,
+            schedule=self.schedule,
+            dtype=self.dtype,
         )
 
     def record(self, found: SearchResult, grid: Grid) -> SearchRecord:
         """The best start is run once more, with its history."""
-        solution: Any = random_start(self.problem._sets, self.seed, found.clusters[0].start).whole()
-        histories = []
+        solution: Any = random_start(self.problem._sets, self.settings.seed, found.clusters[0].start).whole()
+        histories, open_ended = [], {"tol": SINGLE_PRECISION_TOL} if self.settings.float32 else {}
         for algorithm, count in parse_schedule(self.schedule):
-            limits: dict[str, Any] = {"max_iter": min(count, LONGEST_HISTORY), "tol": 0} if count else {}
-            solution = solve(self.problem, algorithm, solution, history=True, **limits)
+            limits: dict[str, Any] = (
+                {"max_iter": min(count, LONGEST_HISTORY), "tol": 0} if count else open_ended
+            )
+            solution = solve(self.problem, algorithm, solution, history=True, dtype=self.dtype, **limits)
             histories.append(solution.history)
         return SearchRecord(
             engine=found.best.engine,

@@ -29,7 +29,7 @@ def plain_method(cleaned: CleanMaps, grid: Grid, settings: Settings, workshop: W
 
     def search_for(parity: Sequence[str]) -> GridSearch:
         problem = shell_problem(cleaned.maps, grid, parity, settings.sparsity or grid.sparsity)
-        return GridSearch(problem, schedule, settings.seed, workshop)
+        return GridSearch(problem, schedule, settings, workshop)
 
     scouts = {}
     choices = list(product(*(("even", "odd") if word == "auto" else (word,) for word in settings.parity)))

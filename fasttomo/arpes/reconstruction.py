@@ -27,6 +27,7 @@ def reconstruct(
     starts: int | None = None,
     seed: int = 0,
     schedule: str | None = None,
+    float32: bool = False,
     sparsity: int | None = None,
     grid: int | Sequence[int] | None = None,
     voxel: float | None = None,
@@ -42,7 +43,7 @@ def reconstruct(
     parity: for each axis `even`, `odd`, `none` or `auto`.
     cleaning: what is known of the light, background, centre and azimuth.
     plain: run the paper's method alone, without refinement or verdict.
-    starts, seed, schedule, sparsity: of the search on the grid; see `search` and `Problem`.
+    starts, seed, schedule, float32, sparsity: of the search on the grid; see `search` and `Problem`.
     grid, voxel, margin, lowpass: voxels along each axis, their size (Å), the support's margin around the
         atoms (Å), and the radius of the low-pass ball (Å⁻¹).
     threads: all cores by default. Neither they nor an `executor` for the starts change the result.
@@ -56,6 +57,7 @@ def reconstruct(
         starts=starts,
         seed=seed,
         schedule=schedule,
+        float32=float32,
         sparsity=sparsity,
         voxel=voxel,
         margin=margin,

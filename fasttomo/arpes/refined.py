@@ -41,7 +41,7 @@ def refined_method(cleaned: CleanMaps, grid: Grid, settings: Settings, workshop:
     first, parity = voxels(choice.survey.best), choice.survey.best.parity
     problem = shell_problem(cleaned.maps, grid, parity, settings.sparsity or sparsity_of(first, grid.support))
     schedule = settings.schedule or workshop.once("schedule", lambda: hottest_schedule(problem, first))
-    search = GridSearch(problem, schedule, settings.seed, workshop)
+    search = GridSearch(problem, schedule, settings, workshop)
     survey, found = search_until_agreed(search, surveyor, choice.survey, settings.starts)
     choice, best = replace(choice, survey=survey), survey.best
 

@@ -29,6 +29,7 @@ class Settings:
     starts: int | None = None
     seed: int = 0
     schedule: str | None = None
+    float32: bool = False
     sparsity: int | None = None
     grid: tuple[int, ...] | None = None
     voxel: float | None = None
@@ -49,6 +50,7 @@ class Settings:
             "thickness": lambda value: number("thickness", value, 0),
             "parity": lambda value: parity_words(value, ("auto", "even", "odd", "none")),
             "plain": bool,
+            "float32": bool,
             "starts": lambda value: whole_number("starts", value, 1, MAX_STARTS),
             "seed": lambda value: whole_number("seed", value, 0, 2**63 - 1),
             "schedule": lambda value: format_schedule(parse_schedule(value)),

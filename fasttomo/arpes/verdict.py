@@ -53,8 +53,8 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
     if unexplained(residuals, WRONG_MODEL):
         yield (
             f"The best orbital misses the amplitudes by {percent(residuals.systematic)} in a smooth pattern "
-            f"that noise ({percent(residuals.noise)}) does not explain. Check the size, parity, light, centre and "
-            "azimuth; or the final state is not a plane wave."
+            f"that noise ({percent(residuals.noise)}) does not explain. Check the size, parity, light, "
+            "centre and azimuth; or the final state is not a plane wave."
         )
     elif residuals.misfit > ALL_NOISE and not residuals.shot_noise:
         yield (
@@ -76,7 +76,8 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
         other = max(better, key=lambda each: (each.mirrors, each.margin_over(best)))
         yield (
             f"The parity {','.join(other.parity)} fits clearly better than {','.join(best.parity)}: its "
-            f"systematic misfit is {percent(other.residuals.systematic)} against {percent(residuals.systematic)}."
+            f"systematic misfit is {percent(other.residuals.systematic)} against "
+            f"{percent(residuals.systematic)}."
         )
 
 
@@ -112,10 +113,10 @@ def doubts(evidence: Evidence) -> Iterator[str]:
 def assurances(evidence: Evidence) -> Iterator[str]:
     best, residuals = evidence.best, evidence.best.residuals
     yield (
-        f"The orbital fits the amplitudes to {percent(residuals.misfit)}: {percent(residuals.noise)} is noise and "
-        f"{percent(residuals.systematic)} is systematic."
+        f"The orbital fits the amplitudes to {percent(residuals.misfit)}: {percent(residuals.noise)} is "
+        f"noise and {percent(residuals.systematic)} is systematic."
     )
-    yield f"Maps left out of the fit are predicted to {percent(evidence.left_out.systematic)} beyond their noise."
+    yield f"Left-out maps are predicted to {percent(evidence.left_out.systematic)} beyond their noise."
     runs = evidence.choice.survey.runs
     yield f"{best.votes} of {runs} runs agree on it, and no different orbital fits as well."
 

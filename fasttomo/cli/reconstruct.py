@@ -29,6 +29,7 @@ from fasttomo.cli.running import dask_executor, reconstruct_files
 @click.option("--starts", type=int, metavar="N", help="Random starts.  [default: until several agree]")
 @click.option("--seed", type=int, metavar="N", help="Of the starts.  [default: 0]")
 @click.option("--schedule", metavar="TEXT", help="Such as '60*CP+300*DR(0.9)+CP'.  [default: from the data]")
+@click.option("--float32", is_flag=True, help="Run the starts in single precision, which is faster.")
 @click.option("--sparsity", type=int, metavar="S", help="Non-zero voxels.  [default: from the data]")
 @click.option("--grid", type=Numbers(), metavar="N|NX,NY,NZ", help="Voxels a side.  [default: 64 or more]")
 @click.option("--voxel", type=NUMBER, metavar="L", help="Voxel size in Å.  [default: 0.5 or less]")

@@ -1,0 +1,40 @@
+"""Compare two commits with asv, and fail if the second is slower or larger.
+
+python -m benches.regression BASE [HEAD] [--bench REGEX]
+python -m benches.regression --quick      (every benchmark once, here, to see that it runs)
+"""
+
+import argparse
+import subprocess
+import sys
+from pathlib import Path
+
+FACTOR = 1.25  # a smaller change is within the noise of a shared machine
+
+
+def asv(*words: str) -> int:
+    return subprocess.run([sys.executable, "-m", "asv", *words], cwd=Path(__file__).parent).returncode
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("base", nargs="?")
+    parser.add_argument("head", nargs="?", default="HEAD")
+    parser.add_argument(
+        "--bench", default="time_|peakmem_", help="which benchmarks; rates would read backwards"
+    )
+    parser.add_argument("--quick", action="store_true")
+    arguments = parser.parse_args()
+    if not arguments.quick and not arguments.base:
+        parser.error("give the commit to compare with, or --quick")
+    asv("machine", "--yes")
+    if arguments.quick:
+        return asv("run", "--quick", "--python=same", "--dry-run", "--show-stderr")
+    options = ["--factor", str(FACTOR), "--interleave-rounds", "--bench", arguments.bench]
+    return asv("continuous", *options, arguments.base, arguments.head)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,80 @@
+"""Iterations per second through the public `solve`.
+
+asv takes lower as better, so each rate has a twin that is a time, and only the twin detects regressions.
+"""
+
+import time
+
+import fasttomo as ft
+
+from .problems import ALGORITHMS, pentacene, start_for
+
+# Iterations that take about 0.2 s at 96³ with three mirrors.
+COUNTS = {"folded": {"CP": 6000, "CDR": 600, "DR": 600}, "full": {"CP": 12, "CDR": 6, "DR": 8}}
+
+
+class Solving:
+    number, repeat, rounds, warmup_time = 1, 5, 2, 0
+
+    def prepare(
+        self, algorithm: str, engine: str, size: int = 96, mirrors: int = 3, dtype: str = "float64"
+    ) -> None:
+        problem, work = pentacene(size, mirrors), (size / 96) ** 3 * 2 ** (3 - mirrors)
+        self.count = max(3, round(COUNTS[engine][algorithm] / work))
+        self.arguments = problem, ALGORITHMS[algorithm], start_for(problem, engine)
+        self.options = {"tol": 0, "engine": engine, "dtype": dtype}
+        ft.solve(*self.arguments, max_iter=2, **self.options)  # compiles and plans
+
+    def solve(self) -> None:
+        ft.solve(*self.arguments, max_iter=self.count, **self.options)
+
+    def rate(self) -> float:
+        def seconds() -> float:
+            began = time.perf_counter()
+            self.solve()
+            return time.perf_counter() - began
+
+        return self.count / min(seconds() for _ in range(3))
+
+
+class Iterations(Solving):
+    params = (list(ALGORITHMS), ["folded", "full"], [48, 96, 128])
+    param_names = ("algorithm", "engine", "size")
+
+    def setup(self, *parameters: str) -> None:
+        self.prepare(*parameters)
+
+    def time_iterations(self, *_: str) -> None:
+        self.solve()
+
+    def track_iterations_per_second(self, *_: str) -> float:
+        return self.rate()
+
+    track_iterations_per_second.unit = "iterations/s"
+
+
+class FewerMirrors(Solving):
+    params = (list(ALGORITHMS), [2, 1])
+    param_names = ("algorithm", "mirrors")
+
+    def setup(self, algorithm: str, mirrors: int) -> None:
+        self.prepare(algorithm, "folded", mirrors=mirrors)
+
+    def time_iterations(self, *_: str) -> None:
+        self.solve()
+
+
+class Memory(Solving):
+    params = (["folded", "full"],)
+    param_names = ("engine",)
+
+    def setup_cache(self) -> None:
+        """Compiling takes more memory than solving, so it is done in another process."""
+        for engine in self.params[0]:
+            self.setup(engine)
+
+    def setup(self, engine: str) -> None:
+        self.prepare("DR", engine, size=128)
+
+    def peakmem_douglas_rachford(self, _: str) -> None:
+        self.solve()

@@ -1,0 +1,64 @@
+"""Measuring side by side, and printing tables."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import pyfftw
+
+import fasttomo as ft
+from benches.suite.problems import ALGORITHMS, start_for
+
+Timed = Callable[[], float]  # does some work, and returns the seconds that one step of it took
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    began = time.perf_counter()
+    work()
+    return time.perf_counter() - began
+
+
+def in_turns(contenders: Mapping[Any, Timed], rounds: int = 5) -> dict[Any, float]:
+    """The best time of each. They take turns, so that a noisy spell touches all alike."""
+    times = [{name: timed() for name, timed in contenders.items()} for _ in range(rounds)]
+    return {name: min(each[name] for each in times) for name in contenders}
+
+
+def fftw_pair(size: int) -> Timed:
+    """One bare forward and inverse complex transform; in place or out of place, whichever is faster."""
+    a, b = (pyfftw.empty_aligned((size,) * 3, complex) for _ in range(2))
+    pairs = [
+        [
+            pyfftw.FFTW(*ends, (0, 1, 2), way, ("FFTW_MEASURE",))
+            for ends, way in [((a, out), "FFTW_FORWARD"), ((out, a), "FFTW_BACKWARD")]
+        ]
+        for out in (a, b)
+    ]
+    a[:] = 0
+    return lambda: min(seconds(lambda pair=pair: [plan.execute() for plan in pair]) for pair in pairs * 3)
+
+
+def solving(problem: ft.Problem, algorithm: str, engine: str, span: float = 0.5, **options: Any) -> Timed:
+    """An iteration's share of a whole `solve` of about `span` seconds, its set-up included."""
+    start = start_for(problem, engine)
+
+    def run(count: int) -> float:
+        arguments = problem, ALGORITHMS[algorithm], start
+        return seconds(lambda: ft.solve(*arguments, max_iter=count, tol=0, engine=engine, **options)) / count
+
+    run(1)
+    count = 10
+    while (step := run(count)) * count < span / 2:
+        count = round(span / step)
+    return lambda: run(count)
+
+
+def print_table(header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    names = list(header)
+    print("\n| " + " | ".join(names) + " |\n" + "|---" * len(names) + "|")
+    for row in rows:
+        cells = (
+            cell if not isinstance(cell, float) else f"{cell:.3g}" if cell < 1000 else f"{cell:.0f}"
+            for cell in row
+        )
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)

@@ -1,0 +1,98 @@
+import csv
+import json
+from pathlib import Path
+
+import pytest
+
+import fasttomo as ft
+from fasttomo.io.jobs import cell
+
+JOBS = """
+output = "out"
+
+[defaults]
+size = [2.4, 9.6]
+parity = "odd,even,odd"
+plain = true
+starts = 2
+
+[[job]]
+name = "=HYPERLINK(1)/../Größe"
+maps = "ma*.npz"
+mask = [[1, 1, 0.1], [-1, 0, 0.1]]
+sweep = { seed = [0, 1], Sparsity = [400] }
+
+[[job]]
+maps = "absent.npz"
+
+[[job]]
+name = "typo"
+maps = "maps.npz"
+sead = 1
+
+[[job]]
+maps = ["maps.npz"]
+k_max = 3.0
+"""
+
+
+def statuses():
+    return [row["status"] for row in json.loads(Path("out/summary.json").read_text())]
+
+
+def test_a_campaign(folder, fasttomo):
+    Path("jobs.toml").write_text(JOBS, encoding="utf-16")
+    status, out, _ = fasttomo("batch", "jobs.toml")
+    assert (status, statuses()) == (1, ["done", "done", "failed", "failed", "done"])
+    assert "Is it seed?" in out
+    with Path("out/summary.csv").open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert rows[1]["name"] == "'=HYPERLINK(1)/../Größe seed=1 sparsity=400"
+    result = ft.read_result(Path("out") / rows[1]["result"])
+    assert (result.settings.seed, result.search.sparsity, len(result.settings.cleaning.mask)) == (1, 400, 2)
+    assert float(rows[1]["gap"]) == result.gap
+
+    Path("jobs.toml").write_text(
+        JOBS.replace("absent.npz", './truth/../maps.npz"\nname = "b').replace("sead", "seed"),
+        encoding="utf-8",
+    )
+    Path("truth").mkdir()
+    assert (fasttomo("batch", "jobs.toml")[0], statuses()) == (
+        0,
+        ["skipped", "skipped", "done", "done", "skipped"],
+    )
+
+    Path("jobs.toml").write_text(Path("jobs.toml").read_text("utf-8").replace("3.0", "2.9"), encoding="utf-8")
+    assert "k_max was 3.0, now 2.9" in fasttomo("batch", "jobs.toml")[1]
+    assert (fasttomo("batch", "jobs.toml", "--force")[0], statuses()) == (0, ["skipped"] * 4 + ["done"])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("", "no jobs"),
+        ("job = [1]", "table"),
+        ("[[job]]\nname='a'\n[[job]]\nname='A'", "own name"),
+        ("[[job]]\nsweep = {seed = 1}", "list of values"),
+        (
+            "[[job]]\nsweep = {" + ",".join(f"{key} = [1,2,3,4,5,6,7,8,9]" for key in "abcdefghijkl") + "}",
+            "more than",
+        ),
+        ("[[job]\n", "TOML"),
+    ],
+)
+def test_bad_job_files(folder, fasttomo, text, cause):
+    Path("jobs.toml").write_text(text)
+    status, _, err = fasttomo("batch", "jobs.toml")
+    assert (status, cause in err, Path("results").exists()) == (1, True, False)
+
+
+@pytest.mark.parametrize(
+    "name", ["=1+1", "+x", "-x", "@x", "\t=x", " =x", "007", "1e5", "3/4", "MARCH1", "true"]
+)
+def test_names_stay_text(name):
+    assert cell(name) == f"'{name}"
+
+
+def test_ordinary_cells_are_left_alone():
+    assert [cell(value) for value in ("PTCDA 1", -0.5, ["odd", "even"])] == ["PTCDA 1", -0.5, "odd,even"]

@@ -1,0 +1,116 @@
+import json
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fasttomo as ft
+
+RUN = ("reconstruct", "maps.npz", "--size", 2.4, 9.6, "-o", "r.h5")
+QUICK = (*RUN, "--plain", "--parity", "odd,even,odd", "--starts", 2)
+
+
+def test_from_maps_to_a_cube(folder, fasttomo):
+    status, out, err = fasttomo(*RUN, "--json")
+    facts = json.loads(out)
+    assert (status, facts["verdict"], facts["parity"]) == (0, "reliable", ["odd", "even", "odd"])
+    assert facts["misfit"] < 0.01 < facts["gap"]
+    assert "searching" in err
+    assert json.loads(fasttomo("compare", "r.h5", "truth.cube", "--json")[1])["error"] < 0.02
+    assert "reliable" in fasttomo("info", "r.h5")[1]
+
+    assert fasttomo("export", "r.h5", "orbital.cube")[0] == 0
+    cube = ft.read_cube("orbital.cube")
+    np.testing.assert_allclose(cube.origin + (np.array(cube.values.shape) - 1) / 2 @ cube.axes, 0, atol=1e-4)
+    assert ft.error(cube.values, ft.read_result("r.h5").orbital.values) < 1e-4
+    assert sorted(path.name for path in folder.iterdir()) == [
+        "maps.npz",
+        "orbital.cube",
+        "r.h5",
+        "truth.cube",
+    ]
+
+
+def test_the_recorded_command_repeats_the_run(folder, fasttomo):
+    fasttomo(
+        *QUICK,
+        "--seed",
+        0,
+        "--mask",
+        "-1,0.5,0.2",
+        "--mask",
+        "1,1,0.1",
+        "--grid",
+        48,
+        "--schedule",
+        "9*CP + CP",
+    )
+    first = ft.read_result("r.h5")
+    assert fasttomo(*shlex.split(first.command)[1:], "--force")[0] == 0
+    again = ft.read_result("r.h5")
+    assert again.settings == first.settings
+    np.testing.assert_array_equal(again.orbital.values, first.orbital.values)
+
+
+def test_a_result_is_replaced_only_when_asked(folder, fasttomo):
+    fasttomo(*QUICK)
+    before = Path("r.h5").read_bytes()
+    assert "--force" in fasttomo(*QUICK)[2]
+    assert "seed was 0, now 1" in fasttomo(*QUICK, "--resume", "--seed", 1)[2]
+    assert "would be lost" in fasttomo("export", "r.h5", "r.h5")[2]
+    assert "already in" in fasttomo(*QUICK, "--resume")[1]
+    assert Path("r.h5").read_bytes() == before
+    assert fasttomo(*QUICK, "--force", "--seed", 1)[0] == 0
+    assert ft.read_result("r.h5").settings.seed == 1
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ((*RUN, "--parity", "up,down"), "parity"),
+        ((*RUN, "--schedule", "DR(3)"), "[0, 1]"),
+        ((*RUN, "--size", 0, 3), "size"),
+        ((*RUN, "--starts", 0), "starts"),
+        ((*RUN, "-o", "nowhere/r.h5"), "folder does not exist"),
+        ((*RUN, "-o", "maps.npz", "--force"), "input too"),
+        (("reconstruct", "absent.npz", *RUN[2:]), "absent.npz"),
+        (("reconstruct", "truth.cube", *RUN[2:]), "not maps"),
+        (("export", "maps.npz", "x.cube"), "not a result"),
+        (("compare", "maps.npz", "truth.cube"), "maps.npz"),
+    ],
+)
+def test_bad_input_gets_one_message_and_leaves_no_file(folder, fasttomo, words, cause):
+    status, out, err = fasttomo(*words)
+    assert (status, out, len(err.splitlines())) == (1, "", 1)
+    assert cause in err
+    assert sorted(path.name for path in folder.iterdir()) == ["maps.npz", "truth.cube"]
+
+
+@pytest.mark.parametrize("name", ["measured_3271.hdf5", "measured_half_plane.hdf5"])
+def test_one_shell_is_refused(shared, folder, fasttomo, name):
+    status, _, err = fasttomo("reconstruct", shared / "maps" / name, *RUN[2:])
+    assert status == 1
+    assert "More photon energies are needed" in err
+
+
+def test_three_shells_get_a_warning(folder, fasttomo, model_maps):
+    ft.write_maps("maps.npz", model_maps[:3])
+    status, _, err = fasttomo(*QUICK)
+    assert status == 0
+    assert "warning: The maps hold only 3 shells" in err
+
+
+def test_the_demo(tmp_path, fasttomo):
+    status, out, _ = fasttomo("demo", "-o", tmp_path / "demo")
+    assert (status, "reliable" in out) == (0, True)
+    assert {path.suffix for path in (tmp_path / "demo").iterdir()} == {".h5", ".cube", ".png", ".html"}
+    result = ft.read_result(tmp_path / "demo" / "result.h5")
+    assert ft.compare(result, result.truth) < 0.02
+
+
+def test_help_loads_no_numerical_library():
+    code = "import sys; from fasttomo.cli import main; main(['--help']); assert 'numpy' not in sys.modules"
+    assert "reconstruct" in subprocess.check_output([sys.executable, "-c", code], text=True)

@@ -1,0 +1,69 @@
+import pickle
+from dataclasses import is_dataclass, replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import fasttomo as ft
+from fasttomo.arpes.result import Rival
+from fasttomo.io.records import fields_of
+
+
+def assert_same(a, b):
+    if is_dataclass(a):
+        assert_same(list(fields_of(a).values()), list(fields_of(b).values()))
+    elif isinstance(a, np.ndarray):
+        np.testing.assert_array_equal(a, b, strict=True)
+    elif isinstance(a, list | tuple | ft.Maps):
+        for pair in zip(a, b, strict=True):
+            assert_same(*pair)
+    else:
+        assert (a, type(a)) == (b, type(b))
+
+
+def test_a_result_comes_back_whole(model_result, model_orbital, tmp_path):
+    cleaning = ft.Cleaning(ft.Light("p", 68, 3), "auto", (0.1, 0.2), 30, (1, 2), ((0, 1, 2), (3, 4, 5)), 2.5)
+    result = replace(
+        model_result,
+        truth=model_orbital,
+        rivals=(Rival(model_result.orbital, ("none", "odd", "odd"), 0.1, 0.3),) * 11,
+        settings=replace(model_result.settings, cleaning=cleaning, grid=64, seed=2**63 - 1),
+        maps=ft.Maps(model_result.maps, ["Größe: 5 Å"]),
+    )
+    ft.write_result(tmp_path / "r.h5", result)
+    for copy in (ft.read_result(tmp_path / "r.h5"), pickle.loads(pickle.dumps(result))):
+        assert_same(result, copy)
+        assert copy.maps.notes == ("Größe: 5 Å",)
+    with h5py.File(tmp_path / "r.h5") as file:
+        assert file.attrs["format_version"] == 1
+        assert file["maps/0/kx"].attrs["units"] == "1/angstrom"
+        assert file["settings"].attrs["size_units"] == "angstrom"
+
+
+def test_format_version_1_opens():
+    """This file stays as it is: every later release must read it."""
+    result = ft.read_result(Path(__file__).with_name("result_format_1.h5"))
+    assert (result.verdict, result.parity, result.settings.seed) == ("reliable", ("even", "odd", "odd"), 7)
+    assert result.settings.cleaning.light == ft.Light("p", 45, 10)
+    assert result.maps.energies.tolist() == [12, 18, 26, 36]
+    assert result.orbital.values.shape == result.trust.spread.shape == (16, 16, 12)
+    assert result.rivals[0].distance == 0.25
+    assert result.gap == pytest.approx(result.search.gaps.min())
+    assert ft.compare(result, result.truth) < 0.1
+
+
+def test_what_is_not_a_readable_result_is_named(model_result, tmp_path):
+    path = tmp_path / "r.h5"
+    ft.write_result(path, model_result)
+    with h5py.File(path, "r+") as file:
+        file.attrs["format_version"] = 2
+    with pytest.raises(ft.InputError, match=r"version 2.*Upgrade"):
+        ft.read_result(path)
+    path.write_bytes(path.read_bytes()[:100_000])
+    with pytest.raises(ft.InputError, match="cut off"):
+        ft.read_result(path)
+    ft.write_maps(path, model_result.maps)
+    with pytest.raises(ft.InputError, match="not a result"):
+        ft.read_result(path)
