@@ -52,7 +52,7 @@ def test_the_problem_is_the_papers_and_its_error_is_the_packages():
 
 @pytest.mark.parametrize(("gaps", "holds"), [([0.4, 0.5], True), ([0.4, 0.6], False)])
 def test_a_verdict_follows_the_numbers(gaps, holds):
-    numbers = runs.Runs(np.array([[0.5, 0.6], gaps]), *[np.zeros((2, 2))] * 8)
+    numbers = runs.Runs(np.array([[0.5, 0.6], gaps, gaps]), *[np.zeros((3, 2))] * 8)
     lowered, _ = findings.noisy_data({("noisy", shells): numbers for shells in SHELL_COUNTS})
     assert lowered.holds == holds
 

@@ -67,14 +67,14 @@ def product_convergence(results: Results) -> Figure:
 
 
 def product_quality(results: Results) -> Figure:
-    figure, rows = panels(2, 2, sharex=True)
+    figure, rows = panels(2, 2)
     for (left, right), kind in zip(rows, REAL_KINDS, strict=True):
         cool, warm = results["product", 0.5, kind], results["product", 0.7, kind]
         cyclic = results["cyclic", "CP", kind]
         gap_against_error(left, {"CP": (cyclic, 0), "DR0.5": (cool, 0), "DR0.7": (warm, 0)})
         gap_against_error(right, {"DR0.7 after DR0.5": (cool, -1), "DR0.7": (warm, 0)}, first_style=1)
         for axes in (left, right):
-            axes.set_title(f"From {kind} starts")
+            axes.set(title=f"From {kind} starts", xlim=(0, 2))
     return figure
 
 
@@ -98,7 +98,8 @@ def order(results: Results) -> Figure:
         for name, (colour, marker) in zip(ORDERS, STYLES, strict=True):
             right = [share(results["order", name, lam, kind].error[-1] < RIGHT) for lam in LAMBDAS]
             value, low, high = 100 * np.transpose(right)
-            axes.plot(LAMBDAS, value, marker=marker, color=colour, label=name)
+            dashes = "--" if all(ORDERS[name]) else "-"  # the order of three stages lies on top of another
+            axes.plot(LAMBDAS, value, dashes, marker=marker, color=colour, mfc="none", label=name)
             axes.fill_between(LAMBDAS, low, high, color=colour, alpha=0.15, lw=0)
         axes.set(xlabel="λ", title=f"From {kind} starts, at equal time")
     row[0].set_ylabel(f"starts with E < {RIGHT} (%)")

@@ -20,6 +20,7 @@ from tools.study.statistics import (
 STRAIGHT = 0.99  # the R² from which convergence counts as linear
 SETTLED = 1e-8
 SAME = 0.05  # orbitals within this E of each other are one structure
+NOT_BELOW_ZERO = "the difference is not shown to be below 0"
 
 
 class Finding(NamedTuple):
@@ -51,11 +52,12 @@ def cyclic_convergence(results: Results) -> Iterator[Finding]:
     runs = {name: results["cyclic", name, "complex"] for name in CYCLIC}
     counts = {name: each.iterations[0] for name, each in runs.items()}
     means, paper = {name: mean(each) for name, each in counts.items()}, (169, 280, 336)
-    unfinished = sum(np.sum(~each.converged[0]) for each in runs.values())
+    medians = ", ".join(f"{np.median(each):.0f}" for each in counts.values())
+    unfinished = ", ".join(str(np.sum(~each.converged[0])) for each in runs.values())
     yield Finding(
         "Mean iterations to 1e-8",
         "CP {}, CDR0.3 {}, CDR0.7 {}".format(*paper),
-        listed(means, ".0f") + (f"; {unfinished} runs met the limit" if unfinished else ""),
+        f"{listed(means, '.0f')}; medians {medians}; runs cut off at the limit {unfinished}",
         "each interval covers the paper's number",
         all(ours.covers(theirs) for ours, theirs in zip(means.values(), paper, strict=True)),
     )
@@ -168,6 +170,9 @@ def product_quality(results: Results) -> Iterator[Finding]:
             "DR0.7 after DR0.5": (cool, -1),
         }
         best = in_best_cluster({name: runs.gap[stage] for name, (runs, stage) in ends.items()})
+        lead = share_difference(best["DR0.5"], best["CP"])
+        claim = f"DR0.5 reaches the best cluster as often as CP, from {kind} starts"
+        yield Finding(claim, "similar or better", f"{lead:+.0%}", NOT_BELOW_ZERO, lead.high >= 0)
         for name, rival in (("DR0.7", "CP"), ("DR0.7 after DR0.5", "DR0.5")):
             runs, stage = ends[name]
             yield Finding(
@@ -183,10 +188,12 @@ def product_quality(results: Results) -> Iterator[Finding]:
 def noisy_data(results: Results) -> Iterator[Finding]:
     runs = {f"{shells} shells": results["noisy", shells] for shells in SHELL_COUNTS}
     lowered = {name: each.gap[1] < each.gap[0] for name, each in runs.items()}
+    before, after, settled = np.hstack([each.gap for each in runs.values()])
     yield Finding(
         "DR0.53 lowers the gap of CP's fixed points (simulated noisy maps)",
         "100 of 100 each (laboratory maps)",
-        shares(lowered),
+        f"{shares(lowered)}; by a median of {np.median(1 - after / before):.0%}; "
+        f"still over 1% lower after CP again: {share(settled < 0.99 * before):.0%}",
         "every one is lowered",
         all(each.all() for each in lowered.values()),
     )
@@ -194,7 +201,7 @@ def noisy_data(results: Results) -> Iterator[Finding]:
     yield Finding(
         "DR0.53 mostly keeps the structure (simulated noisy maps)",
         "yes (laboratory maps)",
-        shares(kept),
+        f"{shares(kept)}; largest move E = {max(each.moved[1].max() for each in runs.values()):.2f}",
         f"most move by E < {SAME}",
         usually(kept.values()),
     )
@@ -228,7 +235,7 @@ def kinds_of_start(results: Results) -> Iterator[Finding]:
             f"{name}: symmetric real starts succeed as often as complex ones",
             "not tested",
             f"right orbital, {shares(right)}; difference {lead:+.0%}",
-            "the difference is not shown to be below 0",
+            NOT_BELOW_ZERO,
             lead.high >= 0,
         )
 

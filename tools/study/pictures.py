@@ -34,7 +34,8 @@ def isosurfaces(axes: Axes, data: Pentacene, orbital: np.ndarray, title: str) ->
         triangles.append((corner + data.grid.voxel * vertices)[faces])
         colours += [colour] * len(faces)
     # One collection, so that lobes of both signs are sorted by depth together.
-    axes.add_collection3d(Poly3DCollection(np.concatenate(triangles), facecolors=colours, shade=True))
+    lobes = Poly3DCollection(np.concatenate(triangles), facecolors=colours, shade=True, clip_on=False)
+    axes.add_collection3d(lobes)
     half = np.array(data.grid.extent) / 2 + data.grid.margin
     axes.set(xlim=(-half[0], half[0]), ylim=(-half[1], half[1]), zlim=(-half[2], half[2]))
     axes.set_box_aspect(half, zoom=1.25)
@@ -76,7 +77,7 @@ def noisy_reconstructions(plan: dict[Key, Batch], results: Results) -> Figure:
         "Largest gap": runs.gap[0].argmax(),
         "Moved furthest": runs.moved[1].argmax(),
     }
-    figure = Figure(figsize=(9, 5.5), layout="constrained")
+    figure = Figure(figsize=(9, 5), layout="constrained")
     columns = figure.subplots(2, 3, subplot_kw={"projection": "3d"}).T
     for column, (label, start) in zip(columns, starts.items(), strict=True):
         for stage, name in enumerate((f"{label}: CP", "then DR0.53")):

@@ -1,4 +1,4 @@
-"""The findings, and the numbers behind two of them, as Markdown."""
+"""The findings, and the numbers behind some of them, as Markdown."""
 
 from collections.abc import Iterable, Sequence
 
@@ -8,6 +8,8 @@ from tools.study.experiments import CYCLIC, LAMBDAS, ORDERS, REAL_KINDS, START_K
 from tools.study.findings import findings
 from tools.study.runs import Runs
 from tools.study.statistics import RIGHT, share
+
+IDENTICAL = 1e-6
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -39,9 +41,21 @@ def starts_table(results: Results) -> str:
     return markdown(("Algorithm", *START_KINDS), rows)
 
 
+def coincidence_table(results: Results) -> str:
+    rows = []
+    for name in ("CDR0.3", "CDR0.7"):
+        pairs = [(results["cyclic", name, kind], results["cyclic", "CP", kind]) for kind in START_KINDS]
+        fixed = [cdr.moved[1] < IDENTICAL for cdr, _ in pairs]
+        same = [abs(cdr.gap[0] - cp.gap[0]) < IDENTICAL for cdr, cp in pairs]
+        for label, hits in (("on a fixed point of CP", fixed), ("with CP's gap from that start", same)):
+            rows.append((f"{name} ends {label}", *(f"{share(each):.0%}" for each in hits)))
+    return markdown(("Share of starts", *START_KINDS), rows)
+
+
 def tables(results: Results) -> str:
     return (
         f"## Findings\n\n{findings_table(results)}\n"
         f"## Starts that find the right orbital, by order and λ\n\n{order_table(results)}\n"
-        f"## Starts that find the right orbital, by kind of start\n\n{starts_table(results)}"
+        f"## Starts that find the right orbital, by kind of start\n\n{starts_table(results)}\n"
+        f"## Where CDRλ coincides with CP\n\n{coincidence_table(results)}"
     )
