@@ -11,7 +11,7 @@ Key = tuple[str | int | float, ...]  # the experiment, then what varies in it
 Results = dict[Key, Runs]
 
 SHAPE = (64, 64, 64)  # the package's own choice for pentacene
-QUICK_SHAPE, QUICK_STARTS, QUICK_MAX_ITER = (24, 40, 16), 4, 200
+QUICK_SHAPE, QUICK_STARTS, QUICK_MAX_ITER = (24, 40, 16), 4, 120
 
 CYCLIC = {"CP": ft.CP(), "CDR0.3": ft.CDR(0.3), "CDR0.7": ft.CDR(0.7)}
 # The paper does not say how it draws its starts, and the outcome depends on it.

@@ -71,6 +71,7 @@ def run_start(batch: Batch, seed: int) -> list[dict[str, Any]]:
 
 
 def run_batch(batch: Batch, threads: int) -> Runs:
+    _ = batch.data.problem  # built here once, and not by every thread
     with ThreadPoolExecutor(threads) as pool:
         starts = list(pool.map(lambda seed: run_start(batch, seed), range(batch.starts)))
     stages = list(zip(*starts, strict=True))
