@@ -18,7 +18,11 @@ from benches.timing import in_turns, print_table, seconds, solving
 
 SIZES = (48, 64, 96, 128, 192, 256)
 RUNS = [("CP", "folded"), ("CDR", "folded"), ("DR", "folded"), ("DR", "full")]
-SMALL_SOLVE = "import fasttomo as ft, numpy; ft.solve(ft.Problem(numpy.pad(numpy.ones((7, 7, 7)), (5, 4)), parity='even,even,even'), ft.DR(0.7))"
+SMALL_SOLVE = """
+import fasttomo as ft, numpy as np
+problem = ft.Problem(np.pad(np.ones((7, 7, 7)), (5, 4)), sparsity=80, parity="even,even,even")
+ft.solve(problem, ft.DR(0.7))
+"""
 
 
 def peak_megabytes(problem: ft.Problem, engine: str) -> float:

@@ -49,7 +49,7 @@ def cohere(problem: ft.Problem) -> dict[str, Timed]:
 
 
 def product_flops(problem: ft.Problem) -> dict[str, float]:
-    """Of each folded algorithm's matrix products. An analysis costs about as much as a synthesis on the box."""
+    """Of each folded algorithm's matrix products, taking an analysis as a synthesis on the box."""
     layout = cell_layout(problem._sets, np.dtype(float))
 
     def synthesis(basis: tuple[np.ndarray, ...]) -> float:

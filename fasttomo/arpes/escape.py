@@ -5,7 +5,7 @@ in single precision, on as few pixels as still resolve the molecule.
 """
 
 import numpy as np
-from scipy.linalg import inv
+from scipy.linalg import cholesky, lapack
 
 from fasttomo.arpes.cleanmap import spacing
 from fasttomo.arpes.likelihood import Parameters, power
@@ -36,11 +36,19 @@ class Escape:
             (np.sqrt(intensity) / self.unit).astype(np.float32),
         )
         self.gram = self.model.gram(self.weights)
+        self.gram.flat[:: lattice.size + 1] *= 1 + 1e-5  # it is summed in single precision
+        self.loose_solver = self.solver(LOOSE)
 
     def ridge(self, looseness: float) -> np.ndarray:
         """At looseness 1 the prior weighs about as much as the data."""
         envelope = self.model.lattice.envelope
         return (self.gram.diagonal() @ envelope) / (looseness * envelope.size * envelope)
+
+    def solver(self, looseness: float) -> np.ndarray:
+        """The inverse of the normal matrix."""
+        factor = cholesky(self.gram + np.diag(self.ridge(looseness)), overwrite_a=True, check_finite=False)
+        upper = lapack.dpotri(factor, overwrite_c=True)[0].astype(np.float32)
+        return upper + np.triu(upper, 1).T
 
     def log_flux(self, amplitudes: np.ndarray) -> np.ndarray:
         """For each map, the flux by which the moduli exceed these amplitudes."""
@@ -51,10 +59,9 @@ class Escape:
         return (2 * np.log(measured / fitted) @ self.model.pixels.jitter).clip(-3, 3).astype(np.float32)
 
     def iterate(
-        self, x: np.ndarray, looseness: float, schedule: tuple[tuple[float, int], ...]
+        self, x: np.ndarray, solver: np.ndarray, schedule: tuple[tuple[float, int], ...]
     ) -> tuple[np.ndarray, np.ndarray]:
         """x ← λ·P_model(2p − x) + λ·x + (1 − 2λ)·p with p = P_M x. Returns the last fit of the model."""
-        solver = inv(self.gram + np.diag(self.ridge(looseness))).astype(np.float32)
         moduli = self.moduli
         for lam, count in schedule:
             for step in range(count):
@@ -72,8 +79,8 @@ class Escape:
             (starts / (np.abs(starts).max(axis=1, keepdims=True) + 1e-300)).astype(np.float32)
         )
         x /= np.sqrt((self.weights * power(x)).sum(axis=(1, 2, 3), keepdims=True)) + 1e-20
-        _, x = self.iterate(x, looseness, COOLING)
-        sources, x = self.iterate(x, LOOSE, SETTLING)
+        _, x = self.iterate(x, self.solver(looseness), COOLING)
+        sources, x = self.iterate(x, self.loose_solver, SETTLING)
         log_flux = self.log_flux(x)
         errors = np.abs(x) - self.moduli * np.exp(-log_flux / 2)[..., None, None]
         costs = (self.weights * errors**2).sum(axis=(1, 2, 3)) + sources**2 @ self.ridge(LOOSE)

@@ -5,9 +5,12 @@ unexplained, and only if that helps greatly. The size is always doubted: in a na
 cramped orbital can mimic a larger one within the noise.
 """
 
+import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
+
+import numpy as np
 
 from fasttomo.arpes.cleanmap import CleanMap
 from fasttomo.arpes.grid import Grid
@@ -17,6 +20,7 @@ from fasttomo.arpes.settings import Settings
 from fasttomo.arpes.shells import shell_problem
 from fasttomo.arpes.sources import Lattice
 from fasttomo.arpes.survey import Candidate, Survey, Surveyor, ranked
+from fasttomo.arpes.tuning import brisk_schedule
 from fasttomo.arpes.workshop import Workshop
 from fasttomo.engines.sets import Signs
 from fasttomo.errors import InputError
@@ -66,61 +70,83 @@ class Hypotheses:
                 f"this size and symmetry need {size} sources at voxels of {self.grid.voxel:g} Å, past the "
                 f"refinement's limit of {MAX_SOURCES}. Check the size, or use --plain."
             )
-        best = ranked([each for each in self.scout(first) if is_allowed(each, self.settings)])[0]
-        signs = best.fit.lattice.signs
-        self.scout([(*signs[:2], -signs[2])])
+        self.scout(first, with_grid=True)
+        if not self.any_explains():  # a second look costs less than giving up a mirror
+            self.look_again(self.allowed()[0].fit.lattice)
+        best = self.allowed()[0]
+        self.scout([with_sign(best.signs, 2, -best.signs[2])])
+        larger = self.on_larger_support(best.signs)
 
-        larger = self.on_larger_support(signs)
-        tier: Sequence[Signs] = first
-        while not self.any_explains(larger) and (tier := self.with_one_mirror_less(tier, best)):
-            found = [each for each in self.scout(tier) if is_allowed(each, self.settings)]
-            if found and explains_far_more(ranked(found)[0], best):
-                best = ranked(found)[0]
-                larger = self.on_larger_support(best.fit.lattice.signs)
-        survey = self.surveys.pop(best.fit.lattice.signs)
+        for fewer in (self.with_one_mirror_less, self.with_no_mirror_in_plane):
+            if not self.any_explains(larger):
+                self.scout(signs for signs in fewer(best) if Lattice(self.grid, signs).size <= MAX_SOURCES)
+                if explains_far_more(self.allowed()[0], best):
+                    signs = self.allowed()[0].signs
+                    self.scout([(-signs[0], -signs[1], signs[2])])
+                    best = self.allowed()[0]
+                    larger = self.on_larger_support(best.signs)
+        survey = self.surveys.pop(best.signs)
         return Choice(survey, tuple(each.best for each in self.surveys.values()), larger)
 
-    def any_explains(self, larger: Candidate | None) -> bool:
+    def allowed(self) -> list[Candidate]:
+        return ranked([each.best for each in self.surveys.values() if is_allowed(each.best, self.settings)])
+
+    def look_again(self, lattice: Lattice) -> None:
+        def work() -> Survey:
+            surveyor = Surveyor(lattice, self.pixels, self.workshop, self.settings.seed)
+            return surveyor.polish(
+                surveyor.extend(self.surveys[lattice.signs], [], 2 * SCOUT_FITS), SCOUT_FITS
+            )
+
+        self.surveys[lattice.signs] = self.workshop.once(f"second look {lattice.signs}", work)
+
+    def any_explains(self, larger: Candidate | None = None) -> bool:
         tried = [survey.best for survey in self.surveys.values()] + [larger] * bool(larger)
         return any(each and not unexplained(each.residuals) for each in tried)
 
-    def with_one_mirror_less(self, tier: Sequence[Signs], best: Candidate) -> list[Signs]:
-        z = best.fit.lattice.signs[2]
-        fewer = {
-            (*signs[:axis], 0, *signs[axis + 1 : 2], z) for signs in tier for axis in (0, 1) if signs[axis]
-        }
-        # Maps that lose nothing by folding all but surely come from an orbital with a mirror in the plane.
-        mirrored_maps = all(self.pixels.fold(best.fit.lattice.signs).folded) and (
-            best.residuals.systematic < 1.3 * best.fit.residuals.systematic
-        )
-        affordable = [signs for signs in sorted(fewer) if Lattice(self.grid, signs).size <= MAX_SOURCES]
-        return [signs for signs in affordable if any(signs[:2]) or not mirrored_maps]
+    def with_one_mirror_less(self, best: Candidate) -> list[Signs]:
+        return [with_sign(best.signs, axis, 0) for axis in (0, 1) if best.signs[0] and best.signs[1]]
+
+    def with_no_mirror_in_plane(self, best: Candidate) -> list[Signs]:
+        """Maps that lose nothing by folding all but surely come from an orbital with such a mirror."""
+        folded = all(self.pixels.fold(best.signs).folded)
+        mirrored_maps = folded and best.residuals.systematic < 1.3 * best.fit.residuals.systematic
+        return [] if mirrored_maps else [(0, 0, best.signs[2])]
 
     def on_larger_support(self, signs: Signs) -> Candidate | None:
-        """With room for the two lengths to have been swapped, too."""
+        """With room for the two lengths to have been swapped too, and as few sources as the shells allow."""
         grid, (x, y, z) = self.grid, self.grid.extent
         x, y = (max(x, y, 1.25 * length + 2, min(2 * length + 2, COMMON_LENGTH)) for length in (x, y))
-        lattice = Lattice(Grid.around((x, y, z), grid.k_max, voxel=grid.voxel, margin=grid.margin), signs)
+        voxel = max(grid.voxel, min(1.2 * grid.voxel, math.pi / (1.15 * grid.k_max)))
+        lattice = Lattice(replace(grid, extent=(x, y, z), voxel=voxel), signs)
         self.workshop.progress("testing the size", 0, 1)
         return self.survey(lattice).best if lattice.size <= MAX_SOURCES / 2 else None
 
-    def scout(self, hypotheses: Iterable[Signs]) -> list[Candidate]:
+    def scout(self, hypotheses: Iterable[Signs], with_grid: bool = False) -> None:
         new = [signs for signs in hypotheses if signs not in self.surveys]
         for done, signs in enumerate(new):
             self.workshop.progress("trying parities", done, len(new))
-            self.surveys[signs] = self.survey(Lattice(self.grid, signs))
-        return [self.surveys[signs].best for signs in new]
+            self.surveys[signs] = self.survey(Lattice(self.grid, signs), with_grid)
 
-    def survey(self, lattice: Lattice) -> Survey:
-        name, seed, grid = f"scout {lattice.signs} {lattice.grid.extent}", self.settings.seed, lattice.grid
+    def survey(self, lattice: Lattice, with_grid: bool = False) -> Survey:
+        name, seed = f"scout {lattice.signs} {lattice.grid.extent}", self.settings.seed
+
+        def from_the_grid() -> list[np.ndarray]:
+            problem = shell_problem(self.maps, self.grid, parity_names(lattice.signs), self.grid.sparsity)
+            found = self.workshop.search(
+                f"{name} grid", problem, SCOUTS, seed=seed, schedule=brisk_schedule()
+            )
+            return [cluster.best._shadow.whole() for cluster in found.clusters]
 
         def work() -> Survey:
-            problem = shell_problem(self.maps, grid, parity_names(lattice.signs), grid.sparsity)
-            found = self.workshop.search(f"{name} on the grid", problem, SCOUTS, seed=seed)
-            orbitals = [cluster.best._shadow.whole() for cluster in found.clusters]
-            return Surveyor(lattice, self.pixels, self.workshop, seed).extend(Survey(), orbitals, SCOUT_FITS)
+            surveyor = Surveyor(lattice, self.pixels, self.workshop, seed)
+            return surveyor.extend(Survey(), from_the_grid() if with_grid else [], SCOUT_FITS)
 
         return self.workshop.once(name, work)
+
+
+def with_sign(signs: Signs, axis: int, sign: int) -> Signs:
+    return (*signs[:axis], sign, *signs[axis + 1 :])
 
 
 def both_signs(word: str) -> list[int]:

@@ -49,7 +49,7 @@ def refined_method(cleaned: CleanMaps, grid: Grid, settings: Settings, workshop:
     spread = posterior_spread(surveyor.likelihood, best.fit, settings.seed)
     left_out = left_out_residuals(surveyor.likelihood, best.fit, workshop)
     rivals = rivals_of(choice, settings)
-    verdict, reasons = judge(Evidence(settings, choice, rivals, left_out, spread))
+    verdict, reasons = judge(Evidence(settings, choice, rivals, left_out, spread, cleaned.maps))
     fitted, (_, log_flux, _, blur) = surveyor.unfolded, best.fit.parameters
     trials = [
         ParityTrial(each.parity, each.residuals.misfit, best.margin_over(each)) for each in choice.others

@@ -2,8 +2,7 @@
 
 Every source has a Gaussian prior. After each fit the variances are set to what the data support (MacKay's
 evidence rule, pooled over neighbours), so sources that the orbital does not need fade away. This takes the
-place of a chosen sparsity and a chosen ridge. The scatter of the flux is learned in the same way, but only
-from its jitter: a smooth trend may as well belong to the orbital.
+place of a chosen sparsity and a chosen ridge. The jitter of the flux is learned in the same way.
 """
 
 from dataclasses import dataclass, replace
@@ -32,6 +31,7 @@ class Fit:
     flux_scatter: float
     freedom: float  # how many parameters the data determine
     residuals: Residuals
+    trend_scatter: float = STEADY  # of the flux's smooth part, which a fit credits to the orbital
 
 
 def first_guess(likelihood: Likelihood, parameters: Parameters) -> Fit:
@@ -44,7 +44,8 @@ def prior_of_nuisances(likelihood: Likelihood, fit: Fit) -> np.ndarray:
     """The precision matrix of log flux, offset and blur."""
     pixels = likelihood.pixels
     identity = np.eye(len(pixels.energies))
-    flux = identity / fit.flux_scatter**2 + 1 / STEADY**2  # their mean is fixed: it is the orbital's norm
+    flux = pixels.jitter / fit.flux_scatter**2 + (identity - pixels.jitter) / fit.trend_scatter**2
+    flux += 1 / STEADY**2  # their mean is always fixed: it is the orbital's norm
     return block_diag(flux, identity / pixels.peak**2, 1 / BLUR_SCALE**2)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from fasttomo.arpes.cleanmap import spacing
 from fasttomo.arpes.likelihood import Likelihood, Parameters, map_sums
+from fasttomo.arpes.pixels import Pixels
 
 LAG = 0.09  # Å⁻¹: past the reach of resampling, and well within a lobe of any molecule's map
 SHOT_NOISE = 2  # the most variance, in units of Poisson's, that is put down to counting
@@ -38,14 +39,16 @@ def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.nd
     pixels, mean = likelihood.pixels, likelihood.raised(signal + background)
     deviance = 2 * float(likelihood.deviances(mean)[0].sum())
     mean = np.maximum(mean, likelihood.pedestal / 2)
-    # The root of a count falls short of the root of its mean; this much makes up for it.
-    shortfall = pixels.counted * (1 - likelihood.pedestal / mean).clip(0) * np.minimum(mean, 1) / 4
+    # The root of a noisy value falls short of the root of its mean, which would pass for a smooth error.
+    errors = likelihood.image(np.sqrt(likelihood.observed) - np.sqrt(mean))
+    variance = 4 * (np.sum(errors**2) / mean.size - lagged_mean(errors, pixels))
+    shortfall = (1 - likelihood.pedestal / mean).clip(0) * np.minimum(mean, max(variance, pixels.counted)) / 4
     errors = likelihood.image(np.sqrt(likelihood.observed) - np.sqrt(mean - shortfall))
 
     powers = (pixels.counts - background).sum(axis=(1, 2))
     powers = np.maximum(powers, signal.sum(axis=(1, 2))).clip(np.finfo(float).tiny)
     squares = map_sums(errors, errors)
-    smooth = min(max(lagged_mean(errors, pixels.seen, (pixels.kx, pixels.ky)), 0) * mean.size, squares.sum())
+    smooth = min(lagged_mean(errors, pixels) * mean.size, squares.sum())
     rough = squares.sum() - smooth
 
     # A smooth error repeats itself in all the pixels of one resolution cell.
@@ -68,12 +71,12 @@ def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.nd
     )
 
 
-def lagged_mean(errors: np.ndarray, seen: np.ndarray, ks: tuple[np.ndarray, np.ndarray]) -> float:
+def lagged_mean(errors: np.ndarray, pixels: Pixels) -> float:
     """The mean product of errors LAG apart, along the axis on which they vary least."""
-    means = []
-    for axis, k in enumerate(ks, start=1):
+    means = [0.0]
+    for axis, k in enumerate((pixels.kx, pixels.ky), start=1):
         lag = max(1, round(LAG / spacing(k)))
-        values, known = np.moveaxis(errors, axis, 0), np.moveaxis(seen, axis, 0)
+        values, known = np.moveaxis(errors, axis, 0), np.moveaxis(pixels.seen, axis, 0)
         means.append(
             (values[lag:] * values[:-lag]).sum() / max(1, np.count_nonzero(known[lag:] & known[:-lag]))
         )

@@ -14,6 +14,7 @@ from fasttomo.arpes.refinement import Fit, first_guess, refine
 from fasttomo.arpes.residuals import MODEL_ACCURACY, Residuals, residuals_of
 from fasttomo.arpes.sources import Lattice
 from fasttomo.arpes.workshop import Workshop
+from fasttomo.engines.sets import Signs
 from fasttomo.solver.problem import parity_names
 from fasttomo.solver.similarity import align, error
 
@@ -31,12 +32,16 @@ class Candidate:
     votes: int  # runs that led here
 
     @property
+    def signs(self) -> Signs:
+        return self.fit.lattice.signs
+
+    @property
     def parity(self) -> tuple[str, ...]:
-        return parity_names(self.fit.lattice.signs)
+        return parity_names(self.signs)
 
     @property
     def mirrors(self) -> int:
-        return 3 - self.fit.lattice.signs.count(0)
+        return 3 - self.signs.count(0)
 
     @cached_property
     def signature(self) -> np.ndarray:
@@ -90,8 +95,8 @@ class Surveyor:
         lattice = self.lattice
         starts = np.random.default_rng([self.seed, survey.runs]).standard_normal((RUNS, lattice.size))
         starts *= np.sqrt(lattice.envelope)
-        guesses = [lattice.from_voxels(orbital) for orbital in orbitals[: RUNS // 2]]
-        starts[: len(guesses)] = guesses
+        for start, orbital in zip(starts, orbitals[: RUNS // 2], strict=False):
+            start[:] = lattice.from_voxels(orbital)
         escape = Escape(lattice, self.likelihood.pixels)
         batches = self.workshop.map(
             lambda i: escape.run(starts[i :: len(LOOSENESS)], LOOSENESS[i]), range(len(LOOSENESS))

@@ -5,11 +5,15 @@ import numpy as np
 from fasttomo.solver.algorithms import CP, DR
 from fasttomo.solver.loop import solve
 from fasttomo.solver.problem import Problem
-from fasttomo.solver.schedule import schedule_with
 
 KEPT_DENSITY = 0.995
 RELAXATIONS = (0.98, 0.95, 0.9, 0.85, 0.8, 0.7, 0.6)
 PROBES, PROBE_LENGTH = 3, 100
+
+
+def brisk_schedule(hottest: float = 0.9) -> str:
+    """Half as long as that of `search`: where the starts go on until they agree, it gets there sooner."""
+    return f"20*CP+150*DR({hottest})+30*DR({min(hottest, 0.7)})+CP"
 
 
 def sparsity_of(orbital: np.ndarray, support: np.ndarray) -> int:
@@ -29,6 +33,6 @@ def is_stable(problem: Problem, lam: float, orbital: np.ndarray) -> bool:
 
 
 def hottest_schedule(problem: Problem, orbital: np.ndarray) -> str:
-    """The default schedule, with the largest λ that is stable."""
+    """The schedule with the largest λ that is stable."""
     start = orbital * np.sqrt(np.nansum(problem.amplitudes**2) / np.sum(orbital**2))
-    return schedule_with(next((lam for lam in RELAXATIONS if is_stable(problem, lam, start)), 0.5))
+    return brisk_schedule(next((lam for lam in RELAXATIONS if is_stable(problem, lam, start)), 0.5))

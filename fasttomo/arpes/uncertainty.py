@@ -1,5 +1,6 @@
 """How well the data pin the best fit down: samples of its posterior, and predictions of left-out maps."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,8 @@ class Spread(NamedTuple):
 
 def posterior_spread(likelihood: Likelihood, fit: Fit, seed: int) -> Spread:
     lattice, grid, sources = fit.lattice, fit.lattice.grid, fit.parameters.sources
-    whiten = whitener(likelihood, fit)[: lattice.size]
+    # A flux that jitters has a smooth part of like size, which no fit can see.
+    whiten = whitener(likelihood, replace(fit, trend_scatter=fit.flux_scatter))[: lattice.size]
     samples = sources + np.random.default_rng(seed).standard_normal((SAMPLES, whiten.shape[1])) @ whiten.T
     signature, spectrum = lattice.signature(sources), lattice.transform(sources, grid.momenta)
     voxel_squares, band_squares, errors = np.zeros(grid.shape), np.zeros(grid.shape), []

@@ -4,6 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
+import numpy as np
+
+from fasttomo.arpes.cleanmap import CleanMap
 from fasttomo.arpes.hypotheses import Choice, explains_far_more, is_allowed, unexplained
 from fasttomo.arpes.residuals import Residuals
 from fasttomo.arpes.settings import Settings
@@ -13,10 +16,11 @@ from fasttomo.arpes.uncertainty import Spread
 AGREEING = 3  # runs that must find the best orbital
 WRONG_MODEL = 0.04  # a systematic misfit
 POOR_PREDICTION = 0.1  # a systematic misfit of left-out maps
+HORIZON_MISFIT = 0.2  # that a blur can cause, for each Å⁻¹ of its width
 UNCERTAIN = 0.12  # an expected E
 ALL_NOISE = 0.6  # a misfit
 DIFFERENT = 0.1  # E from which another orbital is a rival
-ROOMIER = 0.15  # and one on a larger support, which noise moves more
+VERY_DIFFERENT = 0.15  # and one on a larger support, which noise moves more
 
 
 class Verdict(StrEnum):
@@ -32,6 +36,7 @@ class Evidence:
     rivals: Sequence[tuple[Candidate, float]]  # with their distance E
     left_out: Residuals
     spread: Spread
+    maps: Sequence[CleanMap]
 
     @property
     def best(self) -> Candidate:
@@ -69,8 +74,7 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
     better = [
         other
         for other in evidence.choice.others
-        if not is_allowed(other, evidence.settings)
-        and (other.margin_over(best) > 1 if other.mirrors == best.mirrors else explains_far_more(other, best))
+        if not is_allowed(other, evidence.settings) and refutes(other, best)
     ]
     if better:
         other = max(better, key=lambda each: (each.mirrors, each.margin_over(best)))
@@ -79,6 +83,14 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
             f"systematic misfit is {percent(other.residuals.systematic)} against "
             f"{percent(residuals.systematic)}."
         )
+
+
+def refutes(other: Candidate, best: Candidate) -> bool:
+    if other.mirrors != best.mirrors:
+        return explains_far_more(other, best)
+    # The z parity shows at the horizon, where a blur does not act as it does elsewhere.
+    blur = max(float(other.fit.parameters.blur[0]), 0) ** 0.5 if other.parity[2] != best.parity[2] else 0
+    return other.margin_over(best) > 1 and best.residuals.systematic >= HORIZON_MISFIT * blur
 
 
 def doubts(evidence: Evidence) -> Iterator[str]:
@@ -91,10 +103,15 @@ def doubts(evidence: Evidence) -> Iterator[str]:
             f"the best by up to E = {distance:.2f} (parity {','.join(rival.parity)}). The result keeps them."
         )
     larger = evidence.choice.larger
-    if larger and best.margin_over(larger) < 1 and (distance := best.distance_to(larger)) > ROOMIER:
+    if larger and best.margin_over(larger) < 1 and (distance := best.distance_to(larger)) > VERY_DIFFERENT:
         yield (
             f"On a larger support, an orbital that differs by E = {distance:.2f} fits as well. The result "
             "rests on the size that was given, so check that it is not too small or swapped."
+        )
+    if evidence.settings.cleaning.flux is None and scaled_alike(evidence.maps):
+        yield (
+            "Every map seems to have been scaled to the same peak or sum. That hides how the intensity falls "
+            "with energy, and with it the size of the lobes. Give unscaled maps, or the flux of each."
         )
     if best.votes < AGREEING:
         yield f"Only {best.votes} of {runs} runs found the best orbital, so a better one may be hidden."
@@ -108,6 +125,16 @@ def doubts(evidence: Evidence) -> Iterator[str]:
             f"A map left out of the fit is predicted only to {left_out.systematic:.0%}, so the others do not "
             "determine the orbital. More photon energies would help."
         )
+
+
+def scaled_alike(maps: Sequence[CleanMap]) -> bool:
+    sizes = np.array(
+        [
+            (each.counts.max(), each.counts.sum(), each.counts.sum() / np.count_nonzero(each.exposure))
+            for each in maps
+        ]
+    )
+    return bool((np.ptp(sizes, axis=0) < 0.005 * sizes.max(axis=0)).any())
 
 
 def assurances(evidence: Evidence) -> Iterator[str]:

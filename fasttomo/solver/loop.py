@@ -88,6 +88,8 @@ def iterate(
     by_gap = tol > 0 and (monitor == "gap" or (monitor == "auto" and isinstance(algorithm, DR)))
     change_tol = -1.0 if by_gap or tol == 0 else tol
     gap = sum(runner.gap_terms()) if by_gap else 0.0
+    # A new λ reaches the shadow only at the second step, so the first proves nothing.
+    untested = 0 if runner.lam in (None, algorithm.lam) else 1
     done, stride = 0, 1
     while done < max_iter:
         began = time.perf_counter()
@@ -97,9 +99,9 @@ def iterate(
             return done, Status.STOPPED
         if by_gap:
             last_gap, gap = gap, sum(runner.gap_terms())
-            if abs(gap - last_gap) <= tol:
+            if abs(gap - last_gap) <= tol and done > untested:
                 return done, Status.CONVERGED
-        elif change <= change_tol:
+        elif change <= change_tol and done > untested:
             return done, Status.CONVERGED
         elif not every_step:
             stride = max(1, int(steps * STRIDE_SECONDS / max(time.perf_counter() - began, 1e-5)))

@@ -37,6 +37,7 @@ class Runner:
         self.engines: dict[str, Any] = {}
         self.may_fold = wanted != "full" and self.shared("foldable", lambda: can_fold(self.sets))
         self.fold_after_step = False
+        self.lam: float | None = None  # of the last step
 
     def shared(self, key: Any, make: Callable[[], Any]) -> Any:
         if key not in self.problem._layouts:
@@ -56,7 +57,7 @@ class Runner:
 
     def begin(self, algorithm: Algorithm, start: np.ndarray | Symmetric | Solution) -> None:
         """Go on from a solution's state if it is of this problem and algorithm, else start afresh."""
-        self.fold_after_step = False
+        self.fold_after_step, self.lam = False, None
         if isinstance(start, Solution):
             state = start._state
             resumable = (
@@ -65,6 +66,7 @@ class Runner:
             if state and resumable:
                 self.engine = self.engine_called(start.engine)
                 self.engine.resume(state.arrays)
+                self.lam = state.lam
                 return
             start = start._shadow
         if self.begin_folded(algorithm, start):
@@ -101,6 +103,7 @@ class Runner:
             steps = self.engine.advance(
                 algorithm.name, algorithm.lam, 1 if self.fold_after_step else count, tol
             )
+        self.lam = algorithm.lam
         if self.fold_after_step:
             self.fold_after_step = False
             self.begin_folded(algorithm, self.engine.shadow())
@@ -114,7 +117,7 @@ class Runner:
         return self.problem._fingerprint, algorithm.name, self.dtype
 
     def state(self, algorithm: Algorithm) -> State:
-        return State(*self.state_key(algorithm), self.engine.state)
+        return State(*self.state_key(algorithm), self.lam, self.engine.state)
 
     def solution(self, iterations: int, status: Status) -> Solution:
         return Solution(self.gap_terms(), iterations, status, self.engine.name, self.engine.shadow())

@@ -6,6 +6,8 @@ from typing import NamedTuple
 from fasttomo.errors import InputError
 from fasttomo.solver.algorithms import CDR, CP, DR, Algorithm
 
+# The paper's advice: CP, then DRλ with a large λ. Cooling and a last CP settle on a fixed point.
+DEFAULT_SCHEDULE = "60*CP+300*DR(0.9)+100*DR(0.7)+CP"
 MAX_COUNT = 10**9
 
 STAGE = re.compile(
@@ -13,14 +15,6 @@ STAGE = re.compile(
     r"(?:\( ?(?P<lam>-?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:e-?[0-9]+)?)? ?\))?",
     re.IGNORECASE,
 )
-
-
-def schedule_with(hottest: float) -> str:
-    """The paper's advice: CP, then DRλ with a large λ. Cooling and a last CP settle on a fixed point."""
-    return f"60*CP+300*DR({hottest})+100*DR({min(hottest, 0.7)})+CP"
-
-
-DEFAULT_SCHEDULE = schedule_with(0.9)
 
 
 class Stage(NamedTuple):

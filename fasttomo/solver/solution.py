@@ -43,6 +43,7 @@ class State(NamedTuple):
     problem: str
     method: str
     dtype: np.dtype
+    lam: float | None  # of the last step
     arrays: Any
 
 

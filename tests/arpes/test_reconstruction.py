@@ -101,6 +101,14 @@ def test_shuffled_pixels_are_inconsistent(model_maps):
     assert ft.reconstruct(ft.Maps(map(shuffled, model_maps)), MODEL_SIZE).verdict == "inconsistent"
 
 
+def test_maps_scaled_one_by_one_are_ambiguous(model_maps):
+    scaled = ft.Maps(
+        replace(each, intensity=each.intensity / np.nanmax(each.intensity)) for each in model_maps
+    )
+    result = ft.reconstruct(scaled, MODEL_SIZE)
+    assert (result.verdict, "scaled to the same peak" in " ".join(result.reasons)) == ("ambiguous", True)
+
+
 def test_too_few_counts_are_ambiguous(model_orbital):
     maps = ft.simulate(model_orbital, ENERGIES[3:], pixel=0.1, k_max=1.2, counts=30, background=2)
     assert ft.reconstruct(maps, MODEL_SIZE).verdict == "ambiguous"

@@ -17,7 +17,11 @@ from fasttomo.io import checkpoint
 
 RUN = ("reconstruct", "maps.npz", "--size", "2.4", "9.6", "--starts", "60")
 SAVED = Path("r.h5.checkpoint")
-EAGER = "import sys, fasttomo.io.checkpoint as c, fasttomo.cli as cli; c.INTERVAL = c.WORK_PER_SAVE = 0; sys.exit(cli.main())"
+SAVING_AT_EVERY_STEP = """
+import sys, fasttomo.cli, fasttomo.io.checkpoint as checkpoint
+checkpoint.INTERVAL = checkpoint.WORK_PER_SAVE = 0
+sys.exit(fasttomo.cli.main())
+"""
 
 
 def assert_same_bits(a, b):
@@ -39,7 +43,7 @@ def test_kills_at_random_moments(folder, fasttomo):
     for number in (signal.SIGKILL, signal.SIGINT, signal.SIGKILL, signal.SIGKILL):
         last = stamp()
         process = subprocess.Popen(
-            [sys.executable, "-c", EAGER, *RUN, "-o", "r.h5", "--resume"],
+            [sys.executable, "-c", SAVING_AT_EVERY_STEP, *RUN, "-o", "r.h5", "--resume"],
             stderr=subprocess.PIPE,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )

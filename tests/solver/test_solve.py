@@ -25,6 +25,14 @@ def test_stops_when_the_monitor_first_reaches_the_tolerance(algorithm, monitor):
     np.testing.assert_array_equal(unwatched.orbital, watched.orbital)
 
 
+@pytest.mark.parametrize("monitor", ["change", "gap"])
+def test_a_fixed_point_of_one_relaxation_is_not_taken_for_one_of_another(monitor):
+    settled = ft.solve(make_problem(), ft.DR(0.3), max_iter=10**5, tol=1e-12, monitor="change")
+    assert settled.status == ft.Status.CONVERGED
+    moved = ft.solve(make_problem(), ft.DR(0.45), settled, monitor=monitor)
+    assert ft.error(moved.orbital, settled.orbital) > 1e-3
+
+
 def test_zero_tolerance_runs_on_past_a_fixed_point():
     solution = ft.solve(make_problem(sparsity=1), max_iter=700, tol=0)
     assert (solution.iterations, solution.status) == (700, ft.Status.MAX_ITER)
