@@ -7,14 +7,17 @@ import os
 import subprocess
 import sys
 import tempfile
+import time
 import tracemalloc
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pyfftw
 
 import fasttomo as ft
 from benches.suite.problems import ALGORITHMS, pentacene, start_for
-from benches.timing import in_turns, print_table, seconds, solving
+from benches.timing import Timed, in_turns, print_table, seconds, solving
 
 SIZES = (48, 64, 96, 128, 192, 256)
 RUNS = [("CP", "folded"), ("CDR", "folded"), ("DR", "folded"), ("DR", "full")]
@@ -35,48 +38,38 @@ def peak_megabytes(problem: ft.Problem, engine: str) -> float:
     return peak / 1e6
 
 
+def real_pair(size: int) -> Timed:
+    """FFTW's cosine and sine transforms of the octant, there and back: the folded engine's alternative."""
+    octant = pyfftw.zeros_aligned((size // 2,) * 3)
+    kinds = [[f"FFTW_R{wave}DFT{kind}" for wave in "OEO"] for kind in ("10", "01")]
+    pair = [pyfftw.FFTW(octant, octant, (0, 1, 2), kind, ("FFTW_MEASURE",)) for kind in kinds]
+    return lambda: seconds(lambda: [plan.execute() for plan in pair])
+
+
 def grid_row(size: int) -> list:
     problem, teams = pentacene(size), (1, 2) if size >= 192 else (1,)
-    times = in_turns(
-        {
-            (run, threads): solving(problem, *run, span=1, threads=threads)
-            for run in RUNS
-            for threads in teams
-        },
-        2,
-    )
+    contenders = {
+        (run, team): solving(problem, *run, least=6, threads=team) for run in RUNS for team in teams
+    }
+    times = in_turns(contenders | {"pair": real_pair(size)}, 2)
     gains = " / ".join(f"{times[run, 1] / times[run, 2]:.1f}" for run in RUNS) if 2 in teams else ""
     memory = [peak_megabytes(problem, engine) for engine in ("folded", "full")]
-    return [f"{size}³", *(1000 * times[run, 1] for run in RUNS), *memory, gains]
+    return [f"{size}³", *(1000 * times[run, 1] for run in RUNS), 1000 * times["pair"], *memory, gains]
 
 
-def search_rows() -> list[tuple]:
+def search_rows(starts: int = 16) -> Iterator[tuple]:
     problem, found = pentacene(96), {}
 
     def timed(threads: int, dtype: str) -> float:
-        return seconds(
-            lambda: found.update({(threads, dtype): ft.search(problem, 24, threads=threads, dtype=dtype)})
-        )
+        began = time.perf_counter()
+        found[threads, dtype] = ft.search(problem, starts, threads=threads, dtype=dtype)
+        return time.perf_counter() - began
 
-    times = in_turns(
-        {
-            (threads, dtype): partial(timed, threads, dtype)
-            for dtype in ("float64", "float32")
-            for threads in (1, 2)
-        },
-        3,
-    )
-    exact = found[1, "float64"].best.orbital
-    return [
-        (
-            dtype,
-            24 / times[1, dtype],
-            times[1, dtype] / times[2, dtype],
-            np.array_equal(found[1, dtype].gaps, found[2, dtype].gaps),
-            ft.error(exact, found[1, dtype].best.orbital),
-        )
-        for dtype in ("float64", "float32")
-    ]
+    for dtype in ("float64", "float32"):
+        times = in_turns({threads: partial(timed, threads, dtype) for threads in (1, 2)}, 6)
+        same_bits = np.array_equal(found[1, dtype].gaps, found[2, dtype].gaps)
+        error = ft.error(found[1, "float64"].best.orbital, found[1, dtype].best.orbital)
+        yield dtype, starts / times[1], times[1] / times[2], same_bits, error
 
 
 def startup_rows() -> list[tuple]:
@@ -105,6 +98,7 @@ def main() -> None:
     header = [
         "grid",
         *(f"{name}, {engine} (ms)" for name, engine in RUNS),
+        "FFTW real pair (ms)",
         "DR, folded (MB)",
         "DR, full (MB)",
     ]

@@ -20,6 +20,7 @@ from fasttomo.engines import reference
 from fasttomo.engines.cell_layout import cell_layout
 
 SIZE = 96
+FULL_DR_PASSES = 19  # reads and writes of a complex grid: 9 in the pruned transforms, 10 in the kernels
 PAIR = "FFTW, one forward and one inverse transform"
 
 
@@ -71,9 +72,15 @@ def main() -> None:
     contenders |= {
         f"{words}, float32, {name}": solving(problem, name, "folded", dtype="float32") for name in ALGORITHMS
     }
-    times = in_turns(contenders | {"DGEMM": lambda: seconds(lambda: square @ square)})
+    stream = np.ones((4, SIZE**3), complex)  # as much as the full engine's DRλ holds
+    limits = {
+        "DGEMM": lambda: seconds(lambda: square @ square),
+        "memory": lambda: seconds(lambda: np.negative(stream, out=stream)),
+    }
+    times = in_turns(contenders | limits)
 
     peak = 2 * len(square) ** 3 / times.pop("DGEMM")
+    bandwidth = 2 * stream.nbytes / times.pop("memory")
     rows = [(name, 1000 * time, times[PAIR] / time) for name, time in times.items()]
     print_table(["code", "ms an iteration", "iterations in the time of the pair"], rows)
     rates = {
@@ -81,6 +88,9 @@ def main() -> None:
     }
     header = ["folded, three mirrors", "GFLOP/s in products", f"share of DGEMM ({peak / 1e9:.0f} GFLOP/s)"]
     print_table(header, [(name, rate / 1e9, f"{rate / peak:.0%}") for name, rate in rates.items()])
+    traffic = FULL_DR_PASSES * stream[0].nbytes / times["full engine, DR"]
+    header = ["full engine", "GB/s", f"share of streaming ({bandwidth / 1e9:.0f} GB/s)"]
+    print_table(header, [("DR", traffic / 1e9, f"{traffic / bandwidth:.0%}")])
 
 
 if __name__ == "__main__":

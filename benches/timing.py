@@ -10,6 +10,7 @@ import fasttomo as ft
 from benches.suite.problems import ALGORITHMS, start_for
 
 Timed = Callable[[], float]  # does some work, and returns the seconds that one step of it took
+SPAN = 0.5  # seconds, for a solve
 
 
 def seconds(work: Callable[[], Any]) -> float:
@@ -38,8 +39,8 @@ def fftw_pair(size: int) -> Timed:
     return lambda: min(seconds(lambda pair=pair: [plan.execute() for plan in pair]) for pair in pairs * 3)
 
 
-def solving(problem: ft.Problem, algorithm: str, engine: str, span: float = 0.5, **options: Any) -> Timed:
-    """An iteration's share of a whole `solve` of about `span` seconds, its set-up included."""
+def solving(problem: ft.Problem, algorithm: str, engine: str, least: int = 40, **options: Any) -> Timed:
+    """An iteration's share of a whole `solve` of `least` iterations or more, its set-up included."""
     start = start_for(problem, engine)
 
     def run(count: int) -> float:
@@ -47,9 +48,9 @@ def solving(problem: ft.Problem, algorithm: str, engine: str, span: float = 0.5,
         return seconds(lambda: ft.solve(*arguments, max_iter=count, tol=0, engine=engine, **options)) / count
 
     run(1)
-    count = 10
-    while (step := run(count)) * count < span / 2:
-        count = round(span / step)
+    count = least
+    while (step := run(count)) * count < SPAN / 2:
+        count = round(SPAN / step)
     return lambda: run(count)
 
 

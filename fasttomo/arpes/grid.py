@@ -1,12 +1,13 @@
 """The voxel grid and its constraints, derived from the molecule's size and the highest energy."""
 
 import math
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from fasttomo.arpes import limits
-from fasttomo.errors import InputError
+from fasttomo.errors import DataWarning, InputError
 
 VOXEL = 0.5  # Å, unless the highest shell needs finer ones
 MARGIN = 2.5  # Å from the outermost atoms to the edge of the support
@@ -79,6 +80,17 @@ class Grid:
     @property
     def sparsity(self) -> int:
         return max(1, round(FILLING * np.count_nonzero(self.support)))
+
+
+def check_lowpass(grid: Grid, lowest_shell: float) -> None:
+    if grid.lowpass <= lowest_shell:
+        raise InputError(
+            f"a lowpass of {grid.lowpass:g} Å⁻¹ removes every shell: they reach from {lowest_shell:.2f} to "
+            f"{grid.k_max:.2f} Å⁻¹. Give a larger radius."
+        )
+    if grid.lowpass < grid.k_max:
+        message = f"A lowpass of {grid.lowpass:g} Å⁻¹ cuts off shells, which reach {grid.k_max:.2f} Å⁻¹."
+        warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def radius(axes: list[np.ndarray]) -> np.ndarray:

@@ -120,7 +120,7 @@ class Hypotheses:
         voxel = max(grid.voxel, min(1.2 * grid.voxel, math.pi / (1.15 * grid.k_max)))
         lattice = Lattice(replace(grid, extent=(x, y, z), voxel=voxel), signs)
         self.workshop.progress("testing the size", 0, 1)
-        return self.survey(lattice).best if lattice.size <= MAX_SOURCES / 2 else None
+        return self.survey(lattice).best if lattice.size <= MAX_SOURCES else None
 
     def scout(self, hypotheses: Iterable[Signs], with_grid: bool = False) -> None:
         new = [signs for signs in hypotheses if signs not in self.surveys]

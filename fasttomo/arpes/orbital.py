@@ -53,7 +53,7 @@ class Orbital:
     def transform(self, kx: ArrayLike, ky: ArrayLike, kz: ArrayLike) -> np.ndarray:
         """Σ ψ(r)·exp(−i k·r)·ΔV on the outer product of three axes, indexed [kx, ky, kz]."""
         kx, ky, kz = (np.ravel(axis).astype(float) for axis in (kx, ky, kz))
-        if layers := self.layers(kx, ky):
+        if layers := self._layers(kx, ky):
             sheets, z = layers
             return np.tensordot(sheets, _waves(z, kz), (0, 0))
         return self.transform_at(np.stack(np.meshgrid(kx, ky, kz, indexing="ij"), axis=-1))
@@ -65,7 +65,7 @@ class Orbital:
         total = (sheets * _waves(np.arange(len(sheets)), points @ self.axes[2])).sum(axis=0)
         return (total * np.exp(-1j * points @ self.origin) * self.voxel_volume).reshape(k.shape[:-1])
 
-    def layers(self, kx: np.ndarray, ky: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+    def _layers(self, kx: np.ndarray, ky: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
         """The in-plane transform [layer, kx, ky] of each layer, and the layers' heights.
 
         None if the grid is tilted, so that it has no layers of constant z.

@@ -74,7 +74,7 @@ def plain_method(cleaned: CleanMaps, grid: Grid, settings: Settings, workshop: W
 
 def against_pixels(orbital: Orbital, pixels: Pixels) -> tuple[FittedMaps, float]:
     """The orbital's maps at the best common scale, and their misfit."""
-    layers = orbital.layers(pixels.kx, pixels.ky)
+    layers = orbital._layers(pixels.kx, pixels.ky)
     assert layers
     sheets, z = layers
     phases = np.exp(-1j * pixels.kz * (z[1] - z[0]))

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 
 from fasttomo.arpes.cleaning import Cleaning, clean
-from fasttomo.arpes.grid import MARGIN
+from fasttomo.arpes.grid import MARGIN, check_lowpass
 from fasttomo.arpes.maps import Maps, require_shells, wavenumber
 from fasttomo.arpes.plain import plain_method
 from fasttomo.arpes.refined import refined_method
 from fasttomo.arpes.result import Result
-from fasttomo.arpes.settings import Settings
+from fasttomo.arpes.settings import Settings, grid_for
 from fasttomo.arpes.workshop import Progress, Workshop, available_cores, serial_blas
 from fasttomo.errors import InputError
 from fasttomo.solver.checks import whole_number
@@ -78,6 +78,7 @@ def run(maps: Maps, settings: Settings, workshop: Workshop) -> Result:
         cleaned = clean(maps, settings.cleaning)
         energies = [each.kinetic_energy for each in cleaned.maps]
         require_shells(energies)
-        grid = settings.grid_for(float(wavenumber(max(energies))))
+        grid = grid_for(settings, float(wavenumber(max(energies))))
+        check_lowpass(grid, float(wavenumber(min(energies))))
         found = (plain_method if settings.plain else refined_method)(cleaned, grid, settings, workshop)
     return Result(**found, k_max=grid.k_max, maps=maps, steps=cleaned.steps, settings=settings)

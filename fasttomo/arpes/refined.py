@@ -47,7 +47,7 @@ def refined_method(cleaned: CleanMaps, grid: Grid, settings: Settings, workshop:
 
     workshop.progress("judging", 0, 1)
     spread = posterior_spread(surveyor.likelihood, best.fit, settings.seed)
-    left_out = left_out_residuals(surveyor.likelihood, best.fit, workshop)
+    left_out = left_out_residuals(surveyor.likelihood, best.fit, surveyor.workshop)
     rivals = rivals_of(choice, settings)
     verdict, reasons = judge(Evidence(settings, choice, rivals, left_out, spread, cleaned.maps))
     fitted, (_, log_flux, _, blur) = surveyor.unfolded, best.fit.parameters
@@ -109,15 +109,12 @@ def search_until_agreed(
         found = search.up_to(starts or so_far, found)
         new = [cluster.best._shadow.whole() for cluster in found.clusters if cluster.start >= before][:FITS]
         workshop.progress("refining", number, len(ROUNDS))
-        survey = workshop.once(f"round {number}", partial(thorough_round, surveyor, survey, new))
+        survey = workshop.once(f"round {number}", partial(surveyor.extend, survey, new, FITS))
+        survey = workshop.once(f"round {number}, polished", partial(surveyor.polish, survey, FINALISTS))
         if survey.best.votes >= AGREEING:
             break
     assert found
     return survey, found
-
-
-def thorough_round(surveyor: Surveyor, survey: Survey, orbitals: list[np.ndarray]) -> Survey:
-    return surveyor.polish(surveyor.extend(survey, orbitals, FITS), FINALISTS)
 
 
 def rivals_of(choice: Choice, settings: Settings) -> list[tuple[Candidate, float]]:

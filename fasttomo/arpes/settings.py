@@ -64,10 +64,10 @@ class Settings:
             if getattr(self, name) is not None or self.__dataclass_fields__[name].default is not None:
                 object.__setattr__(self, name, check(getattr(self, name)))
 
-    def grid_for(self, k_max: float) -> Grid:
-        return Grid.around(
-            (*self.size, self.thickness), k_max, self.grid, self.voxel, self.margin, self.lowpass
-        )
+
+def grid_for(settings: Settings, k_max: float) -> Grid:
+    extent = (*settings.size, settings.thickness)
+    return Grid.around(extent, k_max, settings.grid, settings.voxel, settings.margin, settings.lowpass)
 
 
 def number(name: str, value: Any, least: float) -> float:

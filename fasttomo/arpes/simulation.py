@@ -120,7 +120,7 @@ def _shells(
     orbital: Orbital, energies: np.ndarray, kx: np.ndarray, ky: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each energy, the pixels inside the horizon and the transform there, up to a phase."""
-    layers = orbital.layers(kx, ky)  # the same for every energy
+    layers = orbital._layers(kx, ky)  # the same for every energy
     for energy in energies:
         kz = normal_momentum(energy, kx, ky)
         inside = kz > 0

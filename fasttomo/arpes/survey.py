@@ -21,6 +21,7 @@ from fasttomo.solver.similarity import align, error
 LOOSENESS = (1.0, 3.0)  # no one value suits all data, so the runs are shared between two
 RUNS = 16  # off the grid, in a round
 SAME = 0.04  # E up to which two orbitals count as one
+FIT_MEMORY = 2e9  # bytes
 CHANCE = 20  # dispersions of deviance by which two fits can differ through noise alone
 MODEL_SHARE = 0.3  # and this share of the deviance that is not noise
 
@@ -84,7 +85,9 @@ def ranked(candidates: Sequence[Candidate]) -> list[Candidate]:
 
 class Surveyor:
     def __init__(self, lattice: Lattice, pixels: Pixels, workshop: Workshop, seed: int) -> None:
-        self.lattice, self.workshop, self.seed = lattice, workshop, seed
+        self.lattice, self.seed = lattice, seed
+        at_once = max(2, int(FIT_MEMORY / (32 * lattice.size**2)))  # a fit holds about four dense matrices
+        self.workshop = replace(workshop, threads=min(workshop.threads, at_once))
         self.likelihood, self.unfolded = (
             Likelihood(lattice, pixels.fold(lattice.signs)),
             Likelihood(lattice, pixels),

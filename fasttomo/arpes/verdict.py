@@ -153,6 +153,8 @@ def percent(share: float) -> str:
 
 
 def caveats(evidence: Evidence) -> Iterator[str]:
+    if evidence.choice.larger is None:
+        yield "The size was taken as given: a larger support has too many sources to be tried."
     if (count := len(evidence.left_out.by_map)) < 4:
         yield f"With only {count} photon energies, the profile along z rests largely on the model."
     if (z := evidence.settings.parity[2]) in ("even", "odd"):

@@ -1,8 +1,10 @@
 """The `fasttomo` command: its subcommands, and how failures reach the user."""
 
+import io
 import logging
 import sys
 import warnings
+from concurrent.futures import BrokenExecutor
 from importlib import import_module
 
 import click
@@ -32,6 +34,8 @@ def fasttomo() -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run one command and return its exit status. Bad input ends in one message, not a traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page lacks the likes of π
+        sys.stdout.reconfigure(errors="backslashreplace")
     notices = logging.StreamHandler(sys.stderr)
     logger = logging.getLogger("fasttomo")
     logger.addHandler(notices)
@@ -46,7 +50,7 @@ def main(arguments: list[str] | None = None) -> int:
     except click.Abort:
         click.echo("interrupted", err=True)
         return 130
-    except (InputError, OSError, MemoryError) as error:
+    except (InputError, OSError, MemoryError, BrokenExecutor) as error:
         click.echo(f"error: {explain(error)}", err=True)
         return 1
     finally:
@@ -58,4 +62,6 @@ def explain(error: BaseException) -> str:
         return f"{error.filename}: {error.strerror}"
     if isinstance(error, MemoryError):
         return "not enough memory. Use a smaller grid or fewer threads."
+    if isinstance(error, BrokenExecutor):
+        return f"{error} Check the scheduler and its workers, then go on with --resume."
     return str(error)

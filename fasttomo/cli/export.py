@@ -16,11 +16,12 @@ from fasttomo.errors import InputError
 def export(result: Path, cube: Path, rival: int | None) -> None:
     """Write the orbital of a RESULT as a CUBE file: normalised, in Bohr, centred, with x along kx."""
     from fasttomo.io.cube import write_cube
-    from fasttomo.io.result import is_result, read_result
+    from fasttomo.io.formats import identify
+    from fasttomo.io.result import read_result
 
     found = read_result(result)
-    if cube.is_file() and is_result(cube):
-        raise InputError(f"{cube} is a result, and would be lost. Give the name of a cube file to write.")
+    if cube.is_file() and cube.stat().st_size and identify(cube) != "cube":
+        raise InputError(f"{cube} is not a cube file, and would be lost. Choose another name.")
     if rival and rival > len(found.rivals):
         raise InputError(f"{result} holds {len(found.rivals)} rival orbitals, so there is no number {rival}.")
     write_cube(cube, found.rivals[rival - 1].orbital if rival else found.orbital)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -28,13 +29,16 @@ def reconstruct_files(context: click.Context, executor: Executor | None) -> tupl
     from fasttomo.arpes.settings import Settings
     from fasttomo.arpes.workshop import Workshop
     from fasttomo.io.atomic import check_writable
-    from fasttomo.io.checkpoint import Checkpoint, differences, identity_of
-    from fasttomo.io.result import read_result, write_result
+    from fasttomo.io.checkpoint import Checkpoint, identity_of
+    from fasttomo.io.result import is_result, write_result
 
     options = dict(context.params)
     threads, _, resume, force, _ = (options.pop(name) for name in HOW_IT_RUNS)
     output, paths = options.pop("output"), options.pop("maps")
     check_writable(output, inputs=paths)
+    beside_maps = any(path.is_dir() and path.samefile(output.parent) for path in paths)
+    if beside_maps and output.exists() and not is_result(output):
+        raise InputError(f"{output}: this is an input too, and would be lost. Choose another name.")
     saved = output.with_name(output.name + ".checkpoint")
     if output.exists() and not (force or resume):
         raise InputError(f"{output} exists already. Choose another name, or replace it with --force.")
@@ -46,31 +50,39 @@ def reconstruct_files(context: click.Context, executor: Executor | None) -> tupl
         cleaning=cleaning, **{name: value for name, value in options.items() if value is not None}
     )
     checkpoint = Checkpoint(saved, maps, settings)
+    checkpoint.may_replace = force
     if resume and saved.exists():
-        # An earlier result stands beside a checkpoint only if that run was told to replace it.
         with suppress(*[InputError] * force):
             checkpoint.load()
-    elif resume and output.exists():
-        earlier = read_result(output)
-        changed = differences(identity_of(earlier.maps, earlier.settings), identity_of(maps, settings))
-        if not changed:
+    if resume and output.exists():
+        with suppress(*[InputError] * checkpoint.may_replace):
+            earlier = same_result(output, identity_of(maps, settings))
+            saved.unlink(missing_ok=True)
             return earlier, True
-        if not force:
-            raise InputError(f"{output} is the result of another run: {changed}. Replace it with --force.")
 
     try:
         with progress_bar() as progress:
             result = run(maps, settings, Workshop(thread_count(threads), executor, progress, checkpoint))
+        if output.exists() and not checkpoint.may_replace:
+            raise InputError(f"{output} appeared during the run. Move it away, and finish with --resume.")
         result = replace(result, command=command_of(context))
         write_result(output, result)
-    except InputError:
-        raise
     except BaseException:
-        with suppress(OSError):
+        with suppress(OSError, InputError):
             checkpoint.save()
         raise
     saved.unlink(missing_ok=True)
     return result, False
+
+
+def same_result(path: Path, identity: dict[str, Any]) -> Result:
+    from fasttomo.io.checkpoint import differences, identity_of
+    from fasttomo.io.result import read_result
+
+    earlier = read_result(path)
+    if changed := differences(identity_of(earlier.maps, earlier.settings), identity):
+        raise InputError(f"{path} is the result of another run: {changed}. Replace it with --force.")
+    return earlier
 
 
 def command_of(context: click.Context) -> str:

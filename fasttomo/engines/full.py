@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import prange
 
 from fasttomo.engines.band import (
     Band,
@@ -14,14 +13,14 @@ from fasttomo.engines.band import (
     dr_band_update,
     dr_reflections,
 )
-from fasttomo.engines.compiler import kernel, serial
 from fasttomo.engines.cyclic import cdr_sparse
 from fasttomo.engines.engine import Engine, Method
 from fasttomo.engines.fft import PrunedFFT
+from fasttomo.engines.full_kernels import GridBlocks, add_on_support, dr_grid_update
 from fasttomo.engines.mirrors import Symmetric, add_unfolded, cell_shape, fold, mirrors_of
 from fasttomo.engines.selection import new_selection, relocate, select
 from fasttomo.engines.sets import Sets, image_count
-from fasttomo.engines.vectors import PARTS, Voxels, add_voxels, combine, gather, rescale, scatter, span
+from fasttomo.engines.vectors import Voxels, add_voxels, clear, combine, gather, rescale, scatter
 
 
 class GridLayout(NamedTuple):
@@ -54,38 +53,11 @@ class ProductState(NamedTuple):
     """DRλ's five blocks (see `BandBlocks`)."""
 
     shadow: np.ndarray  # the cell of P_SYM passed
+    stopped_cell: np.ndarray  # and of P_SYM stopped
     passed: np.ndarray
     stopped: np.ndarray
     sparse: np.ndarray  # the block of SR
     band: BandBlocks
-
-
-@kernel
-def clear(x: np.ndarray) -> None:
-    for part in prange(PARTS):
-        first, last = span(x.size, part)
-        for i in range(first, last):
-            x[i] = 0
-
-
-@serial
-def add_on_support(out: np.ndarray, where: np.ndarray, x: np.ndarray, y: np.ndarray) -> None:
-    for i in where:
-        out[i] += x[i] + y[i]
-
-
-@kernel
-def dr_grid_update(
-    passed: np.ndarray, stopped: np.ndarray, sparse: np.ndarray, lam: float, rest: np.ndarray
-) -> None:
-    """Step the blocks, and turn `rest`, the other terms of 5m, into m."""
-    for part in prange(PARTS):
-        first, last = span(rest.size, part)
-        for i in range(first, last):
-            a, z, u = passed[i], stopped[i], sparse[i]
-            mean = 0.2 * (a - 3 * z - u + rest[i])
-            rest[i], passed[i] = mean, lam * mean + (1 - lam) * a
-            stopped[i], sparse[i] = lam * (mean + z), lam * (mean + u)
 
 
 class FullEngine(Engine):
@@ -138,14 +110,14 @@ class FullEngine(Engine):
     def begin(self, method: Method, start: np.ndarray) -> None:
         """`start` is on the whole grid."""
         u = np.empty(start.shape, self.complex)
-        np.divide(start, self.sets.data_norm, out=u, casting="same_kind")
+        np.multiply(start, 1 / self.sets.data_norm, out=u, casting="same_kind")
         shadow = np.empty_like(self.cell)
         fold(u, self.mirrors, shadow)
         if method == "DR":
             np.copyto(self.grid, u)
             self.analyse(self.spectrum)
             band = BandBlocks(*(self.spectrum.copy() for _ in range(3)))
-            self.state = ProductState(shadow, u, u.copy(), u.copy(), band)
+            self.state = ProductState(shadow, shadow.copy(), u, u.copy(), u.copy(), band)
         else:
             self.state = CyclicState(shadow, u)
 
@@ -153,8 +125,10 @@ class FullEngine(Engine):
         if isinstance(state, CyclicState):
             self.state = CyclicState(*map(np.copy, state))
         else:
-            shadow, passed, stopped, sparse = map(np.copy, state[:4])
-            self.state = ProductState(shadow, passed, stopped, sparse, BandBlocks(*map(np.copy, state.band)))
+            shadow, cell, passed, stopped, sparse = map(np.copy, state[:5])
+            self.state = ProductState(
+                shadow, cell, passed, stopped, sparse, BandBlocks(*map(np.copy, state.band))
+            )
 
     def cp_step(self, u: np.ndarray) -> None:
         """u ← P_SYM P_SR P_SUPP P_LF P_M u."""
@@ -206,24 +180,19 @@ class FullEngine(Engine):
         5m = passed − 3·stopped − sparse + 2·P_SR sparse + (P_SYM + P_SUPP)(passed + stopped)
              + F⁻¹ dr_reflections.
         """
-        shadow, passed, stopped, sparse, band = state
+        _, _, passed, stopped, sparse, band = state
         amplitude_shift(self.band, band.measured, self.shift)
         dr_reflections(self.band, band, self.shift, self.outer)
         self.synthesise(self.outer)
-        fold(stopped, self.mirrors, self.cell)
-        self.cell += shadow
-        add_unfolded(self.grid, 1.0, self.cell, self.mirrors)
         add_on_support(self.flat, self.support.where, passed.ravel(), stopped.ravel())
         select(sparse.ravel().real, self.on_grid)
         add_voxels(self.flat, 2.0, self.on_grid.kept)
 
-        dr_grid_update(
-            self.parts(passed), self.parts(stopped), self.parts(sparse), lam, self.parts(self.grid)
-        )
+        *blocks, grid, cell = (each.view(self.real) for each in (*state[:5], self.grid, self.cell))
+        dr_grid_update(GridBlocks(*blocks), self.mirrors, lam, grid, cell)
         add_voxels(sparse.ravel(), 1 - 2 * lam, self.on_grid.kept)
         self.analyse(self.spectrum)
         dr_band_update(band, lam, self.spectrum, self.shift)
-        fold(passed, self.mirrors, self.cell)
 
     def advance(self, method: Method, lam: float, count: int, tol: float) -> tuple[int, float]:
         done, change, state = 0, np.inf, self.state

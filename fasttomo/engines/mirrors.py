@@ -16,6 +16,7 @@ class Mirrors(NamedTuple):
 
     source: np.ndarray  # for each index of the grid, the index in the cell that it copies
     factor: np.ndarray  # and with which sign; 0 on the centre plane of an odd function
+    share: np.ndarray  # the factor over the number of images: its weight in P_SYM
     image: np.ndarray  # for each index of the cell, the grid index of its mirror image (its own, if none)
     sign: np.ndarray  # of that image, one for each axis
 
@@ -31,7 +32,7 @@ def cell_shape(shape: tuple[int, ...], signs: Signs) -> tuple[int, ...]:
 def mirrors_of(shape: tuple[int, ...], signs: Signs, dtype: np.dtype) -> Mirrors:
     real = np.finfo(dtype).dtype
     source, images = np.zeros((2, 3, max(shape)), np.uint32)
-    factor = np.ones(source.shape, real)
+    factor, share = np.ones((2, *source.shape), real)
     for axis, (size, sign, part) in enumerate(zip(shape, signs, cell_slices(shape, signs), strict=True)):
         index = np.arange(size)
         image = index[::-1] if sign else index
@@ -39,7 +40,8 @@ def mirrors_of(shape: tuple[int, ...], signs: Signs, dtype: np.dtype) -> Mirrors
         images[axis, : size - part.start] = image[part]
         if sign < 0:
             factor[axis, :size] = np.sign(index - image)
-    return Mirrors(source, factor, images, np.array([sign or 1 for sign in signs], real))
+        share[axis, :size] = factor[axis, :size] / np.where(index == image, 1, 2)
+    return Mirrors(source, factor, share, images, np.array([sign or 1 for sign in signs], real))
 
 
 @kernel

@@ -60,6 +60,14 @@ def combine(out: np.ndarray, a: float, x: np.ndarray, b: float, y: np.ndarray) -
 
 
 @kernel
+def clear(x: np.ndarray) -> None:
+    for part in prange(PARTS):
+        first, last = span(x.size, part)
+        for i in range(first, last):
+            x[i] = 0
+
+
+@kernel
 def rescale(x: np.ndarray, factor: float) -> None:
     for part in prange(PARTS):
         first, last = span(x.size, part)

@@ -69,6 +69,7 @@ class Checkpoint:
             path,
             identity_of(maps, settings) | {"the version of fasttomo": __version__},
         )
+        self.may_replace = False  # whether the run was told to replace an earlier result
         self.entries: dict[str, Any] = {}
         self.encoded: dict[str, bytes] = {}
         self.due = time.monotonic() + INTERVAL
@@ -90,7 +91,7 @@ class Checkpoint:
             name: self.encoded.get(name) or records.to_bytes(value) for name, value in self.entries.items()
         }
         with atomic_write(self.path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-            archive.writestr(IDENTITY, json.dumps(self.identity))
+            archive.writestr(IDENTITY, json.dumps(self.identity | {"may replace": self.may_replace}))
             for name, content in encoded.items():
                 archive.writestr(name, content)
         self.encoded = encoded
@@ -99,14 +100,15 @@ class Checkpoint:
     def load(self) -> None:
         try:
             with zipfile.ZipFile(self.path) as archive:
-                if changed := differences(json.loads(archive.read(IDENTITY)), self.identity):
+                stored = json.loads(archive.read(IDENTITY))
+                if changed := differences(stored, self.identity):
                     raise InputError(
                         f"{self.path}: this checkpoint is of another run: {changed}. Repeat that run's "
                         "options, or start anew with --force."
                     )
                 encoded = {name: archive.read(name) for name in archive.namelist() if name != IDENTITY}
             self.entries = {name: records.from_bytes(content, CLASSES) for name, content in encoded.items()}
-            self.encoded = encoded
+            self.encoded, self.may_replace = encoded, self.may_replace or stored["may replace"]
         except (InputError, PermissionError):
             raise
         except Exception as error:

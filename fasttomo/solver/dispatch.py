@@ -3,7 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Generator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 
 from fasttomo.solver.job import Job
 from fasttomo.solver.solution import Solution
@@ -46,6 +46,15 @@ def run_chunk(key: str, job: Job | None, chunk: range) -> tuple[list[Solution], 
     return [known.run(index) for index in chunk], time.perf_counter() - began
 
 
+def outcome_of(future: Future) -> tuple[list[Solution], float] | None:
+    try:
+        return future.result()
+    except Exception as error:  # a lost scheduler, a worker that keeps dying, or one without fasttomo
+        raise BrokenExecutor(
+            f"the executor could not run a task ({type(error).__name__}: {error})."
+        ) from error
+
+
 def on_executor(job: Job, starts: range, executor: Executor) -> Generator[Solution, None, None]:
     """Tasks name the job by its key. The job itself goes only to a worker that turns out not to have it.
 
@@ -68,7 +77,7 @@ def on_executor(job: Job, starts: range, executor: Executor) -> Generator[Soluti
                 submit(chunk, None)
                 submitted = chunk.stop
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                (chunk, sent), outcome = running.pop(future), future.result()
+                (chunk, sent), outcome = running.pop(future), outcome_of(future)
                 if outcome is None:
                     submit(chunk, job)
                 else:

@@ -11,6 +11,7 @@ from fasttomo.engines.engine import Engine
 from fasttomo.engines.folded import FoldedEngine
 from fasttomo.engines.full import FullEngine, grid_layout
 from fasttomo.engines.mirrors import Symmetric, real_cell
+from fasttomo.engines.products import VECTOR_BYTES
 from fasttomo.engines.sets import image_count
 from fasttomo.errors import InputError
 from fasttomo.solver.algorithms import Algorithm
@@ -114,7 +115,8 @@ class Runner:
             return GapTerms(*self.engine.gap_terms().tolist())
 
     def state_key(self, algorithm: Algorithm) -> tuple[str, str, np.dtype]:
-        return self.problem._fingerprint, algorithm.name, self.dtype
+        # The folded engine's arrays are padded to the vectors of the processor that made them.
+        return f"{self.problem._fingerprint} {VECTOR_BYTES}", algorithm.name, self.dtype
 
     def state(self, algorithm: Algorithm) -> State:
         return State(*self.state_key(algorithm), self.lam, self.engine.state)

@@ -169,6 +169,7 @@ def test_compare_ignores_position_sign_and_inversion_but_not_shape(model_orbital
         ({"grid": 10**4}, "limit"),
         ({"voxel": 2}, "cannot hold the highest shell"),
         ({"schedule": "HIO"}, "schedule"),
+        ({"lowpass": 1}, "removes every shell"),
         ({"starts": 0}, "starts"),
         ({"seed": -1}, "seed"),
         ({"threads": 0}, "threads"),

@@ -1,4 +1,5 @@
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import fasttomo as ft
+from fasttomo.cli import display
 
 RUN = ("reconstruct", "maps.npz", "--size", 2.4, 9.6, "-o", "r.h5")
 QUICK = (*RUN, "--plain", "--parity", "odd,even,odd", "--starts", 2)
@@ -61,6 +63,7 @@ def test_a_result_is_replaced_only_when_asked(folder, fasttomo):
     assert "--force" in fasttomo(*QUICK)[2]
     assert "seed was 0, now 1" in fasttomo(*QUICK, "--resume", "--seed", 1)[2]
     assert "would be lost" in fasttomo("export", "r.h5", "r.h5")[2]
+    assert "would be lost" in fasttomo("export", "r.h5", "maps.npz")[2]
     assert "already in" in fasttomo(*QUICK, "--resume")[1]
     assert Path("r.h5").read_bytes() == before
     assert fasttomo(*QUICK, "--force", "--seed", 1)[0] == 0
@@ -78,6 +81,7 @@ def test_a_result_is_replaced_only_when_asked(folder, fasttomo):
         ((*RUN, "-o", "maps.npz", "--force"), "input too"),
         (("reconstruct", "absent.npz", *RUN[2:]), "absent.npz"),
         (("reconstruct", "truth.cube", *RUN[2:]), "not maps"),
+        (("reconstruct", ".", *RUN[2:], "-o", "maps.npz", "--force"), "input too"),
         (("export", "maps.npz", "x.cube"), "not a result"),
         (("compare", "maps.npz", "truth.cube"), "maps.npz"),
     ],
@@ -94,6 +98,21 @@ def test_one_shell_is_refused(shared, folder, fasttomo, name):
     status, _, err = fasttomo("reconstruct", shared / "maps" / name, *RUN[2:])
     assert status == 1
     assert "More photon energies are needed" in err
+
+
+def test_a_result_that_appears_meanwhile_is_not_replaced(folder, fasttomo, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(display, "progress_lines", lambda: lambda *_: Path("r.h5").write_text("another run's"))
+        assert "appeared during the run" in fasttomo(*QUICK)[2]
+    assert fasttomo(*QUICK, "--resume")[0] == 1
+    assert Path("r.h5").read_text() == "another run's"
+    assert fasttomo(*QUICK, "--resume", "--force")[0] == 0
+
+
+def test_a_legacy_code_page_on_stdout(folder, model_result):
+    ft.write_result("r.h5", model_result)
+    command, environment = [sys.executable, "-m", "fasttomo", "info", "r.h5"], {"PYTHONIOENCODING": "cp1252"}
+    assert b"reliable" in subprocess.check_output(command, env=os.environ | environment)
 
 
 def test_three_shells_get_a_warning(folder, fasttomo, model_maps):

@@ -243,7 +243,7 @@ def test_maps_of_other_programs_agree_with_their_orbital(shared, name, settings,
     orbital = read_cube(shared / "orbitals" / f"{cube}.cube")
     assert maps.energies == pytest.approx(list(energies))
     for each in maps[::4]:
-        sheets, z = orbital.layers(each.kx, each.ky)
+        sheets, z = orbital._layers(each.kx, each.ky)
         kz = normal_momentum(each.kinetic_energy, each.kx, each.ky)
         seen = np.isfinite(each.intensity) & (kz > 0)
         exact = np.abs((sheets * np.exp(-1j * z[:, None, None] * kz)).sum(axis=0))[seen]

@@ -1,6 +1,6 @@
 import multiprocessing
 import pickle
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -73,6 +73,15 @@ def test_tasks_carry_chunks_and_the_problem_travels_once():
         ft.search(make_problem(), starts=300, schedule="2*CP", executor=pool)
     assert 1 <= sum(carried for carried, _ in tasks) <= 2
     assert len(tasks) < 100
+
+
+def test_a_failing_executor_is_named():
+    class WithoutThePackage(ThreadPoolExecutor):
+        def submit(self, *_):
+            return super().submit(__import__, "no_such_package")
+
+    with WithoutThePackage(1) as pool, pytest.raises(BrokenExecutor, match="no_such_package"):
+        ft.search(make_problem(), executor=pool)
 
 
 def test_a_stopped_search_resumes_exactly():

@@ -82,6 +82,15 @@ def test_a_solution_of_another_problem_starts_from_its_orbital(other):
     np.testing.assert_allclose(a.orbital, b.orbital, atol=1e-12)
 
 
+def test_a_state_from_another_processor_starts_from_its_orbital(monkeypatch):
+    problem = make_problem()
+    with monkeypatch.context() as patch:
+        patch.setattr("fasttomo.solver.runner.VECTOR_BYTES", 8)
+        first = ft.solve(problem, ft.DR(0.7), max_iter=5)
+    a, b = (ft.solve(problem, ft.DR(0.7), start, max_iter=5) for start in (first, first.orbital))
+    np.testing.assert_allclose(a.orbital, b.orbital, atol=1e-12)
+
+
 def test_the_orbital_is_complex_only_where_the_shadow_is():
     problem = make_problem((9, 9, 9))
     start = noise(problem.shape, kind=complex)
