@@ -11,6 +11,7 @@ from fasttomo.errors import DataWarning, InputError
 
 VOXEL = 0.5  # Å, unless the highest shell needs finer ones
 MARGIN = 2.5  # Å from the outermost atoms to the edge of the support
+ATOM_RADIUS = 0.75  # Å
 FILLING = 0.3  # the share of the support that an orbital fills
 SMALLEST = 64  # voxels a side: on fewer, binning falsifies the amplitudes too much
 
@@ -80,6 +81,19 @@ class Grid:
     @property
     def sparsity(self) -> int:
         return max(1, round(FILLING * np.count_nonzero(self.support)))
+
+
+def overhang(values: np.ndarray, grid: Grid) -> float:
+    """The share of an orbital's density that lies well beside the atoms, wherever they are put."""
+    inside = 1.0
+    for axis in (0, 1):
+        profile, r = np.square(values).sum(axis=(1 - axis, 2)), grid.positions[axis]
+        below = np.concatenate([[0], np.cumsum(profile) / profile.sum()])
+        edges = np.append(r - grid.voxel / 2, r[-1] + grid.voxel / 2)
+        starts = np.linspace(edges[0], edges[-1], 8 * len(edges))
+        ends = starts + grid.extent[axis] + 2 * ATOM_RADIUS
+        inside *= (np.interp(ends, edges, below) - np.interp(starts, edges, below)).max()
+    return 1 - inside
 
 
 def check_lowpass(grid: Grid, lowest_shell: float) -> None:

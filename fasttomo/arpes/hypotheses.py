@@ -7,7 +7,7 @@ cramped orbital can mimic a larger one within the noise.
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -49,18 +49,14 @@ class Choice:
     larger: Candidate | None  # the best on a larger support, unless that has too many sources
 
 
+@dataclass(frozen=True)
 class Hypotheses:
-    def __init__(
-        self, maps: Sequence[CleanMap], pixels: Pixels, grid: Grid, settings: Settings, workshop: Workshop
-    ) -> None:
-        self.maps, self.pixels, self.grid, self.settings, self.workshop = (
-            maps,
-            pixels,
-            grid,
-            settings,
-            workshop,
-        )
-        self.surveys: dict[Signs, Survey] = {}
+    maps: Sequence[CleanMap]
+    pixels: Pixels
+    grid: Grid
+    settings: Settings
+    workshop: Workshop
+    surveys: dict[Signs, Survey] = field(default_factory=dict)
 
     def choose(self) -> Choice:
         x, y, z = self.settings.parity
@@ -75,18 +71,18 @@ class Hypotheses:
             self.look_again(self.allowed()[0].fit.lattice)
         best = self.allowed()[0]
         self.scout([with_sign(best.signs, 2, -best.signs[2])])
-        larger = self.on_larger_support(best.signs)
 
         for fewer in (self.with_one_mirror_less, self.with_no_mirror_in_plane):
-            if not self.any_explains(larger):
+            if not self.any_explains():
                 self.scout(signs for signs in fewer(best) if Lattice(self.grid, signs).size <= MAX_SOURCES)
                 if explains_far_more(self.allowed()[0], best):
                     signs = self.allowed()[0].signs
-                    self.scout([(-signs[0], -signs[1], signs[2])])
+                    self.scout([(-signs[0], -signs[1], signs[2])])  # the mirror that is left may be misjudged
                     best = self.allowed()[0]
-                    larger = self.on_larger_support(best.signs)
         survey = self.surveys.pop(best.signs)
-        return Choice(survey, tuple(each.best for each in self.surveys.values()), larger)
+        return Choice(
+            survey, tuple(each.best for each in self.surveys.values()), self.on_larger_support(best.signs)
+        )
 
     def allowed(self) -> list[Candidate]:
         return ranked([each.best for each in self.surveys.values() if is_allowed(each.best, self.settings)])
@@ -100,9 +96,8 @@ class Hypotheses:
 
         self.surveys[lattice.signs] = self.workshop.once(f"second look {lattice.signs}", work)
 
-    def any_explains(self, larger: Candidate | None = None) -> bool:
-        tried = [survey.best for survey in self.surveys.values()] + [larger] * bool(larger)
-        return any(each and not unexplained(each.residuals) for each in tried)
+    def any_explains(self) -> bool:
+        return not all(unexplained(survey.best.residuals) for survey in self.surveys.values())
 
     def with_one_mirror_less(self, best: Candidate) -> list[Signs]:
         return [with_sign(best.signs, axis, 0) for axis in (0, 1) if best.signs[0] and best.signs[1]]

@@ -21,6 +21,11 @@ class Parameters(NamedTuple):
     offset: np.ndarray  # background beyond the known one, in one of the detector's pixels, for each map
     blur: np.ndarray  # one value: the variance of the momentum resolution, in Å⁻²
 
+    @property
+    def resolution(self) -> float:
+        """σ in Å⁻¹. Noise can make the fitted variance negative."""
+        return max(float(self.blur[0]), 0) ** 0.5
+
     def vector(self) -> np.ndarray:
         return np.concatenate(self)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +9,10 @@ from fasttomo.arpes.cleaning import CleanMaps
 from fasttomo.arpes.grid import Grid
 from fasttomo.arpes.grid_search import ROUNDS, GridSearch, as_orbital
 from fasttomo.arpes.likelihood import map_sums
+from fasttomo.arpes.maps import Maps
 from fasttomo.arpes.orbital import Orbital
 from fasttomo.arpes.pixels import Pixels, stack
-from fasttomo.arpes.result import FittedMaps, ParityTrial
+from fasttomo.arpes.result import FittedMaps, ParityTrial, Result
 from fasttomo.arpes.settings import Settings
 from fasttomo.arpes.shells import shell_problem
 from fasttomo.arpes.verdict import AGREEING
@@ -23,8 +23,9 @@ SCOUTS = 8
 CLEAR_LEAD = 0.05  # of the gap: a margin of 1
 
 
-def plain_method(cleaned: CleanMaps, grid: Grid, settings: Settings, workshop: Workshop) -> dict[str, Any]:
-    """The fields of the Result that depend on the method."""
+def plain_method(
+    maps: Maps, cleaned: CleanMaps, grid: Grid, settings: Settings, workshop: Workshop
+) -> Result:
     pixels, schedule = stack(cleaned), settings.schedule or DEFAULT_SCHEDULE
 
     def search_for(parity: Sequence[str]) -> GridSearch:
@@ -58,18 +59,22 @@ def plain_method(cleaned: CleanMaps, grid: Grid, settings: Settings, workshop: W
         for other, best in scouts.items()
         if other != parity
     ]
-    return {
-        "orbital": orbital,
-        "parity": parity,
-        "misfit": misfit,
-        "verdict": None,
-        "reasons": ("The paper's plain method gives no verdict; a smaller gap is its only guide.",),
-        "trust": None,
-        "rivals": (),
-        "parities": (ParityTrial(parity, misfit, 0.0), *sorted(trials, key=lambda trial: trial.margin)),
-        "search": search.record(found, grid),
-        "fitted_maps": fitted_maps,
-    }
+    return Result(
+        orbital=orbital,
+        parity=parity,
+        misfit=misfit,
+        verdict=None,
+        reasons=("The paper's plain method gives no verdict; a smaller gap is its only guide.",),
+        trust=None,
+        rivals=(),
+        parities=(ParityTrial(parity, misfit, 0.0), *sorted(trials, key=lambda trial: trial.margin)),
+        search=search.record(found, grid),
+        fitted_maps=fitted_maps,
+        k_max=grid.k_max,
+        maps=maps,
+        steps=cleaned.steps,
+        settings=settings,
+    )
 
 
 def against_pixels(orbital: Orbital, pixels: Pixels) -> tuple[FittedMaps, float]:

@@ -80,5 +80,5 @@ def run(maps: Maps, settings: Settings, workshop: Workshop) -> Result:
         require_shells(energies)
         grid = grid_for(settings, float(wavenumber(max(energies))))
         check_lowpass(grid, float(wavenumber(min(energies))))
-        found = (plain_method if settings.plain else refined_method)(cleaned, grid, settings, workshop)
-    return Result(**found, k_max=grid.k_max, maps=maps, steps=cleaned.steps, settings=settings)
+        method = plain_method if settings.plain else refined_method
+        return method(maps, cleaned, grid, settings, workshop)

@@ -2,19 +2,19 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from fasttomo.arpes.cleaning import CleanMaps
 from fasttomo.arpes.cleanmap import CleanMap
 from fasttomo.arpes.defects import background_level
-from fasttomo.arpes.grid import Grid
+from fasttomo.arpes.grid import Grid, overhang
 from fasttomo.arpes.grid_search import ROUNDS, GridSearch, as_orbital
 from fasttomo.arpes.hypotheses import Choice, Hypotheses, is_allowed
 from fasttomo.arpes.likelihood import Likelihood, Parameters
+from fasttomo.arpes.maps import Maps
 from fasttomo.arpes.pixels import stack
-from fasttomo.arpes.result import FittedMaps, ParityTrial, Rival, Trust
+from fasttomo.arpes.result import FittedMaps, ParityTrial, Result, Rival, Trust
 from fasttomo.arpes.settings import Settings
 from fasttomo.arpes.shells import shell_problem
 from fasttomo.arpes.sources import to_voxels
@@ -30,8 +30,9 @@ FINALISTS = 4
 MAX_RIVALS = 4
 
 
-def refined_method(cleaned: CleanMaps, grid: Grid, settings: Settings, workshop: Workshop) -> dict[str, Any]:
-    """The fields of the Result that depend on the method."""
+def refined_method(
+    maps: Maps, cleaned: CleanMaps, grid: Grid, settings: Settings, workshop: Workshop
+) -> Result:
     if settings.cleaning.background is None:
         cleaned = replace(cleaned, maps=tuple(map(with_guessed_background, cleaned.maps)))
     pixels = stack(cleaned)
@@ -46,46 +47,35 @@ def refined_method(cleaned: CleanMaps, grid: Grid, settings: Settings, workshop:
     choice, best = replace(choice, survey=survey), survey.best
 
     workshop.progress("judging", 0, 1)
-    spread = posterior_spread(surveyor.likelihood, best.fit, settings.seed)
-    left_out = left_out_residuals(surveyor.likelihood, best.fit, surveyor.workshop)
-    rivals = rivals_of(choice, settings)
-    verdict, reasons = judge(Evidence(settings, choice, rivals, left_out, spread, cleaned.maps))
-    fitted, (_, log_flux, _, blur) = surveyor.unfolded, best.fit.parameters
-    trials = [
-        ParityTrial(each.parity, each.residuals.misfit, best.margin_over(each)) for each in choice.others
-    ]
-    return {
-        "orbital": as_orbital(voxels(best), grid),
-        "parity": parity,
-        "misfit": best.residuals.misfit,
-        "verdict": str(verdict),
-        "reasons": reasons,
-        "trust": Trust(
-            noise=best.residuals.noise,
-            systematic=best.residuals.systematic,
-            left_out=left_out.misfit,
-            left_out_by_map=left_out.by_map,
-            agreeing=best.votes,
-            runs=survey.runs,
-            expected_error=spread.error,
-            resolution=spread.resolution,
-            spread=spread.voxels / grid.voxel**1.5,
-            flux=np.exp(log_flux),
-            background=fitted.background(best.fit.parameters).sum(axis=(1, 2))
-            / pixels.multiplicity.sum(axis=(1, 2)).clip(1),
-            blur=float(np.sqrt(max(blur[0], 0))),
-        ),
-        "rivals": tuple(
+    evidence = Evidence(
+        settings=settings,
+        choice=choice,
+        rivals=rivals_of(choice, settings),
+        left_out=left_out_residuals(surveyor.likelihood, best.fit, surveyor.workshop),
+        spread=posterior_spread(surveyor.likelihood, best.fit, settings.seed),
+        maps=cleaned.maps,
+        overhang=overhang(voxels(best), grid),
+    )
+    verdict, reasons = judge(evidence)
+    return Result(
+        orbital=as_orbital(voxels(best), grid),
+        parity=parity,
+        misfit=best.residuals.misfit,
+        verdict=str(verdict),
+        reasons=reasons,
+        trust=trust_in(evidence, surveyor.unfolded),
+        rivals=tuple(
             Rival(as_orbital(voxels(each), grid), each.parity, each.residuals.misfit, distance)
-            for each, distance in rivals
+            for each, distance in evidence.rivals
         ),
-        "parities": (
-            ParityTrial(parity, best.residuals.misfit, 0.0),
-            *sorted(trials, key=lambda trial: trial.margin),
-        ),
-        "search": search.record(found, grid),
-        "fitted_maps": fitted_maps(fitted, best.fit.parameters, best.residuals.by_map),
-    }
+        parities=parity_trials(choice),
+        k_max=grid.k_max,
+        search=search.record(found, grid),
+        fitted_maps=fitted_maps(surveyor.unfolded, best.fit.parameters, best.residuals.by_map),
+        maps=maps,
+        steps=cleaned.steps,
+        settings=settings,
+    )
 
 
 def with_guessed_background(clean_map: CleanMap) -> CleanMap:
@@ -114,7 +104,7 @@ def search_until_agreed(
         if survey.best.votes >= AGREEING:
             break
     assert found
-    return survey, found
+    return workshop.once("steadied", partial(surveyor.steadied, survey)), found
 
 
 def rivals_of(choice: Choice, settings: Settings) -> list[tuple[Candidate, float]]:
@@ -127,6 +117,31 @@ def rivals_of(choice: Choice, settings: Settings) -> list[tuple[Candidate, float
         if eligible and as_good and (distance := best.distance_to(other)) > DIFFERENT:
             rivals.append((other, distance))
     return rivals[:MAX_RIVALS]
+
+
+def parity_trials(choice: Choice) -> tuple[ParityTrial, ...]:
+    best = choice.survey.best
+    ordered = [best, *sorted(choice.others, key=best.margin_over)]
+    return tuple(ParityTrial(each.parity, each.residuals.misfit, best.margin_over(each)) for each in ordered)
+
+
+def trust_in(evidence: Evidence, likelihood: Likelihood) -> Trust:
+    best, at = evidence.best, evidence.best.fit.parameters
+    pixel_counts = likelihood.pixels.multiplicity.sum(axis=(1, 2)).clip(1)
+    return Trust(
+        noise=best.residuals.noise,
+        systematic=best.residuals.systematic,
+        left_out=evidence.left_out.misfit,
+        left_out_by_map=evidence.left_out.by_map,
+        agreeing=best.votes,
+        runs=evidence.choice.survey.runs,
+        expected_error=evidence.spread.error,
+        resolution=evidence.spread.resolution,
+        spread=evidence.spread.voxels / best.fit.lattice.grid.voxel**1.5,
+        flux=np.exp(at.log_flux),
+        background=likelihood.background(at).sum(axis=(1, 2)) / pixel_counts,
+        blur=at.resolution,
+    )
 
 
 def fitted_maps(likelihood: Likelihood, at: Parameters, misfits: np.ndarray) -> FittedMaps:

@@ -20,8 +20,8 @@ from fasttomo.arpes.pixels import Pixels
 from fasttomo.engines.sets import Signs
 from fasttomo.solver.similarity import align, normalised
 
-CLOUD = 3.0  # Å⁻¹: Slater's exponent for carbon. A pair of opposite sources then makes a 2p function.
-CLOUD_REACH = (0.75, 0.75, 1.0)  # Å of the support's margin that the cloud fills, so that sources need not
+CLOUD = 3.3  # Å⁻¹: between Slater's exponents for C and N. Two opposite sources make a 2p function.
+CLOUD_REACH = (0.75, 0.75, 0.5)  # Å of the support's margin that the cloud fills, so that sources need not
 FADE = 0.4  # Å over which a source is expected to weaken by 1/e, outside the atoms
 
 

@@ -10,7 +10,7 @@ from fasttomo.arpes.escape import Escape
 from fasttomo.arpes.grid import radius
 from fasttomo.arpes.likelihood import Likelihood, Parameters
 from fasttomo.arpes.pixels import Pixels
-from fasttomo.arpes.refinement import Fit, first_guess, refine
+from fasttomo.arpes.refinement import STEADY, Fit, first_guess, refine
 from fasttomo.arpes.residuals import MODEL_ACCURACY, Residuals, residuals_of
 from fasttomo.arpes.sources import Lattice
 from fasttomo.arpes.workshop import Workshop
@@ -22,6 +22,7 @@ LOOSENESS = (1.0, 3.0)  # no one value suits all data, so the runs are shared be
 RUNS = 16  # off the grid, in a round
 SAME = 0.04  # E up to which two orbitals count as one
 FIT_MEMORY = 2e9  # bytes
+NEGLIGIBLE = 0.005  # a misfit
 CHANCE = 20  # dispersions of deviance by which two fits can differ through noise alone
 MODEL_SHARE = 0.3  # and this share of the deviance that is not noise
 
@@ -116,6 +117,22 @@ class Surveyor:
             survey.candidates[:count],
         )
         return replace(survey, candidates=self.merged([*leaders, *survey.candidates[count:]]))
+
+    def steadied(self, survey: Survey) -> Survey:
+        """Hold the flux steady if the best orbital can do without jitter, which would bend its atoms."""
+        best, at = survey.best, survey.best.fit.parameters
+        start = first_guess(self.likelihood, at._replace(log_flux=np.zeros_like(at.log_flux)))
+        steady = self.candidate(
+            refine(self.likelihood, replace(start, flux_scatter=STEADY), 4, 25), best.votes
+        )
+        negligible = max(
+            CHANCE * best.fit.residuals.dispersion, 4 * NEGLIGIBLE**2 * self.likelihood.signal(at).sum()
+        )
+        if steady.residuals.deviance > best.residuals.deviance + negligible:
+            return survey
+        # It keeps the deviance by which it was ranked, as its rivals still have their flux free.
+        steady = replace(steady, residuals=steady.residuals._replace(deviance=best.residuals.deviance))
+        return replace(survey, candidates=(steady, *survey.candidates[1:]))
 
     def fitted(self, start: Parameters, votes: int) -> Candidate:
         return self.candidate(refine(self.likelihood, first_guess(self.likelihood, start), rounds=3), votes)

@@ -17,6 +17,7 @@ AGREEING = 3  # runs that must find the best orbital
 WRONG_MODEL = 0.04  # a systematic misfit
 POOR_PREDICTION = 0.1  # a systematic misfit of left-out maps
 HORIZON_MISFIT = 0.2  # that a blur can cause, for each Å⁻¹ of its width
+OVERHANG = 0.12
 UNCERTAIN = 0.12  # an expected E
 ALL_NOISE = 0.6  # a misfit
 DIFFERENT = 0.1  # E from which another orbital is a rival
@@ -37,6 +38,7 @@ class Evidence:
     left_out: Residuals
     spread: Spread
     maps: Sequence[CleanMap]
+    overhang: float  # the share of the density beside the size that was given
 
     @property
     def best(self) -> Candidate:
@@ -71,6 +73,8 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
             "The size is too small, or its lengths are swapped: a different orbital on a larger support "
             "fits clearly better."
         )
+    elif evidence.overhang > OVERHANG:
+        yield f"The size is too small: {evidence.overhang:.0%} of the orbital's density lies well outside it."
     better = [
         other
         for other in evidence.choice.others
@@ -89,7 +93,7 @@ def refutes(other: Candidate, best: Candidate) -> bool:
     if other.mirrors != best.mirrors:
         return explains_far_more(other, best)
     # The z parity shows at the horizon, where a blur does not act as it does elsewhere.
-    blur = max(float(other.fit.parameters.blur[0]), 0) ** 0.5 if other.parity[2] != best.parity[2] else 0
+    blur = other.fit.parameters.resolution if other.parity[2] != best.parity[2] else 0
     return other.margin_over(best) > 1 and best.residuals.systematic >= HORIZON_MISFIT * blur
 
 

@@ -82,6 +82,7 @@ def test_a_missing_mirror_is_found():
     [
         ({"parity": "even,even,odd"}, "odd,even,odd fits clearly better"),
         ({"size": (2.4, 3)}, "size is too small"),
+        ({"size": (0.5, 8)}, "size is too small"),
     ],
 )
 def test_a_wrong_assumption_is_named(counted, options, reason):
