@@ -36,7 +36,7 @@ def resident_megabytes() -> float:
 
 def campaign(problem: ft.Problem, starts: int) -> None:
     rows, some_maps = [], ft.Maps.from_arrays(np.ones((1, 2, 2)), [10], [0, 1], [0, 1])
-    ft.search(problem, starts=2)
+    ft.search(problem, starts=2, dtype="float64")
     with tempfile.TemporaryDirectory() as folder:
         checkpoint = TimedCheckpoint(Path(folder) / "checkpoint", some_maps, Settings((5, 14)))
 
@@ -66,13 +66,13 @@ def scheduler_overhead(problem: ft.Problem, count: int = 1000) -> None:
         def own_milliseconds(starts: int) -> float:
             """The scheduler lives in this process, so its time is counted too."""
             began = time.process_time()
-            ft.search(problem, starts, schedule="2*CP", executor=executor)
+            ft.search(problem, starts, schedule="2*CP", dtype="float64", executor=executor)
             return 1000 * (time.process_time() - began) / starts
 
         own_milliseconds(50)
         per_start, dispatch.MAX_CHUNK = own_milliseconds(count), 1
         per_task = own_milliseconds(count) - per_start
-    sizes = [len(pickle.dumps(each)) / 1000 for each in (problem, ft.search(problem, starts=1).best)]
+    sizes = [len(pickle.dumps(each)) / 1000 for each in (problem, ft.search(problem, starts=1, dtype="float64").best)]
     print_table(
         ["ms a task", "ms a start", "kB to each worker, once", "kB back for a start"],
         [(per_task, per_start, *sizes)],

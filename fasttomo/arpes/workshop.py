@@ -69,7 +69,7 @@ class Workshop:
             executor=self.executor if shown else None,
             callback=note,
             resume=earlier,
-            **options,
+            **{"dtype": "float64"} | options,  # a few starts do not repay compiling the kernels twice
         )
 
 

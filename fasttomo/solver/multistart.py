@@ -30,7 +30,7 @@ def search(
     schedule: str = DEFAULT_SCHEDULE,
     max_iter: int = 1000,
     tol: float = 1e-8,
-    dtype: DTypeLike = "float64",
+    dtype: DTypeLike = "float32",
     executor: Executor | None = None,
     callback: Callable[[SearchResult], Any] | None = None,
     resume: SearchResult | None = None,
@@ -40,7 +40,7 @@ def search(
     schedule: stages joined by "+". "300*DR(0.9)" makes exactly 300 iterations; a stage without a count runs
         until `tol`, for at most `max_iter`.
     threads: how many starts run at once.
-    dtype: with "float32", the winner repeats its last stage in float64.
+    dtype: of the starts. After "float32", the winner repeats its last stage in float64.
     executor: runs the starts, in chunks, in place of this process's threads.
     callback: gets the result so far after every start, and ends the search by returning True.
     resume: an earlier result of the same search, whose starts are not run again.

@@ -39,7 +39,7 @@ def test_a_schedule_is_a_chain_of_solves():
     solution = ft.solve(problem, max_iter=3, tol=0, seed=5)
     for lam in (0.9, 0.6):
         solution = ft.solve(problem, ft.DR(lam), solution, max_iter=4, tol=0)
-    found = ft.search(problem, starts=1, seed=5, schedule="3*CP+4*DR(0.9)+4*DR(0.6)")
+    found = ft.search(problem, starts=1, seed=5, schedule="3*CP+4*DR(0.9)+4*DR(0.6)", dtype="float64")
     np.testing.assert_array_equal(found.best.orbital, solution.orbital)
     assert found.best.iterations == 11
 
