@@ -66,6 +66,7 @@ def dr_grid_update(
 
     The cells follow the same recurrences as their blocks, from P_SYM m. The new shadow goes to `cell`.
     """
+    shadow, stopped_cell = blocks.shadow, blocks.stopped_cell  # a prange loses writes to a tuple's members
     for i in prange(len(cell)):
         mean, own, image = cell[i], len(rest) - len(cell) + np.int64(i), np.int64(mirrors.image[0, i])
         for j in range(mean.shape[0]):
@@ -76,5 +77,5 @@ def dr_grid_update(
             update_slab(blocks, mirrors, lam, image, rest[image], mean)
         for j in range(mean.shape[0]):
             for k in range(mean.shape[1]):
-                blocks.stopped_cell[i, j, k] = lam * (mean[j, k] + blocks.stopped_cell[i, j, k])
-                mean[j, k] = lam * mean[j, k] + (1 - lam) * blocks.shadow[i, j, k]
+                stopped_cell[i, j, k] = lam * (mean[j, k] + stopped_cell[i, j, k])
+                mean[j, k] = lam * mean[j, k] + (1 - lam) * shadow[i, j, k]
