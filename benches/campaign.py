@@ -72,7 +72,10 @@ def scheduler_overhead(problem: ft.Problem, count: int = 1000) -> None:
         own_milliseconds(50)
         per_start, dispatch.MAX_CHUNK = own_milliseconds(count), 1
         per_task = own_milliseconds(count) - per_start
-    sizes = [len(pickle.dumps(each)) / 1000 for each in (problem, ft.search(problem, starts=1, dtype="float64").best)]
+    sizes = [
+        len(pickle.dumps(each)) / 1000
+        for each in (problem, ft.search(problem, starts=1, dtype="float64").best)
+    ]
     print_table(
         ["ms a task", "ms a start", "kB to each worker, once", "kB back for a start"],
         [(per_task, per_start, *sizes)],

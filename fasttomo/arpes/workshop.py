@@ -62,6 +62,7 @@ class Workshop:
                 self.progress("searching", len(so_far.gaps), starts)
 
         earlier = self.journal.get(name)
+        options.setdefault("dtype", "float64")  # a few starts do not repay compiling the kernels twice
         return search(
             problem,
             starts,
@@ -69,7 +70,7 @@ class Workshop:
             executor=self.executor if shown else None,
             callback=note,
             resume=earlier,
-            **{"dtype": "float64"} | options,  # a few starts do not repay compiling the kernels twice
+            **options,
         )
 
 

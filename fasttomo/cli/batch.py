@@ -75,6 +75,7 @@ def attempt(
 
 def arguments(job: Job, home: Path) -> Iterator[str]:
     from fasttomo.io.jobs import listed
+    from fasttomo.io.listing import locate
 
     options = dict(job.options)
     if not (maps := options.pop("maps", None)):
@@ -96,10 +97,10 @@ def arguments(job: Job, home: Path) -> Iterator[str]:
             yield from (f"--{key}", *map(as_word, parts))
         else:
             several = flag.multiple and all(isinstance(each, list) for each in listed(value))
-            for each in value if several else [home / str(value) if key == "bad-pixels" else value]:
+            for each in value if several else [locate(home, str(value)) if key == "bad-pixels" else value]:
                 yield f"--{key}={as_word(each)}"
     yield "--"
     for name in map(str, listed(maps)):
-        path = home / Path(name.replace("\\", "/")).expanduser()
+        path = locate(home, name)
         matches = [] if path.exists() else sorted(path.parent.glob(path.name))
         yield from map(str, matches or [path])

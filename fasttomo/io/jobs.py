@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from fasttomo.errors import InputError
 from fasttomo.io.atomic import atomic_write
+from fasttomo.io.listing import locate
 from fasttomo.io.text import read_toml
 
 MAX_JOBS = 100_000
@@ -53,7 +54,7 @@ def read_jobs(path: Path) -> tuple[Path, list[Job]]:
                     f"{source}: {job.name!r} and {other.name!r} would both be saved as {job.file_name}. "
                     "Give each job its own name."
                 )
-    return path.parent / folder, list(jobs.values())
+    return locate(path.parent, folder), list(jobs.values())
 
 
 def table(content: Any, source: str) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A TOML file that lists the files of a measurement, with what they do not say themselves."""
 
+import os
 import re
 import unicodedata
 from dataclasses import fields, replace
@@ -65,7 +66,13 @@ def _normalised(table: dict[str, Any], extra: str, path: Path) -> dict[str, Any]
 
 
 def _find(folder: Path, name: str) -> Path:
-    """A listed file, even if the list was written where letter case, accents or slashes differ."""
+    if not (path := locate(folder, name)).is_file():
+        raise InputError(f"there is no file {path}. Names are relative to the list's folder.")
+    return path
+
+
+def locate(folder: Path, name: str) -> Path:
+    """A path that a file names, even if that was written where letter case, accents or slashes differ."""
 
     def folded(text: str) -> str:
         return unicodedata.normalize("NFC", text).casefold().strip()
@@ -73,9 +80,7 @@ def _find(folder: Path, name: str) -> Path:
     if re.search(r"[\x00-\x1f]", name):
         raise InputError(f"the name {name!r} holds a control character. Write / in paths, not \\.")
     path = folder
-    for part in Path(name.replace("\\", "/")).parts:
+    for part in Path(os.path.expanduser(name.replace("\\", "/"))).parts:  # noqa: PTH111 (Path's raises)
         alike = [p for p in path.iterdir() if folded(p.name) == folded(part)] if path.is_dir() else []
         path = alike[0] if len(alike) == 1 else path / part
-    if not path.is_file():
-        raise InputError(f"there is no file {path}. Names are relative to the list's folder.")
     return path

@@ -4,11 +4,12 @@ import codecs
 import os
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
 from fasttomo.arpes import limits
-from fasttomo.errors import InputError
+from fasttomo.errors import DataWarning, InputError
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 MARKS = (
@@ -21,7 +22,7 @@ MARKS = (
 PLAIN = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\ufeff": "", "\xa0": " ", "\u202f": " ", "\u2212": "-"}
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
+def read_text(path: str | os.PathLike[str], names_matter: bool = False) -> str:
     """The text of a file in UTF-8, UTF-16, UTF-32 or the Western Windows code page, with "\\n" line ends."""
     file = Path(path)
     if file.is_dir():
@@ -45,8 +46,24 @@ def read_text(path: str | os.PathLike[str]) -> str:
             raise InputError(
                 f"{path}: the text is cut off or damaged. Copy or save the file again."
             ) from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = _western(data.removeprefix(codecs.BOM_UTF8))
+        if names_matter:
+            message = (
+                f"{path} is not UTF-8, and was read as Western text. If names look wrong, save it as UTF-8."
+            )
+            warnings.warn(message, DataWarning, stacklevel=2)
     return _plain(text)
+
+
+def _western(data: bytes) -> str:
+    """Windows-1252; or, where most accents are in UTF-8 already, only the stray bytes among them."""
+    mixed, strays = re.subn(
+        "[\udc80-\udcff]",
+        lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"),
+        data.decode("utf-8", errors="surrogateescape"),
+    )
+    accents = len(mixed) - len(mixed.encode("ascii", errors="ignore"))
+    return mixed if 2 * strays < accents else data.decode("cp1252", errors="replace")
 
 
 def preview(start: bytes) -> str:
@@ -80,7 +97,7 @@ def _encoding(start: bytes) -> str:
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
-    text = read_text(path)
+    text = read_text(path, names_matter=True)
     try:
         return tomllib.loads(text)
     except RecursionError:

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import fasttomo as ft
-from fasttomo.io.jobs import cell
+from fasttomo.io.jobs import cell, read_jobs
 
 JOBS = """
 output = "out"
@@ -79,12 +79,22 @@ def test_a_campaign(folder, fasttomo):
             "more than",
         ),
         ("[[job]\n", "TOML"),
+        ('output = "results\\new"\n[[job]]', "Write / in paths"),
     ],
 )
 def test_bad_job_files(folder, fasttomo, text, cause):
     Path("jobs.toml").write_text(text)
     status, _, err = fasttomo("batch", "jobs.toml")
     assert (status, cause in err, Path("results").exists()) == (1, True, False)
+
+
+def test_job_files_from_windows(tmp_path):
+    text, path = "output = 'out\\Größe'\n[[job]]\nname = 'Å²'\n", tmp_path / "jobs.toml"
+    for data in (text.encode("cp1252"), text.encode() + b"# \xb0"):
+        path.write_bytes(data)
+        with pytest.warns(ft.DataWarning, match="not UTF-8"):
+            folder, (job,) = read_jobs(path)
+        assert (folder, job.name) == (tmp_path / "out" / "Größe", "Å²")
 
 
 @pytest.mark.parametrize(
