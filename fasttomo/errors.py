@@ -7,3 +7,8 @@ class InputError(ValueError):
 
 class DataWarning(UserWarning):
     """The data can be used, but the result deserves caution."""
+
+
+def require_type(name: str, value: object, kind: type, advice: str) -> None:
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be fasttomo.{kind.__name__}, not {type(value).__name__}. {advice}")

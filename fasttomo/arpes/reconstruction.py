@@ -11,7 +11,7 @@ from fasttomo.arpes.refined import refined_method
 from fasttomo.arpes.result import Result
 from fasttomo.arpes.settings import Settings, grid_for
 from fasttomo.arpes.workshop import Progress, Workshop, available_cores, serial_blas
-from fasttomo.errors import InputError
+from fasttomo.errors import require_type
 from fasttomo.solver.checks import whole_number
 from fasttomo.solver.multistart import MAX_THREADS
 
@@ -72,8 +72,7 @@ def thread_count(threads: int | None) -> int:
 
 
 def run(maps: Maps, settings: Settings, workshop: Workshop) -> Result:
-    if not isinstance(maps, Maps):
-        raise InputError(f"maps must be fasttomo.Maps, as read_maps returns them, not {type(maps).__name__}.")
+    require_type("maps", maps, Maps, "Read files with read_maps first.")
     with serial_blas():
         cleaned = clean(maps, settings.cleaning)
         energies = [each.kinetic_energy for each in cleaned.maps]

@@ -12,7 +12,7 @@ from fasttomo.arpes import limits
 from fasttomo.arpes.light import Light
 from fasttomo.arpes.maps import Map, Maps, check_energy, normal_momentum, real_array, wavenumber
 from fasttomo.arpes.orbital import Orbital
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import DataWarning, InputError, require_type
 
 BLOCK = 2**23  # complex numbers held at once
 MAX_COUNTS = 1e15
@@ -41,6 +41,7 @@ def simulate(
     is in the same unit. Each map's flux is drawn from 1 ± `flux_jitter`, and `hot_pixels` of its pixels are
     spoiled. `molecule_azimuth` turns the molecule from kx towards ky, in degrees.
     """
+    require_type("orbital", orbital, Orbital, "Read a file with read_cube first.")
     energies = np.sort(real_array(energies, "energies").ravel())
     if not energies.size:
         raise InputError("There are no energies to simulate. Give at least one.")

@@ -70,8 +70,8 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
         )
     if larger and larger.margin_over(best) > 1 and best.distance_to(larger) > DIFFERENT:
         yield (
-            "The size is too small, or its lengths are swapped: a different orbital on a larger support "
-            "fits clearly better."
+            "The size is too small (it is in Å), or its lengths are swapped: a different orbital on a larger "
+            "support fits clearly better."
         )
     elif evidence.overhang > OVERHANG:
         yield f"The size is too small: {evidence.overhang:.0%} of the orbital's density lies well outside it."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import glob
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -82,9 +83,11 @@ def arguments(job: Job, home: Path) -> Iterator[str]:
         raise InputError('the job names no maps. Give maps = "a file or folder".')
     for key, value in options.items():
         if key not in FLAGS:
-            close = difflib.get_close_matches(key, FLAGS, 1)
+            close = difflib.get_close_matches(key, [*FLAGS, "maps", "name", "sweep", "defaults"], 1)
             advice = f"Is it {close[0]}?" if close else "`fasttomo reconstruct --help` lists them."
-            raise InputError(f"{key!r} is not a setting. {advice}")
+            if key == "output":
+                advice = "The file's first line may name one output folder for all jobs."
+            raise InputError(f"{key!r} is not a setting of a job. {advice}")
         flag = FLAGS[key]
         if flag.is_flag:
             if not isinstance(value, bool):
@@ -96,11 +99,14 @@ def arguments(job: Job, home: Path) -> Iterator[str]:
                 raise InputError(f"{key} needs a list of {flag.nargs} numbers, not {value!r}.")
             yield from (f"--{key}", *map(as_word, parts))
         else:
-            several = flag.multiple and all(isinstance(each, list) for each in listed(value))
-            for each in value if several else [locate(home, str(value)) if key == "bad-pixels" else value]:
+            several = flag.multiple and all(isinstance(each, list | str) for each in listed(value))
+            for each in (
+                listed(value) if several else [locate(home, str(value)) if key == "bad-pixels" else value]
+            ):
                 yield f"--{key}={as_word(each)}"
     yield "--"
     for name in map(str, listed(maps)):
         path = locate(home, name)
-        matches = [] if path.exists() else sorted(path.parent.glob(path.name))
-        yield from map(str, matches or [path])
+        pattern = str(path).replace(str(home), glob.escape(str(home)), 1)
+        matches = [] if path.exists() else sorted(glob.glob(pattern))  # noqa: PTH207 (it may be absolute)
+        yield from matches or [str(path)]

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from fasttomo.cli.guards import check_replaceable
 from fasttomo.errors import InputError
 
 
@@ -13,15 +14,16 @@ from fasttomo.errors import InputError
 @click.option(
     "--rival", type=click.IntRange(1), metavar="N", help="An orbital that fits as well, not the best."
 )
-def export(result: Path, cube: Path, rival: int | None) -> None:
+@click.option("--force", is_flag=True, help="Replace a file that fasttomo did not write.")
+def export(result: Path, cube: Path, rival: int | None, force: bool) -> None:
     """Write the orbital of a RESULT as a CUBE file: normalised, in Bohr, centred, with x along kx."""
-    from fasttomo.io.cube import write_cube
-    from fasttomo.io.formats import identify
+    from fasttomo.io.atomic import check_writable
+    from fasttomo.io.cube import is_written_here, write_cube
     from fasttomo.io.result import read_result
 
     found = read_result(result)
-    if cube.is_file() and cube.stat().st_size and identify(cube) != "cube":
-        raise InputError(f"{cube} is not a cube file, and would be lost. Choose another name.")
+    check_writable(cube, inputs=[result])
+    check_replaceable(cube, is_written_here, force)
     if rival and rival > len(found.rivals):
         raise InputError(f"{result} holds {len(found.rivals)} rival orbitals, so there is no number {rival}.")
     write_cube(cube, found.rivals[rival - 1].orbital if rival else found.orbital)

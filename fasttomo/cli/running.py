@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fasttomo.cli.display import progress_bar
+from fasttomo.cli.guards import check_holds_no_data
 from fasttomo.cli.options import load
 from fasttomo.errors import InputError
 
@@ -30,15 +31,15 @@ def reconstruct_files(context: click.Context, executor: Executor | None) -> tupl
     from fasttomo.arpes.workshop import Workshop
     from fasttomo.io.atomic import check_writable
     from fasttomo.io.checkpoint import Checkpoint, identity_of
-    from fasttomo.io.result import is_result, write_result
+    from fasttomo.io.result import write_result
 
     options = dict(context.params)
     threads, _, resume, force, _ = (options.pop(name) for name in HOW_IT_RUNS)
     output, paths = options.pop("output"), options.pop("maps")
-    check_writable(output, inputs=paths)
-    beside_maps = any(path.is_dir() and path.samefile(output.parent) for path in paths)
-    if beside_maps and output.exists() and not is_result(output):
-        raise InputError(f"{output}: this is an input too, and would be lost. Choose another name.")
+    check_writable(output)
+    check_holds_no_data(output)
+    if output.suffix.lower() in (".cube", ".cub"):
+        raise InputError(f"{output}: a result is HDF5. End its name in .h5, and then use `fasttomo export`.")
     saved = output.with_name(output.name + ".checkpoint")
     if output.exists() and not (force or resume):
         raise InputError(f"{output} exists already. Choose another name, or replace it with --force.")
@@ -46,6 +47,7 @@ def reconstruct_files(context: click.Context, executor: Executor | None) -> tupl
         raise InputError(f"{saved} holds an unfinished run. Go on with --resume, or start anew with --force.")
 
     maps, cleaning = load(paths, options)
+    check_writable(output, inputs=[Path(each.source) for each in maps])
     settings = Settings(
         cleaning=cleaning, **{name: value for name, value in options.items() if value is not None}
     )

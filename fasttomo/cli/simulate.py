@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from fasttomo.cli.guards import check_replaceable
 from fasttomo.cli.options import NUMBER, Numbers, light_options, pop_light
 
 
@@ -24,14 +25,16 @@ from fasttomo.cli.options import NUMBER, Numbers, light_options, pop_light
 @click.option("--molecule-azimuth", type=NUMBER, metavar="DEG", help="Turn the molecule from kx towards ky.")
 @click.option("--hot-pixels", type=int, metavar="N", help="Hot pixels in each map.")
 @click.option("--seed", type=int, metavar="N", help="Seed of the noise.  [default: 0]")
-def simulate(cube: Path, output: Path, orbital: int | None, **options: Any) -> None:
+@click.option("--force", is_flag=True, help="Replace a file that fasttomo did not write.")
+def simulate(cube: Path, output: Path, orbital: int | None, force: bool, **options: Any) -> None:
     """Simulate momentum maps of the orbital in a cube file, at given kinetic energies."""
     from fasttomo.arpes import simulation
     from fasttomo.io.atomic import check_writable
     from fasttomo.io.cube import read_cube
-    from fasttomo.io.reading import write_maps
+    from fasttomo.io.reading import is_written_here, write_maps
 
     check_writable(output, inputs=[cube])
+    check_replaceable(output, is_written_here, force)
     light = pop_light(options)
     given = {name: value for name, value in options.items() if value is not None}
     maps = simulation.simulate(read_cube(cube, orbital), light=light, **given)

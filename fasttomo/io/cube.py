@@ -5,16 +5,18 @@ import os
 import re
 import warnings
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from fasttomo.arpes import limits
 from fasttomo.arpes.orbital import Orbital
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import DataWarning, InputError, require_type
 from fasttomo.io.atomic import atomic_write
 from fasttomo.io.text import read_text
 
 BOHR = 0.529177210903  # Å
+TITLE = "Orbital written by fasttomo"
 # The shortest bond of a molecule is below this in Å, and above it in Bohr.
 SHORTEST_BOND = 1.65
 DENSITY = re.compile(r"(?<![a-z])(density(?![ -]functional|=)|rho|potential)(?![a-z])", re.IGNORECASE)
@@ -212,8 +214,14 @@ class _Lines:
         return values
 
 
+def is_written_here(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(TITLE)) == TITLE.encode()
+
+
 def write_cube(path: str | os.PathLike[str], orbital: Orbital) -> None:
     """Write a plain cube file: lengths in Bohr, and ∫ψ² = 1."""
+    require_type("orbital", orbital, Orbital, "Of a result, give its `orbital`.")
     peak = np.abs(orbital.values).max()
     if not peak:
         raise InputError(f"{path}: the orbital is zero everywhere, so there is nothing to write.")
@@ -230,7 +238,7 @@ def write_cube(path: str | os.PathLike[str], orbital: Orbital) -> None:
     full, rest = divmod(values.shape[2], 6)
     column = ("%13.5E" * 6 + "\n") * full + ("%13.5E" * rest + "\n") * bool(rest)
     with atomic_write(path) as temporary, temporary.open("w", encoding="ascii", newline="\n") as file:
-        file.write("Orbital written by fasttomo\nOUTER LOOP: X, MIDDLE LOOP: Y, INNER LOOP: Z\n")
+        file.write(f"{TITLE}\nOUTER LOOP: X, MIDDLE LOOP: Y, INNER LOOP: Z\n")
         file.write(record(len(atoms), *orbital.origin / BOHR))
         file.writelines(record(n, *step / BOHR) for n, step in zip(values.shape, orbital.axes, strict=True))
         file.writelines(record(number, number, *position / BOHR) for number, position in atoms)

@@ -1,6 +1,7 @@
 """From a recording, whatever its format, to maps on calibrated axes."""
 
 import math
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from fasttomo.arpes import limits
 from fasttomo.arpes.maps import Map, Maps, real_array
-from fasttomo.errors import InputError
+from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.axes import Role, momentum_scale
 from fasttomo.io.energies import electronvolts, energies_of, is_spectrum
 from fasttomo.io.recording import Reading, Recording
@@ -121,6 +122,9 @@ def _momenta(
     # The user's ends calibrate an axis of pixel numbers, but do not override one that has a unit.
     if axis.values is not None and unit and (momentum_scale(stated) or recording.k_unit or not ends):
         values = real_array(axis.values, f"{source}: the axis {axis.label!r}")
+        if ends and axis.role is Role.KX:
+            message = f"{source} has momentum axes of its own, so --kx and --ky are not used for it."
+            warnings.warn(message, DataWarning, stacklevel=2)
     elif ends:
         values, unit = np.linspace(*ends, recording.data.shape[dimension]), reading.k_unit or "1/Å"
     elif axis.values is None:

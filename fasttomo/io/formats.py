@@ -1,5 +1,6 @@
 """Recognising a file of maps by its content, and opening it with the right reader."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,13 +13,15 @@ from fasttomo.io.axes import Role
 from fasttomo.io.cube import is_cube
 from fasttomo.io.listing import is_listing
 from fasttomo.io.npz import read_npz
-from fasttomo.io.recording import NotMaps, Recording
+from fasttomo.io.recording import NotMaps, OwnOutput, Recording
 from fasttomo.io.table import read_table
 from fasttomo.io.text import is_text, preview, read_text
 from fasttomo.io.tiff import read_tiff
 
 Kind = Literal["hdf5", "npz", "tiff", "cube", "listing", "text", "unknown"]
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+RESULT_FORMAT = "fasttomo result"
+MARKUP_OR_JSON = re.compile(r'\s*(<(\?xml|!doctype|html|svg)|\{\s*"|\[\s*\{)', re.IGNORECASE)
 
 
 def identify(path: Path) -> Kind:
@@ -36,6 +39,8 @@ def identify(path: Path) -> Kind:
     if not start or not is_text(start):
         return "unknown"
     text = preview(start)
+    if MARKUP_OR_JSON.match(text):
+        return "unknown"
     if is_listing(text):
         return "listing"
     return "cube" if is_cube(text) or path.suffix.lower() in (".cube", ".cub") else "text"
@@ -84,6 +89,8 @@ def _open_hdf5(path: Path) -> Iterator[list[Recording]]:
             if recognises(file):
                 yield read(file, str(path))
                 return
+        if str(file.attrs.get("format")) == RESULT_FORMAT:
+            raise OwnOutput(f"{path}: this is a result, not maps. `fasttomo info` takes it on its own.")
     raise NotMaps(
         f"{path}: this HDF5 file is not laid out as NeXus, sed or kMap lay out maps. "
         "Save the maps in one of those formats, or as npz."

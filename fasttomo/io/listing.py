@@ -21,7 +21,10 @@ SETTINGS = [field.name for field in fields(Reading)]
 
 
 def is_listing(text: str) -> bool:
-    return bool(re.search(r"^[ \t]*(\[\[\s*maps?\s*\]\]|maps?\s*=\s*\[)", text, re.IGNORECASE | re.MULTILINE))
+    def has_line(start: str) -> bool:
+        return bool(re.search(rf"^[ \t]*({start})", text, re.IGNORECASE | re.MULTILINE))
+
+    return has_line(r"\[\[\s*maps?\s*\]\]|maps?\s*=\s*\[") and not has_line(r"\[+\s*jobs?\s*\]")
 
 
 def read_listing(path: Path, given: Reading) -> list[tuple[Path, Reading]]:

@@ -11,7 +11,7 @@ import numpy as np
 from fasttomo.errors import InputError
 from fasttomo.io import hdf5
 from fasttomo.io.axes import Axis, Role, role_of
-from fasttomo.io.recording import Recording
+from fasttomo.io.recording import CREATOR, Recording
 
 # NXmpes demands a photon energy. Maps have only a kinetic one, to which this is added.
 NOMINAL_IONISATION_ENERGY = 6.0  # eV
@@ -123,7 +123,7 @@ def write_nexus(path: Path, stack: np.ndarray, energies: np.ndarray, kx: np.ndar
         parent.create_dataset(name, data=values).attrs["units"] = units
 
     with h5py.File(path, "w") as file:
-        file.attrs.update(NX_class="NXroot", default="entry", creator="fasttomo")
+        file.attrs.update(NX_class="NXroot", default="entry", creator=CREATOR)
         now = datetime.now(UTC).isoformat(timespec="seconds")
         title = "Momentum maps written by fasttomo; the instrument and its photon energies are nominal"
         entry = group(file, "entry", "NXentry", definition="NXmpes", title=title, start_time=now)

@@ -11,7 +11,7 @@ from fasttomo.arpes import limits
 from fasttomo.errors import InputError
 from fasttomo.io.axes import Axis, Role, plain, role_of
 from fasttomo.io.energies import electronvolts
-from fasttomo.io.recording import NotMaps, Recording
+from fasttomo.io.recording import CREATOR, NotMaps, OwnOutput, Recording
 
 
 def read_npz(path: Path) -> list[Recording]:
@@ -19,6 +19,8 @@ def read_npz(path: Path) -> list[Recording]:
     with zipfile.ZipFile(path) as archive:
         names = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
         main = next((name for name in names if plain(name) == "intensity"), None)
+        if path.suffix == ".checkpoint" and main is None:
+            raise OwnOutput(f"{source}: this is a checkpoint, not maps. Repeat its run with --resume.")
         if main is None:
             raise NotMaps(
                 f"{source}: there is no array 'intensity' among {names}. "
@@ -74,3 +76,5 @@ def _in_order(axes: list[Axis], shape: tuple[int, ...], source: str) -> tuple[Ax
 def write_npz(path: Path, stack: np.ndarray, energies: np.ndarray, kx: np.ndarray, ky: np.ndarray) -> None:
     with path.open("wb") as file:
         np.savez_compressed(file, intensity=stack, kinetic_energy=energies, kx=kx, ky=ky)
+    with zipfile.ZipFile(path, "a") as archive:
+        archive.comment = CREATOR.encode()

@@ -3,7 +3,9 @@
 import os
 import re
 import warnings
+import zipfile
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,14 +14,14 @@ import numpy as np
 
 from fasttomo.arpes import limits
 from fasttomo.arpes.maps import Map, Maps, wavenumber
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import DataWarning, InputError, require_type
 from fasttomo.io.atomic import atomic_write
 from fasttomo.io.dataarray import is_dataarray, read_dataarray
 from fasttomo.io.extraction import extract
-from fasttomo.io.formats import identify, open_recordings, read_marks
+from fasttomo.io.formats import damage_reported, identify, open_recordings, read_marks
 from fasttomo.io.listing import read_listing
 from fasttomo.io.npz import write_npz
-from fasttomo.io.recording import NotMaps, Reading, Recording
+from fasttomo.io.recording import CREATOR, NotMaps, OwnOutput, Reading, Recording
 
 NEXUS_SUFFIXES = (".nxs", ".nx", ".nx5", ".h5", ".hdf5")
 NUMBER_IN_NAME = re.compile(r"(\d+(?:\.\d+)?)")
@@ -63,6 +65,7 @@ def read_maps(
 
 def write_maps(path: str | os.PathLike[str], maps: Maps) -> None:
     """Write maps that share a pixel grid: as npz, or as NeXus NXmpes if the name ends in .nxs or .h5."""
+    require_type("maps", maps, Maps, "The path comes first.")
     suffix, first = Path(path).suffix.lower(), maps[0]
     if suffix not in (".npz", *NEXUS_SUFFIXES):
         raise InputError(f"{path}: the name does not tell the format. End it in .npz, or in .nxs for NeXus.")
@@ -73,6 +76,21 @@ def write_maps(path: str | os.PathLike[str], maps: Maps) -> None:
         from fasttomo.io.nexus import write_nexus as write
     with atomic_write(path) as temporary:
         write(temporary, np.stack([each.intensity for each in maps]), maps.energies, first.kx, first.ky)
+
+
+def is_written_here(path: Path) -> bool:
+    """Whether `write_maps` made this file."""
+    import h5py
+
+    kind = identify(path)
+    with suppress(InputError), damage_reported(path):
+        if kind == "npz":
+            with zipfile.ZipFile(path) as archive:
+                return archive.comment == CREATOR.encode()
+        if kind == "hdf5":
+            with h5py.File(path, "r") as file:
+                return str(file.attrs.get("creator")) == CREATOR
+    return False
 
 
 class _Collection:
@@ -88,11 +106,18 @@ class _Collection:
         contents = [(source, _contents(source, reading)) for source in map(_as_source, sources)]
         reading = _paired_by_name([item for _, items in contents for item in items], reading)
         start, given = len(self.maps), reading.energies or reading.photon_energies
+        own: list[OwnOutput] = []
         for source, items in contents:
-            if items == [source]:
-                self._add_one(source, reading, start)
-            else:
-                self._add_folder(items, reading, start)
+            try:
+                if items == [source]:
+                    self._add_one(source, reading, start)
+                else:
+                    self._add_folder(items, reading, start)
+            except OwnOutput as error:  # a pattern such as *.h5 takes it in
+                own.append(error)
+                self.notes.append(f"{source}: passed over.")
+        if own and len(self.maps) == start:
+            raise own[0]
         if given and len(given) != len(self.maps) - start:
             raise InputError(
                 f"{self.maps[-1].source}: {len(given)} energies are given, but the maps end here after "
@@ -118,7 +143,8 @@ class _Collection:
         suffixes = {file.suffix.lower() for file in files if file not in passed}
         for file, reason in passed.items():
             self.notes.append(f"{file}: passed over.")
-            if file.suffix.lower() in suffixes or not isinstance(reason, NotMaps):
+            suspect = file.suffix.lower() in suffixes or not isinstance(reason, NotMaps)
+            if suspect and not isinstance(reason, OwnOutput):
                 warnings.warn(f"Passed over {reason}", DataWarning, stacklevel=4)
 
     def _add_one(self, item: Path | Recording, reading: Reading, start: int) -> None:

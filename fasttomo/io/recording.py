@@ -11,9 +11,15 @@ from fasttomo.arpes.maps import real_array
 from fasttomo.errors import InputError
 from fasttomo.io.axes import Axis, momentum_scale
 
+CREATOR = "fasttomo"  # marks the files of maps that are written here
+
 
 class NotMaps(InputError):
     """The file may be sound, but it holds something other than maps. A folder can have such files."""
+
+
+class OwnOutput(NotMaps):
+    """A result or a checkpoint, which often lies among the maps that it came from."""
 
 
 @dataclass(frozen=True, eq=False)

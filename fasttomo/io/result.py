@@ -13,12 +13,12 @@ from fasttomo.arpes.maps import Map, Maps
 from fasttomo.arpes.orbital import Orbital
 from fasttomo.arpes.result import FittedMaps, ParityTrial, Result, Rival, SearchRecord, Trust
 from fasttomo.arpes.settings import Settings
-from fasttomo.errors import InputError
+from fasttomo.errors import InputError, require_type
 from fasttomo.io import records
 from fasttomo.io.atomic import atomic_write
-from fasttomo.io.formats import damage_reported, identify
+from fasttomo.io.formats import RESULT_FORMAT, damage_reported, identify
 
-FORMAT, FORMAT_VERSION = "fasttomo result", 1
+FORMAT_VERSION = 1
 
 # The names of these classes and of their fields are the file's format.
 CLASSES = {
@@ -35,10 +35,11 @@ UNITS = {
 
 
 def write_result(path: str | os.PathLike[str], result: Result) -> None:
+    require_type("result", result, Result, "The path comes first.")
     # Built in memory: HDF5 does not fail cleanly on a full disk.
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        header = {"format": FORMAT, "format_version": FORMAT_VERSION, "fasttomo_version": __version__}
+        header = {"format": RESULT_FORMAT, "format_version": FORMAT_VERSION, "fasttomo_version": __version__}
         extras = {"maps": tuple(result.maps), "notes": result.maps.notes, "gap": result.gap}
         records.put_fields(file, "Result", header | vars(result) | extras, compress=True)
         label_units("", file)
@@ -58,7 +59,7 @@ def is_result(path: Path) -> bool:
     if identify(path) != "hdf5":
         return False
     with damage_reported(path), h5py.File(path, "r") as file:
-        return str(file.attrs.get("format")) == FORMAT
+        return str(file.attrs.get("format")) == RESULT_FORMAT
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:

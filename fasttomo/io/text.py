@@ -37,7 +37,9 @@ def read_text(path: str | os.PathLike[str], names_matter: bool = False) -> str:
     with file.open("rb") as stream:
         start = stream.read(4096)
         if not is_text(start):
-            raise InputError(f"{path}: this is not a text file. If it is compressed, unpack it first.")
+            raise InputError(
+                f"{path}: this is not a text file, as a cube or TOML file is. Check the name, or unpack it."
+            )
         data = start + stream.read()
     try:
         text = data.decode(_encoding(start))
@@ -104,6 +106,6 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"{path}: the TOML is nested too deeply. Check its brackets.") from None
     except ValueError as error:
         raise InputError(
-            f"{path}: this is not valid TOML: {error}. Write numbers with a decimal point, put names in "
-            "straight quotes, and use / in paths."
+            f"{path}: this is not valid TOML: {error}. Write numbers with a decimal point, true and false in "
+            "lower case, names in straight quotes, and / in paths."
         ) from None

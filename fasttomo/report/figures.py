@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from fasttomo.arpes.result import Result
 from fasttomo.arpes.workshop import serial_blas
-from fasttomo.errors import InputError
+from fasttomo.errors import InputError, require_type
 from fasttomo.io.atomic import atomic_write
 from fasttomo.report.fits import maps_figure
 from fasttomo.report.isosurfaces import orbital_figure, rivals_figure
@@ -35,6 +35,7 @@ def figure(result: Result, name: str = "orbital") -> Figure:
 
     name: orbital, slices, maps, shells, convergence, gaps or rivals.
     """
+    require_type("result", result, Result, "Read a file with read_result first.")
     if name not in FIGURES:
         raise InputError(f"there is no figure named {name!r}. Choose one of {', '.join(FIGURES)}.")
     with serial_blas():  # on a busy machine, threads slow these small products tenfold

@@ -14,6 +14,7 @@ from plotly.offline import get_plotlyjs
 from fasttomo import __version__
 from fasttomo.arpes.result import Result
 from fasttomo.arpes.workshop import serial_blas
+from fasttomo.errors import require_type
 from fasttomo.io.atomic import atomic_write
 from fasttomo.report import facts
 from fasttomo.report.figures import PAINTERS
@@ -26,6 +27,7 @@ from fasttomo.report.style import NEGATIVE, POSITIVE, percent
 
 def write_report(path: str | os.PathLike[str], result: Result) -> None:
     """Write the verdict, the orbital and the evidence for it as one HTML page that works offline."""
+    require_type("result", result, Result, "The path comes first.")
     with atomic_write(path) as temporary, serial_blas():
         # A file name need not be valid Unicode.
         temporary.write_text(render(Scene(result)), encoding="utf-8", errors="backslashreplace")

@@ -67,6 +67,15 @@ def test_a_campaign(folder, fasttomo):
     assert (fasttomo("batch", "jobs.toml", "--force")[0], statuses()) == (0, ["skipped"] * 4 + ["done"])
 
 
+def test_patterns_span_folders_and_pass_over_results(folder, fasttomo, model_maps):
+    Path("day [1]/a").mkdir(parents=True)
+    ft.write_maps("day [1]/a/maps.h5", model_maps)
+    job = '[[job]]\nname = "r"\nmaps = "*/*.h5"\nmask = ["0,0,0.1", "1,1,0.1"]'
+    Path("day [1]/jobs.toml").write_text(JOBS.partition("[[job]]")[0] + job)
+    for status in ("done", "skipped"):
+        assert f"r: {status}" in fasttomo("batch", "day [1]/jobs.toml")[1]
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

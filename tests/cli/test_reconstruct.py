@@ -78,10 +78,12 @@ def test_a_result_is_replaced_only_when_asked(folder, fasttomo):
         ((*RUN, "--size", 0, 3), "size"),
         ((*RUN, "--starts", 0), "starts"),
         ((*RUN, "-o", "nowhere/r.h5"), "folder does not exist"),
-        ((*RUN, "-o", "maps.npz", "--force"), "input too"),
+        ((*RUN, "-o", "maps.npz", "--force"), "would be lost"),
+        ((*RUN, "-o", "truth.cube", "--force"), "would be lost"),
+        ((*RUN, "-o", "r.cube"), "fasttomo export"),
         (("reconstruct", "absent.npz", *RUN[2:]), "absent.npz"),
         (("reconstruct", "truth.cube", *RUN[2:]), "not maps"),
-        (("reconstruct", ".", *RUN[2:], "-o", "maps.npz", "--force"), "input too"),
+        (("reconstruct", ".", *RUN[2:], "-o", "maps.npz", "--force"), "would be lost"),
         (("export", "maps.npz", "x.cube"), "not a result"),
         (("compare", "maps.npz", "truth.cube"), "maps.npz"),
     ],
@@ -91,6 +93,59 @@ def test_bad_input_gets_one_message_and_leaves_no_file(folder, fasttomo, words, 
     assert (status, out, len(err.splitlines())) == (1, "", 1)
     assert cause in err
     assert sorted(path.name for path in folder.iterdir()) == ["maps.npz", "truth.cube"]
+
+
+def test_simulate_and_export_replace_only_their_own_files(folder, fasttomo, model_result):
+    ft.write_result("r.h5", model_result)
+    np.savez("measured.npz", intensity=np.ones((2, 2)))
+    Path("dft.cube").write_text("HOMO\n")
+    simulate = ("simulate", "truth.cube", "--energies", 20, "--pixel", 0.3, "-o")
+    for command, own, others in [
+        (simulate, ["new.npz", "new.nxs"], ["measured.npz", "r.h5"]),
+        (("export", "r.h5"), ["new.cube"], ["dft.cube"]),
+    ]:
+        assert [fasttomo(*command, name)[0] for name in own * 2] == [0] * 2 * len(own)
+        for name in others:
+            before = Path(name).read_bytes()
+            assert "--force" in fasttomo(*command, name)[2]
+            assert Path(name).read_bytes() == before
+        assert fasttomo(*command, others[0], "--force")[0] == 0
+
+
+def test_a_listed_text_file_is_not_replaced(folder, fasttomo):
+    np.savetxt("a.txt", np.ones((9, 9)))
+    Path("list.toml").write_text('kx = [-2, 2]\n[[map]]\nfile = "a.txt"\nkinetic_energy = 30')
+    assert "input too" in fasttomo("reconstruct", "list.toml", *RUN[2:], "-o", "a.txt", "--force")[2]
+
+
+def test_its_own_files_among_the_maps_are_passed_over(folder, fasttomo, model_maps):
+    ft.write_maps("maps.h5", model_maps)
+    Path("maps.npz").unlink()
+    assert fasttomo("reconstruct", ".", *QUICK[2:])[0] == 0
+    fasttomo("report", "r.h5", "-o", "gaps.svg", "--figure", "gaps")
+    Path("summary.json").write_text(json.dumps([{"misfits": list(range(99)), "gap": 1}], indent=1))
+    Path("jobs.toml").write_text('[[job]]\nmaps = ["maps.h5"]')
+    for maps in (["."], ["maps.h5", "r.h5"]):
+        status, out, err = fasttomo("reconstruct", *maps, *QUICK[2:], "--resume")
+        assert (status, "already in" in out, err) == (0, True, "")
+    assert "this is a result" in fasttomo("reconstruct", "r.h5", *RUN[2:], "-o", "other.h5")[2]
+
+
+def test_axes_that_are_not_used_get_a_warning(folder, fasttomo):
+    assert "axes of its own" in fasttomo("info", "maps.npz", "--kx", -2, 2)[2]
+
+
+def test_mixed_up_arguments_in_python(folder, model_result):
+    for call in (
+        lambda: ft.simulate("truth.cube", [20]),
+        lambda: ft.write_cube("a.cube", model_result),
+        lambda: ft.write_result(model_result, "a.h5"),
+        lambda: ft.write_report(model_result, "a.html"),
+        lambda: ft.write_maps(model_result.maps, "a.npz"),
+        lambda: ft.figure("r.h5"),
+    ):
+        with pytest.raises(ft.InputError, match="must be fasttomo"):
+            call()
 
 
 @pytest.mark.parametrize("name", ["measured_3271.hdf5", "measured_half_plane.hdf5"])
