@@ -1,7 +1,7 @@
 """Compare two commits with asv, and fail if the second is slower or larger.
 
 python -m benches.regression BASE [HEAD] [--bench REGEX]
-python -m benches.regression --quick      (every benchmark once, here, to see that it runs)
+python -m benches.regression --quick      (every benchmark once, on its smallest grid, to see that it runs)
 """
 
 import argparse
@@ -10,6 +10,7 @@ import sys
 from pathlib import Path
 
 FACTOR = 1.25  # a smaller change is within the noise of a shared machine
+SMALLEST = r"^(?!.*, (96|128)\))"  # of the grids that a benchmark has
 
 
 def asv(*words: str) -> int:
@@ -31,7 +32,7 @@ def main() -> int:
         parser.error("give the commit to compare with, or --quick")
     asv("machine", "--yes")
     if arguments.quick:
-        return asv("run", "--quick", "--python=same", "--dry-run", "--show-stderr")
+        return asv("run", "--quick", "--python=same", "--dry-run", "--show-stderr", "--bench", SMALLEST)
     options = ["--factor", str(FACTOR), "--interleave-rounds", "--bench", arguments.bench]
     return asv("continuous", *options, arguments.base, arguments.head)
 

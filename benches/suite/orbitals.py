@@ -16,7 +16,8 @@ class CorrectOrbital:
 
     def time_search(self) -> None:
         def is_correct(found: ft.SearchResult) -> bool:
-            return ft.error(self.truth.values, found.best.orbital) < 0.1
+            """E is taken inside the ball, since the data say nothing beyond it."""
+            return ft.error(*map(self.problem.project_lowpass, (self.truth.values, found.best.orbital))) < 0.1
 
         assert is_correct(ft.search(self.problem, starts=50, callback=is_correct))
 

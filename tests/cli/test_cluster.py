@@ -2,6 +2,7 @@
 
 import os
 import signal
+from functools import partial
 
 import numpy as np
 import pytest
@@ -52,8 +53,8 @@ def test_a_worker_killed_midway_changes_nothing(client):
         if len(so_far.gaps) == 20:
             os.kill(victims[0], getattr(signal, "SIGKILL", signal.SIGTERM))
 
-    there = ft.search(problem, starts=300, executor=client.get_executor(pure=False), callback=kill_one)
-    here = ft.search(problem, starts=300, threads=2)
+    search = partial(ft.search, problem, starts=300, dtype="float64")
+    there, here = search(executor=client.get_executor(pure=False), callback=kill_one), search(threads=2)
     assert victims[0] not in client.run(os.getpid, on_error="ignore").values()
     np.testing.assert_array_equal(there.gaps, here.gaps)
     np.testing.assert_array_equal(there.best.orbital, here.best.orbital)
