@@ -47,6 +47,7 @@ def refined_method(
     choice, best = replace(choice, survey=survey), survey.best
 
     workshop.progress("judging", 0, 1)
+    values = voxels(best)
     evidence = Evidence(
         settings=settings,
         choice=choice,
@@ -54,11 +55,11 @@ def refined_method(
         left_out=left_out_residuals(surveyor.likelihood, best.fit, surveyor.workshop),
         spread=posterior_spread(surveyor.likelihood, best.fit, settings.seed),
         maps=cleaned.maps,
-        overhang=overhang(voxels(best), grid),
+        overhang=overhang(values, grid),
     )
     verdict, reasons = judge(evidence)
     return Result(
-        orbital=as_orbital(voxels(best), grid),
+        orbital=as_orbital(values, grid),
         parity=parity,
         misfit=best.residuals.misfit,
         verdict=str(verdict),

@@ -98,12 +98,12 @@ def arguments(job: Job, home: Path) -> Iterator[str]:
             if len(parts) != flag.nargs:
                 raise InputError(f"{key} needs a list of {flag.nargs} numbers, not {value!r}.")
             yield from (f"--{key}", *map(as_word, parts))
+        elif flag.multiple and all(isinstance(each, list | str) for each in listed(value)):
+            yield from (f"--{key}={as_word(each)}" for each in listed(value))
+        elif key == "bad-pixels":
+            yield f"--{key}={locate(home, str(value))}"
         else:
-            several = flag.multiple and all(isinstance(each, list | str) for each in listed(value))
-            for each in (
-                listed(value) if several else [locate(home, str(value)) if key == "bad-pixels" else value]
-            ):
-                yield f"--{key}={as_word(each)}"
+            yield f"--{key}={as_word(value)}"
     yield "--"
     for name in map(str, listed(maps)):
         path = locate(home, name)

@@ -18,10 +18,10 @@ def check_holds_no_data(output: Path) -> None:
     from fasttomo.io.formats import identify
     from fasttomo.io.result import is_result
 
-    if not output.is_file() or (kind := identify(output)) in ("text", "unknown"):
+    if not output.is_file() or identify(output) in ("text", "unknown"):
         return
     try:
-        if kind == "hdf5" and is_result(output):
+        if is_result(output):
             return
     except InputError:  # damaged, so nothing can be lost
         return
