@@ -1,6 +1,6 @@
-"""Idealised planar molecules, built from hexagons, and their DFT orbitals (needs PySCF).
+"""Idealised molecules and their DFT orbitals (needs the `dft` extra).
 
-Every molecule lies in the plane z = 0 with the middle of its atoms' extent at the origin.
+Every molecule lies in or near the plane z = 0 with the middle of its atoms' extent at the origin.
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ SPACING, MARGIN = 0.2, 4.0  # of the grid on which orbitals are sampled, in Å
 METHOD, BASIS = "B3LYP", "6-31G*"
 CACHE = Path(__file__).resolve().parent.parent / "build" / "orbitals"
 
+Geometry = tuple[list[str], np.ndarray]  # element symbols, and positions in Å
+
 
 @dataclass(frozen=True)
 class Skeleton:
@@ -23,79 +25,150 @@ class Skeleton:
     levels: tuple[str, ...] = ("HOMO", "LUMO")
     turn: float = 0.0  # degrees about z that bring the mirror planes onto the axes
     apex: str = "CH"  # what stands at the two rim sites on the x axis: CH, N or CO
+    droop: float = 0.0  # Å by which the ends along y are bent down
+
+    def geometry(self) -> Geometry:
+        angles = np.radians(np.arange(0, 360, 60))
+        hexagon = CC * np.column_stack([np.cos(angles), np.sin(angles)])
+        centres = np.array(self.rings) * (1.5 * CC, np.sqrt(3) / 2 * CC)
+        corners = (centres[:, None] - centres.mean(0) + hexagon).reshape(-1, 2)
+        sites = corners[np.unique(corners.round(4) + 0.0, axis=0, return_index=True)[1]]
+        atoms = []
+        for site in sites:
+            bonds = [site - other for other in sites if 0.1 < np.linalg.norm(site - other) < 1.1 * CC]
+            group = "C" if len(bonds) == 3 else self.apex if abs(site[1]) < 0.1 else "CH"
+            atoms.append((group[0], site))
+            if len(group) == 2:
+                outward = sum(bonds) / np.linalg.norm(sum(bonds))
+                atoms.append((group[1], site + {"CH": CH, "CO": CO}[group] * outward))
+        cos, sin = np.cos(np.radians(self.turn)), np.sin(np.radians(self.turn))
+        plane = np.array([position for _, position in atoms]) @ [[cos, sin], [-sin, cos]]
+        return [symbol for symbol, _ in atoms], laid_down(plane, self.droop)
+
+
+@dataclass(frozen=True)
+class Smiles:
+    """A planar molecule, relaxed with the force field MMFF94 and with its long axis along y."""
+
+    text: str
+    levels: tuple[str, ...] = ("HOMO", "LUMO")
+    droop: float = 0.0
+
+    def geometry(self) -> Geometry:
+        from rdkit import Chem
+        from rdkit.Chem import AllChem
+
+        molecule = Chem.AddHs(Chem.MolFromSmiles(self.text))
+        AllChem.Compute2DCoords(molecule)
+        AllChem.MMFFOptimizeMolecule(molecule, maxIters=10_000)
+        plane = molecule.GetConformer().GetPositions()[:, :2]
+        plane -= plane.mean(0)
+        plane = plane @ np.linalg.eigh(plane.T @ plane)[1]
+        return [atom.GetSymbol() for atom in molecule.GetAtoms()], laid_down(plane, self.droop)
+
+
+@dataclass(frozen=True)
+class Phthalocyanine:
+    centre: str  # a metal, or H2
+    levels: tuple[str, ...] = ("HOMO",)
+
+    def geometry(self) -> Geometry:
+        eighth = [
+            *[("N", 1.99, 0), ("N", 2.39, 2.39), ("C", 2.79, 1.125), ("C", 4.19, 0.705)],
+            *[("C", 5.385, 1.425), ("C", 6.58, 0.705), ("H", 5.385, 2.51), ("H", 7.525, 1.24)],
+        ]
+        atoms = {
+            (symbol, i * a + 0.0, j * b + 0.0)
+            for symbol, x, y in eighth
+            for a, b in ((x, y), (y, x))
+            for i in (1, -1)
+            for j in (1, -1)
+        }
+        atoms |= {("H", 0.98, 0), ("H", -0.98, 0)} if self.centre == "H2" else {(self.centre, 0, 0)}
+        return [atom[0] for atom in sorted(atoms)], laid_down(np.array([atom[1:] for atom in sorted(atoms)]))
+
+
+def laid_down(plane: np.ndarray, droop: float = 0.0) -> np.ndarray:
+    positions = np.column_stack([plane, -droop * (plane[:, 1] / np.abs(plane[:, 1]).max()) ** 2])
+    return positions - (positions.min(0) + positions.max(0)) / 2
 
 
 def acene(rings: int) -> tuple[tuple[float, float], ...]:
     return tuple((0, 2 * ring) for ring in range(rings))
 
 
+def phenylene(rings: int) -> tuple[tuple[float, float], ...]:
+    return tuple((2 * ring, 0) for ring in range(rings))
+
+
+# The method from the size alone was developed on these.
 MOLECULES = {
     "pentacene": Skeleton(acene(5)),
     "naphthalene": Skeleton(acene(2)),
     "tetracene": Skeleton(acene(4)),
     "pyrene": Skeleton(((0, -1), (0, 1), (-1, 0), (1, 0))),
     "perylene": Skeleton(((-1, -1), (-1, 1), (1, -1), (1, 1))),
-    "terphenyl": Skeleton(((-2, 0), (0, 0), (2, 0)), turn=90),
+    "terphenyl": Skeleton(phenylene(3), turn=90),
     "phenazine": Skeleton(acene(3), apex="N"),
     "phenanthrene": Skeleton(((0, -1), (0, 1), (1, 2)), turn=30),
     "picene": Skeleton(((0, -1), (0, 1), (1, 2), (1, 4), (2, 5)), turn=30),
     "chrysene": Skeleton(((0, -1), (0, 1), (1, 2), (1, 4)), levels=("HOMO",), turn=19),
 }
-
-
-def geometry(skeleton: Skeleton) -> tuple[list[str], np.ndarray]:
-    """Element symbols and positions in Å."""
-    angles = np.radians(np.arange(0, 360, 60))
-    hexagon = CC * np.column_stack([np.cos(angles), np.sin(angles)])
-    centres = np.array(skeleton.rings) * (1.5 * CC, np.sqrt(3) / 2 * CC)
-    corners = (centres[:, None] - centres.mean(0) + hexagon).reshape(-1, 2)
-    sites = corners[np.unique(corners.round(4) + 0.0, axis=0, return_index=True)[1]]
-    atoms = []
-    for site in sites:
-        bonds = [site - other for other in sites if 0.1 < np.linalg.norm(site - other) < 1.1 * CC]
-        group = "C" if len(bonds) == 3 else skeleton.apex if abs(site[1]) < 0.1 else "CH"
-        atoms.append((group[0], site))
-        if len(group) == 2:
-            outward = sum(bonds) / np.linalg.norm(sum(bonds))
-            atoms.append((group[1], site + {"CH": CH, "CO": CO}[group] * outward))
-    cos, sin = np.cos(np.radians(skeleton.turn)), np.sin(np.radians(skeleton.turn))
-    plane = np.array([position for _, position in atoms]) @ [[cos, sin], [-sin, cos]]
-    plane -= (plane.min(0) + plane.max(0)) / 2
-    return [symbol for symbol, _ in atoms], np.column_stack([plane, np.zeros(len(plane))])
+# The model of real samples was developed on those and these.
+FURTHER = {
+    "bent pentacene": Skeleton(acene(5), droop=0.35),
+    "coronene": Skeleton(((0, 0), (0, 2), (0, -2), (1, 1), (1, -1), (-1, 1), (-1, -1))),
+    "sexiphenyl": Skeleton(phenylene(6), turn=90),
+    "zinc phthalocyanine": Phthalocyanine("Zn"),
+    "bithiophene": Smiles("c1csc(c1)-c1cccs1"),
+}
+# Nothing was tuned on these.
+HELD_OUT = {
+    "anthracene": Skeleton(acene(3)),
+    "NTCDA": Smiles("O=C1OC(=O)c2ccc3C(=O)OC(=O)c4ccc1c2c34"),
+    "TCNQ": Smiles("N#CC(C#N)=C1C=CC(C=C1)=C(C#N)C#N"),
+    "triphenylene": Skeleton(((0, 0), (0, 2), (1, -1), (-1, -1))),
+    "bent tetracene": Skeleton(acene(4), droop=0.35),
+    "bent perylene": Skeleton(((-1, -1), (-1, 1), (1, -1), (1, 1)), turn=90, droop=0.35),
+    "sexithiophene": Smiles("c1csc(c1)-c1ccc(s1)-c1ccc(s1)-c1ccc(s1)-c1ccc(s1)-c1cccs1"),
+    "magnesium phthalocyanine": Phthalocyanine("Mg"),
+}
 
 
 def compute(name: str) -> dict[str, np.ndarray]:
-    """The frontier π orbitals on a centred grid of even size, with `numbers` and `positions` of the atoms."""
+    """Orbitals on a centred grid of even size, with `numbers` and `positions` of the atoms.
+
+    HOMO, HOMO-1, LUMO and LUMO+1 count π orbitals alone, and `sigma` is the highest occupied σ orbital.
+    """
     from pyscf import dft, gto
 
-    symbols, positions = geometry(MOLECULES[name])
-    molecule = gto.M(atom=list(zip(symbols, positions, strict=True)), basis=BASIS, verbose=0)
+    symbols, positions = (MOLECULES | FURTHER | HELD_OUT)[name].geometry()
+    molecule = gto.M(atom=list(zip(symbols, positions, strict=True)), basis=BASIS, verbose=0, max_memory=9000)
     field = dft.RKS(molecule, xc=METHOD).density_fit()
     field.grids.level, field.conv_tol = 1, 1e-7
     field.kernel()
     if not field.converged:
         raise RuntimeError(f"the SCF of {name} did not converge")
 
-    probes = (positions + np.array([0.1, 0.2, 0.0])) / BOHR
-    is_pi = np.abs(molecule.eval_gto("GTOval", probes) @ field.mo_coeff).max(0) < 1e-6
-    columns = {
-        "HOMO": np.flatnonzero(is_pi & (field.mo_occ > 0))[-1],
-        "LUMO": np.flatnonzero(is_pi & (field.mo_occ == 0))[0],
-    }
+    above, below = (
+        molecule.eval_gto("GTOval", (positions + np.array([0.1, 0.2, z])) / BOHR) @ field.mo_coeff
+        for z in (0.5, -0.5)
+    )
+    is_pi, occupied = (above * below).sum(0) < 0, field.mo_occ > 0
+    full, empty = np.flatnonzero(is_pi & occupied), np.flatnonzero(is_pi & ~occupied)
+    columns = {"HOMO": full[-1], "HOMO-1": full[-2], "LUMO": empty[0], "LUMO+1": empty[1]}
+    columns["sigma"] = np.flatnonzero(~is_pi & occupied)[-1]
     halves = np.ceil((positions.max(0) + MARGIN) / SPACING)
     axes = [(np.arange(-half, half) + 0.5) * SPACING for half in halves]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    values = np.array(
-        [molecule.eval_gto("GTOval", slab.reshape(-1, 3) / BOHR) @ field.mo_coeff for slab in points]
-    )
-    orbitals = {
-        level: values[..., columns[level]].reshape(points.shape[:3]) for level in MOLECULES[name].levels
-    }
+    wanted = field.mo_coeff[:, list(columns.values())]
+    values = np.array([molecule.eval_gto("GTOval", slab.reshape(-1, 3) / BOHR) @ wanted for slab in points])
+    orbitals = {level: values[..., i].reshape(points.shape[:3]) for i, level in enumerate(columns)}
     return {"numbers": molecule.atom_charges(), "positions": positions, **orbitals}
 
 
 def load(name: str) -> dict[str, np.ndarray]:
-    """`compute`, kept under build/ since it takes a minute."""
+    """`compute`, kept under build/ since it takes minutes."""
     path = CACHE / f"{name}.npz"
     if not path.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
