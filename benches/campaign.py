@@ -15,9 +15,9 @@ import numpy as np
 import fasttomo as ft
 from benches.suite.problems import pentacene
 from benches.timing import print_table, seconds
-from fasttomo.arpes.settings import Settings
-from fasttomo.arpes.workshop import Workshop
 from fasttomo.io.checkpoint import Checkpoint
+from fasttomo.reconstruction.execution import Execution
+from fasttomo.reconstruction.settings import Settings
 from fasttomo.solver import dispatch
 
 THREADS = 2
@@ -46,7 +46,7 @@ def campaign(problem: ft.Problem, starts: int) -> None:
                 rows.append((done, done / elapsed, resident_megabytes(), f"{checkpoint.spent / elapsed:.1%}"))
 
         began = time.perf_counter()
-        Workshop(THREADS, None, note, checkpoint).search("starts", problem, starts, shown=True)
+        Execution(THREADS, None, note, checkpoint).search("starts", problem, starts, shown=True)
     print_table(["starts done", "starts a second", "resident MB", "time spent saving checkpoints"], rows)
 
 

@@ -13,21 +13,21 @@ from fasttomo.errors import InputError as InputError
 __version__ = "1.0.0"
 
 if TYPE_CHECKING:
-    from fasttomo.arpes.cleaning import Cleaning as Cleaning
-    from fasttomo.arpes.light import Light as Light
-    from fasttomo.arpes.maps import Map as Map
-    from fasttomo.arpes.maps import Maps as Maps
-    from fasttomo.arpes.orbital import Orbital as Orbital
-    from fasttomo.arpes.reconstruction import reconstruct as reconstruct
-    from fasttomo.arpes.result import Result as Result
-    from fasttomo.arpes.result import compare as compare
-    from fasttomo.arpes.simulation import simulate as simulate
     from fasttomo.io.cube import read_cube as read_cube
     from fasttomo.io.cube import write_cube as write_cube
-    from fasttomo.io.reading import read_maps as read_maps
-    from fasttomo.io.reading import write_maps as write_maps
+    from fasttomo.io.maps.reading import read_maps as read_maps
+    from fasttomo.io.maps.reading import write_maps as write_maps
     from fasttomo.io.result import read_result as read_result
     from fasttomo.io.result import write_result as write_result
+    from fasttomo.measurement.cleaning import Cleaning as Cleaning
+    from fasttomo.measurement.light import Light as Light
+    from fasttomo.measurement.maps import Map as Map
+    from fasttomo.measurement.maps import Maps as Maps
+    from fasttomo.model.orbital import Orbital as Orbital
+    from fasttomo.model.simulation import simulate as simulate
+    from fasttomo.reconstruction.api import reconstruct as reconstruct
+    from fasttomo.reconstruction.result import Result as Result
+    from fasttomo.reconstruction.result import compare as compare
     from fasttomo.report.figures import figure as figure
     from fasttomo.report.page import write_report as write_report
     from fasttomo.solver.algorithms import CDR as CDR
@@ -49,15 +49,15 @@ _HOMES = {
     "solver.problem": ("Problem",),
     "solver.similarity": ("error",),
     "solver.solution": ("Solution", "Status"),
-    "arpes.cleaning": ("Cleaning",),
-    "arpes.light": ("Light",),
-    "arpes.maps": ("Map", "Maps"),
-    "arpes.orbital": ("Orbital",),
-    "arpes.reconstruction": ("reconstruct",),
-    "arpes.result": ("Result", "compare"),
-    "arpes.simulation": ("simulate",),
+    "measurement.cleaning": ("Cleaning",),
+    "measurement.light": ("Light",),
+    "measurement.maps": ("Map", "Maps"),
+    "model.orbital": ("Orbital",),
+    "reconstruction.api": ("reconstruct",),
+    "reconstruction.result": ("Result", "compare"),
+    "model.simulation": ("simulate",),
     "io.cube": ("read_cube", "write_cube"),
-    "io.reading": ("read_maps", "write_maps"),
+    "io.maps.reading": ("read_maps", "write_maps"),
     "io.result": ("read_result", "write_result"),
     "report.figures": ("figure",),
     "report.page": ("write_report",),

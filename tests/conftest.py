@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import fasttomo as ft
-from fasttomo.arpes.orbital import Orbital
 from fasttomo.cli import main
+from fasttomo.model.orbital import Orbital
 from tests.problems import MODEL_SIZE
 
 

@@ -12,7 +12,8 @@ from fasttomo.io.example import pentacene_homo
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LEVELS = {"engines": 0, "solver": 1, "arpes": 2, "io": 3, "report": 4, "cli": 5}
+LAYERS = "engines solver measurement model fitting reconstruction io report cli"
+LEVELS = {layer: level for level, layer in enumerate(LAYERS.split())}
 
 
 def examples(page):
@@ -54,7 +55,7 @@ def test_ci_runs_the_readmes_test_command():
 
 @pytest.mark.parametrize("layer", LEVELS)
 def test_imports_run_one_way(layer):
-    for path in (ROOT / "fasttomo" / layer).glob("*.py"):
+    for path in (ROOT / "fasttomo" / layer).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("fasttomo."):
                 assert LEVELS.get(node.module.split(".")[1], 0) <= LEVELS[layer], (

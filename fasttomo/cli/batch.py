@@ -76,7 +76,7 @@ def attempt(
 
 def arguments(job: Job, home: Path) -> Iterator[str]:
     from fasttomo.io.jobs import listed
-    from fasttomo.io.listing import locate
+    from fasttomo.io.maps.listing import locate
 
     options = dict(job.options)
     if not (maps := options.pop("maps", None)):

@@ -16,10 +16,10 @@ def compare(a: Path, b: Path, orbital: int | None, as_json: bool) -> None:
 
     E is taken inside a result's highest shell. Position, sign and inversion do not count.
     """
-    from fasttomo.arpes import result
     from fasttomo.io.cube import read_cube
-    from fasttomo.io.formats import identify
+    from fasttomo.io.maps.formats import identify
     from fasttomo.io.result import read_result
+    from fasttomo.reconstruction import result
 
     first, second = (
         read_result(path) if identify(path) == "hdf5" else read_cube(path, orbital) for path in (a, b)

@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from fasttomo.arpes.result import Result
-    from fasttomo.arpes.workshop import Progress
+    from fasttomo.reconstruction.execution import Progress
+    from fasttomo.reconstruction.result import Result
 
 LOG_SECONDS = 30  # between lines of progress in a log file
 

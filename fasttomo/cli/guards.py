@@ -15,7 +15,7 @@ def check_replaceable(path: Path, is_own: Callable[[Path], bool], force: bool) -
 
 def check_holds_no_data(output: Path) -> None:
     """Not even --force puts a result in place of maps or a cube, as `-o *.h5` would."""
-    from fasttomo.io.formats import identify
+    from fasttomo.io.maps.formats import identify
     from fasttomo.io.result import is_result
 
     if not output.is_file() or identify(output) in ("text", "unknown"):

@@ -20,7 +20,7 @@ Description = tuple[dict[str, Any], list[str]]  # the same facts for programs an
 @cleaning_options
 def info(paths: tuple[Path, ...], plot: Path | None, as_json: bool, **options: Any) -> None:
     """Say what is understood of maps, a cube file or a result."""
-    from fasttomo.io.formats import identify
+    from fasttomo.io.maps.formats import identify
     from fasttomo.io.result import is_result
 
     single = len(paths) == 1 and paths[0].is_file()
@@ -88,7 +88,7 @@ def describe_cube(path: Path) -> Description:
 
 
 def describe_maps(paths: tuple[Path, ...], plot: Path | None, options: dict[str, Any]) -> Description:
-    from fasttomo.arpes.cleaning import clean, count_shells
+    from fasttomo.measurement.cleaning import clean, count_shells
 
     maps, cleaning = load(paths, options)
     cleaned = clean(maps, cleaning)

@@ -12,9 +12,9 @@ import click
 from fasttomo.errors import InputError
 
 if TYPE_CHECKING:
-    from fasttomo.arpes.cleaning import Cleaning
-    from fasttomo.arpes.light import Light
-    from fasttomo.arpes.maps import Maps
+    from fasttomo.measurement.cleaning import Cleaning
+    from fasttomo.measurement.light import Light
+    from fasttomo.measurement.maps import Maps
 
 LONGEST_RANGE = 100_000
 READING_KEYS = (
@@ -125,7 +125,7 @@ cleaning_options = _together(
 
 def pop_light(options: dict[str, Any]) -> Light | None:
     """The light that `light_options` describe, whose keys are removed from `options`."""
-    from fasttomo.arpes.light import Light
+    from fasttomo.measurement.light import Light
 
     polarization, incidence, azimuth = (options.pop(key) for key in ("light", "incidence", "azimuth"))
     if polarization is None:
@@ -142,8 +142,8 @@ def pop_light(options: dict[str, Any]) -> Light | None:
 
 def load(paths: Sequence[Any], options: dict[str, Any]) -> tuple[Maps, Cleaning]:
     """Read maps as the flags say. The keys of the reading and cleaning flags are removed from `options`."""
-    from fasttomo.arpes.cleaning import Cleaning
-    from fasttomo.io.reading import read_maps
+    from fasttomo.io.maps.reading import read_maps
+    from fasttomo.measurement.cleaning import Cleaning
 
     cleaning = Cleaning(pop_light(options), **{key: options.pop(key) for key in CLEANING_KEYS})
     return read_maps(paths, **{key: options.pop(key) for key in READING_KEYS}), cleaning

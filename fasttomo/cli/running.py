@@ -18,7 +18,7 @@ from fasttomo.cli.options import load
 from fasttomo.errors import InputError
 
 if TYPE_CHECKING:
-    from fasttomo.arpes.result import Result
+    from fasttomo.reconstruction.result import Result
 
 HOW_IT_RUNS = ("threads", "scheduler", "resume", "force", "as_json")  # flags that do not change the result
 CONNECTING_SECONDS = 30
@@ -26,12 +26,12 @@ CONNECTING_SECONDS = 30
 
 def reconstruct_files(context: click.Context, executor: Executor | None) -> tuple[Result, bool]:
     """Do what the parsed `reconstruct` command asks. Returns the result, and whether it was there already."""
-    from fasttomo.arpes.reconstruction import run, thread_count
-    from fasttomo.arpes.settings import Settings
-    from fasttomo.arpes.workshop import Workshop
     from fasttomo.io.atomic import check_writable
     from fasttomo.io.checkpoint import Checkpoint, identity_of
     from fasttomo.io.result import write_result
+    from fasttomo.reconstruction.api import run, thread_count
+    from fasttomo.reconstruction.execution import Execution
+    from fasttomo.reconstruction.settings import Settings
 
     options = dict(context.params)
     threads, _, resume, force, _ = (options.pop(name) for name in HOW_IT_RUNS)
@@ -64,7 +64,7 @@ def reconstruct_files(context: click.Context, executor: Executor | None) -> tupl
 
     try:
         with progress_bar() as progress:
-            result = run(maps, settings, Workshop(thread_count(threads), executor, progress, checkpoint))
+            result = run(maps, settings, Execution(thread_count(threads), executor, progress, checkpoint))
         if output.exists() and not checkpoint.may_replace:
             raise InputError(f"{output} appeared during the run. Move it away, and finish with --resume.")
         result = replace(result, command=command_of(context))

@@ -28,10 +28,10 @@ from fasttomo.cli.options import NUMBER, Numbers, light_options, pop_light
 @click.option("--force", is_flag=True, help="Replace a file that fasttomo did not write.")
 def simulate(cube: Path, output: Path, orbital: int | None, force: bool, **options: Any) -> None:
     """Simulate momentum maps of the orbital in a cube file, at given kinetic energies."""
-    from fasttomo.arpes import simulation
     from fasttomo.io.atomic import check_writable
     from fasttomo.io.cube import read_cube
-    from fasttomo.io.reading import is_written_here, write_maps
+    from fasttomo.io.maps.reading import is_written_here, write_maps
+    from fasttomo.model import simulation
 
     check_writable(output, inputs=[cube])
     check_replaceable(output, is_written_here, force)

@@ -14,18 +14,18 @@ from typing import Any
 import numpy as np
 
 from fasttomo import __version__
-from fasttomo.arpes.grid import Grid
-from fasttomo.arpes.likelihood import Parameters
-from fasttomo.arpes.maps import Maps
-from fasttomo.arpes.refinement import Fit
-from fasttomo.arpes.residuals import Residuals
-from fasttomo.arpes.settings import Settings
-from fasttomo.arpes.sources import Lattice
-from fasttomo.arpes.survey import Candidate, Survey
 from fasttomo.engines.mirrors import Symmetric
 from fasttomo.errors import InputError
-from fasttomo.io import records
+from fasttomo.fitting.likelihood import Parameters
+from fasttomo.fitting.posterior import Fit
+from fasttomo.fitting.residuals import Residuals
+from fasttomo.io import serialise
 from fasttomo.io.atomic import atomic_write
+from fasttomo.measurement.maps import Maps
+from fasttomo.model.grid import Grid
+from fasttomo.model.lattice import Lattice
+from fasttomo.reconstruction.candidates import Candidate, Survey
+from fasttomo.reconstruction.settings import Settings
 from fasttomo.solver.clusters import Cluster, SearchResult
 from fasttomo.solver.solution import GapTerms, Solution
 
@@ -88,7 +88,7 @@ class Checkpoint:
             return
         began, cpu = time.monotonic(), time.thread_time()
         encoded = {
-            name: self.encoded.get(name) or records.to_bytes(value) for name, value in self.entries.items()
+            name: self.encoded.get(name) or serialise.to_bytes(value) for name, value in self.entries.items()
         }
         with atomic_write(self.path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
             archive.writestr(IDENTITY, json.dumps(self.identity | {"may replace": self.may_replace}))
@@ -107,7 +107,7 @@ class Checkpoint:
                         "options, or start anew with --force."
                     )
                 encoded = {name: archive.read(name) for name in archive.namelist() if name != IDENTITY}
-            self.entries = {name: records.from_bytes(content, CLASSES) for name, content in encoded.items()}
+            self.entries = {name: serialise.from_bytes(content, CLASSES) for name, content in encoded.items()}
             self.encoded, self.may_replace = encoded, self.may_replace or stored["may replace"]
         except (InputError, PermissionError):
             raise

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from fasttomo.arpes import limits
-from fasttomo.arpes.orbital import Orbital
 from fasttomo.errors import DataWarning, InputError, require_type
 from fasttomo.io.atomic import atomic_write
 from fasttomo.io.text import read_text
+from fasttomo.measurement import limits
+from fasttomo.model.orbital import Orbital
 
 BOHR = 0.529177210903  # Å
 TITLE = "Orbital written by fasttomo"

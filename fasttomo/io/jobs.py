@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from fasttomo.errors import InputError
 from fasttomo.io.atomic import atomic_write
-from fasttomo.io.listing import locate
+from fasttomo.io.maps.listing import locate
 from fasttomo.io.text import read_toml
 
 MAX_JOBS = 100_000

@@ -7,16 +7,16 @@ from pathlib import Path
 import h5py
 
 from fasttomo import __version__
-from fasttomo.arpes.cleaning import Cleaning
-from fasttomo.arpes.light import Light
-from fasttomo.arpes.maps import Map, Maps
-from fasttomo.arpes.orbital import Orbital
-from fasttomo.arpes.result import FittedMaps, ParityTrial, Result, Rival, SearchRecord, Trust
-from fasttomo.arpes.settings import Settings
 from fasttomo.errors import InputError, require_type
-from fasttomo.io import records
+from fasttomo.io import serialise
 from fasttomo.io.atomic import atomic_write
-from fasttomo.io.formats import RESULT_FORMAT, damage_reported, identify
+from fasttomo.io.maps.formats import RESULT_FORMAT, damage_reported, identify
+from fasttomo.measurement.cleaning import Cleaning
+from fasttomo.measurement.light import Light
+from fasttomo.measurement.maps import Map, Maps
+from fasttomo.model.orbital import Orbital
+from fasttomo.reconstruction.result import FittedMaps, ParityTrial, Result, Rival, SearchRecord, Trust
+from fasttomo.reconstruction.settings import Settings
 
 FORMAT_VERSION = 1
 
@@ -41,7 +41,7 @@ def write_result(path: str | os.PathLike[str], result: Result) -> None:
     with h5py.File(buffer, "w") as file:
         header = {"format": RESULT_FORMAT, "format_version": FORMAT_VERSION, "fasttomo_version": __version__}
         extras = {"maps": tuple(result.maps), "notes": result.maps.notes, "gap": result.gap}
-        records.put_fields(file, "Result", header | vars(result) | extras, compress=True)
+        serialise.put_fields(file, "Result", header | vars(result) | extras, compress=True)
         label_units("", file)
         file.visititems(label_units)
     with atomic_write(path) as temporary:
@@ -71,5 +71,5 @@ def read_result(path: str | os.PathLike[str]) -> Result:
                 f"{path}: this result has format version {version}, and this fasttomo reads up to "
                 f"{FORMAT_VERSION}. Upgrade fasttomo."
             )
-        fields = records.get_fields(file, CLASSES)
-        return records.record_of(Result, fields | {"maps": Maps(fields["maps"], fields["notes"])})
+        fields = serialise.get_fields(file, CLASSES)
+        return serialise.record_of(Result, fields | {"maps": Maps(fields["maps"], fields["notes"])})

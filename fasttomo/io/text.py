@@ -8,8 +8,8 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from fasttomo.arpes import limits
 from fasttomo.errors import DataWarning, InputError
+from fasttomo.measurement import limits
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 MARKS = (

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fasttomo.arpes.result import Result
-from fasttomo.arpes.settings import Settings
+from fasttomo.reconstruction.result import Result
+from fasttomo.reconstruction.settings import Settings
 from fasttomo.report.scene import Scene
 from fasttomo.report.style import percent
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from fasttomo.arpes.result import Result
-from fasttomo.arpes.workshop import serial_blas
 from fasttomo.errors import InputError, require_type
 from fasttomo.io.atomic import atomic_write
+from fasttomo.reconstruction.execution import serial_blas
+from fasttomo.reconstruction.result import Result
 from fasttomo.report.fits import maps_figure
 from fasttomo.report.isosurfaces import orbital_figure, rivals_figure
 from fasttomo.report.scene import Scene

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from fasttomo.arpes.maps import wavenumber
-from fasttomo.arpes.result import FittedMaps
+from fasttomo.measurement.maps import wavenumber
+from fasttomo.reconstruction.result import FittedMaps
 from fasttomo.report.scene import Scene
 from fasttomo.report.style import INK, INTENSITY, MUTED, SIGNED, UNMEASURED, dress, paint, percent
 

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from fasttomo.arpes.cleaning import CleanMap, CleanMaps, symmetrised
-from fasttomo.arpes.maps import Map, Maps, wavenumber
 from fasttomo.errors import InputError
 from fasttomo.io.atomic import atomic_write
+from fasttomo.measurement.cleaning import CleanMap, CleanMaps, symmetrised
+from fasttomo.measurement.maps import Map, Maps, wavenumber
 
 COLOURS = colormaps["viridis"].with_extremes(bad="0.88")
 MOST_DRAWN = 24

@@ -9,7 +9,7 @@ from scipy.ndimage import map_coordinates
 from scipy.spatial import KDTree
 from skimage.measure import marching_cubes
 
-from fasttomo.arpes.orbital import Orbital
+from fasttomo.model.orbital import Orbital
 from fasttomo.report.style import NEGATIVE, POSITIVE
 
 HYDROGEN, CARBON, OTHER_ATOM, BOND = "#e4e7eb", "#59616b", "#9a8fc7", "#a7aeb7"

@@ -12,10 +12,10 @@ from matplotlib.figure import Figure
 from plotly.offline import get_plotlyjs
 
 from fasttomo import __version__
-from fasttomo.arpes.result import Result
-from fasttomo.arpes.workshop import serial_blas
 from fasttomo.errors import require_type
 from fasttomo.io.atomic import atomic_write
+from fasttomo.reconstruction.execution import serial_blas
+from fasttomo.reconstruction.result import Result
 from fasttomo.report import facts
 from fasttomo.report.figures import PAINTERS
 from fasttomo.report.fits import strips

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from fasttomo.arpes.comparison import aligned_spectra, band_limit, centre_and_extent, orbital_error
-from fasttomo.arpes.orbital import Orbital
-from fasttomo.arpes.result import Result
 from fasttomo.errors import InputError
+from fasttomo.model.comparison import aligned_spectra, band_limit, centre_and_extent, orbital_error
+from fasttomo.model.orbital import Orbital
+from fasttomo.reconstruction.result import Result
 from fasttomo.report.style import percent
 from fasttomo.solver.similarity import align
 

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.interpolate import RegularGridInterpolator
 
-from fasttomo.arpes.maps import wavenumber
-from fasttomo.arpes.result import FittedMaps, Result
+from fasttomo.measurement.maps import wavenumber
+from fasttomo.reconstruction.result import FittedMaps, Result
 from fasttomo.report.fits import ceiling
 from fasttomo.report.isosurfaces import camera
 from fasttomo.report.scene import Scene

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from fasttomo.arpes.orbital import Orbital
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.cube import BOHR, read_cube, read_cube_contents, write_cube
+from fasttomo.model.orbital import Orbital
 
 CUBE = """Ethène
 an orbital

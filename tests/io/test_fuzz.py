@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 import tifffile
 
-from fasttomo.arpes.maps import Maps
-from fasttomo.arpes.orbital import Orbital
 from fasttomo.errors import InputError
 from fasttomo.io.cube import read_cube, write_cube
-from fasttomo.io.reading import read_maps, write_maps
+from fasttomo.io.maps.reading import read_maps, write_maps
+from fasttomo.measurement.maps import Maps
+from fasttomo.model.orbital import Orbital
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::fasttomo.errors.DataWarning")
 

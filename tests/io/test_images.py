@@ -6,7 +6,7 @@ import tifffile
 from PIL import Image
 
 from fasttomo.errors import DataWarning, InputError
-from fasttomo.io.reading import read_maps
+from fasttomo.io.maps.reading import read_maps
 
 COUNTS = np.random.default_rng(0).integers(1, 3000, (5, 6)).astype(np.uint16)  # rows ky, columns kx
 IMAGE = COUNTS / 4

@@ -9,12 +9,12 @@ import h5py
 import numpy as np
 import pytest
 
-from fasttomo.arpes.cleaning import clean, require_shells
-from fasttomo.arpes.maps import Maps, normal_momentum, wavenumber
 from fasttomo.errors import DataWarning, InputError
-from fasttomo.io.axes import momentum_scale
 from fasttomo.io.cube import read_cube
-from fasttomo.io.reading import read_maps, write_maps
+from fasttomo.io.maps.axes import momentum_scale
+from fasttomo.io.maps.reading import read_maps, write_maps
+from fasttomo.measurement.cleaning import clean, require_shells
+from fasttomo.measurement.maps import Maps, normal_momentum, wavenumber
 
 KX, KY = np.linspace(-1, 1.5, 6), np.linspace(-2, 2, 5)
 BELOW_FERMI = np.linspace(-3, 0.5, 15)  # E − E_F in steps of 0.25
@@ -57,7 +57,7 @@ def save_kmap(path, data, axes, **more):
 
 @pytest.mark.parametrize("order", list(permutations(range(3))))
 def test_axes_in_any_order(tmp_path, order, monkeypatch):
-    monkeypatch.setattr("fasttomo.io.extraction.BLOCK", 40)  # so that it takes several
+    monkeypatch.setattr("fasttomo.io.maps.extraction.BLOCK", 40)  # so that it takes several
     assert_is_image(*read_maps(save_nexus(tmp_path / "a", order=order), **KNOWN))
 
 
@@ -243,7 +243,7 @@ def test_maps_of_other_programs_agree_with_their_orbital(shared, name, settings,
     orbital = read_cube(shared / "orbitals" / f"{cube}.cube")
     assert maps.energies == pytest.approx(list(energies))
     for each in maps[::4]:
-        sheets, z = orbital._layers(each.kx, each.ky)
+        sheets, z = orbital.layers(each.kx, each.ky)
         kz = normal_momentum(each.kinetic_energy, each.kx, each.ky)
         seen = np.isfinite(each.intensity) & (kz > 0)
         exact = np.abs((sheets * np.exp(-1j * z[:, None, None] * kz)).sum(axis=0))[seen]

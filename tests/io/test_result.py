@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import fasttomo as ft
-from fasttomo.arpes.result import Rival
-from fasttomo.io.records import fields_of
+from fasttomo.io.serialise import fields_of
+from fasttomo.reconstruction.result import Rival
 
 
 def assert_same(a, b):

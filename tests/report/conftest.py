@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fasttomo.arpes.maps import Maps
-from fasttomo.arpes.reconstruction import reconstruct
-from fasttomo.arpes.result import Rival
-from fasttomo.arpes.simulation import simulate
+from fasttomo.measurement.maps import Maps
+from fasttomo.model.simulation import simulate
+from fasttomo.reconstruction.api import reconstruct
+from fasttomo.reconstruction.result import Rival
 
 
 @pytest.fixture(scope="session")

@@ -3,12 +3,12 @@ from pathlib import Path
 import pytest
 
 import fasttomo as ft
-from fasttomo.arpes.cleaning import Cleaning
-from fasttomo.arpes.light import Light
-from fasttomo.arpes.settings import Settings
 from fasttomo.cli import main
 from fasttomo.io.cube import write_cube
 from fasttomo.io.result import write_result
+from fasttomo.measurement.cleaning import Cleaning
+from fasttomo.measurement.light import Light
+from fasttomo.reconstruction.settings import Settings
 from fasttomo.report.facts import python_call
 from fasttomo.report.figures import FIGURES
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from fasttomo.arpes.orbital import Orbital
-from fasttomo.arpes.result import FittedMaps
 from fasttomo.errors import InputError
+from fasttomo.model.orbital import Orbital
+from fasttomo.reconstruction.result import FittedMaps
 from fasttomo.report.figures import FIGURES, figure, save_figure
 from fasttomo.report.meshes import balls_and_sticks, lobes
 from fasttomo.report.scene import Scene

@@ -80,7 +80,7 @@ def test_imports_nothing_heavy():
         "from tests.problems import make_problem\n"
         "ft.search(make_problem(), starts=1)\n"
         "assert not {'h5py', 'matplotlib', 'plotly', 'tifffile', 'click', 'tqdm'} & set(sys.modules)\n"
-        "assert not [name for name in sys.modules if name.startswith(('fasttomo.io', 'fasttomo.arpes'))]"
+        "assert not [name for name in sys.modules if name.startswith(('fasttomo.io', 'fasttomo.measurement'))]"
     )
 
 

@@ -6,9 +6,9 @@ import pytest
 from click.testing import CliRunner
 
 import fasttomo as ft
-from fasttomo.arpes.comparison import orbital_error
-from fasttomo.arpes.orbital import Orbital
 from fasttomo.io.example import pentacene_homo
+from fasttomo.model.comparison import orbital_error
+from fasttomo.model.orbital import Orbital
 from tools.study import findings, runs, statistics
 from tools.study.__main__ import main
 from tools.study.experiments import QUICK_SHAPE, SHAPE, SHELL_COUNTS

@@ -6,13 +6,13 @@ from functools import cached_property
 import numpy as np
 
 import fasttomo as ft
-from fasttomo.arpes.cleaning import clean
-from fasttomo.arpes.grid import Grid, radius
-from fasttomo.arpes.maps import wavenumber
-from fasttomo.arpes.shells import shell_problem
-from fasttomo.arpes.simulation import simulate
 from fasttomo.engines.reference import fourier, inverse_fourier
 from fasttomo.io.example import pentacene_homo
+from fasttomo.measurement.cleaning import clean
+from fasttomo.measurement.maps import wavenumber
+from fasttomo.model.grid import Grid, radius
+from fasttomo.model.simulation import simulate
+from fasttomo.reconstruction.shells import shell_problem
 
 LOWEST, HIGHEST = 10.0, 70.0  # kinetic energies in eV
 PARITY = ("odd", "even", "odd")

@@ -1,1 +1,0 @@
-"""The experiment: momentum maps in, orbital out."""

@@ -1,0 +1,1 @@
+"""Parameters from pixels, for any model. It knows no settings."""

@@ -1,0 +1,83 @@
+"""What a fit leaves over, split into noise and the part that a better model would explain.
+
+Noise is independent from pixel to pixel, while any error of the orbital is smooth. So the product of
+residuals a few pixels apart measures the second alone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fasttomo.fitting.likelihood import Likelihood, Parameters, map_sums
+from fasttomo.measurement.cleanmap import spacing
+from fasttomo.measurement.pixels import Pixels
+
+LAG = 0.09  # Å⁻¹: past the reach of resampling, and well within a lobe of any molecule's map
+SHOT_NOISE = 2  # the most variance, in units of Poisson's, that is put down to counting
+SIGNIFICANCE = 4  # standard deviations
+MODEL_ACCURACY = 0.002  # of the amplitudes: no fit is trusted more closely than this
+
+
+class Residuals(NamedTuple):
+    """Misfits are rms errors of the amplitude, over the rms amplitude."""
+
+    misfit: float
+    noise: float
+    systematic: float
+    detectable: float  # the least systematic misfit that noise would not fake
+    shot_noise: bool  # whether the data are counts, and the noise is no more than theirs
+    by_map: np.ndarray
+    deviance: float
+    dispersion: float  # by how much the deviance overstates what the data know: 1 for Poisson noise alone
+
+
+def residuals_of(likelihood: Likelihood, at: Parameters) -> Residuals:
+    return residuals_from(likelihood, likelihood.signal(at), likelihood.background(at))
+
+
+def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.ndarray) -> Residuals:
+    pixels, mean = likelihood.pixels, likelihood.raised(signal + background)
+    deviance = 2 * float(likelihood.deviances(mean)[0].sum())
+    mean = np.maximum(mean, likelihood.pedestal / 2)
+    # The root of a noisy value falls short of the root of its mean, which would pass for a smooth error.
+    errors = likelihood.image(np.sqrt(likelihood.observed) - np.sqrt(mean))
+    variance = 4 * (np.sum(errors**2) / mean.size - lagged_mean(errors, pixels))
+    shortfall = (1 - likelihood.pedestal / mean).clip(0) * np.minimum(mean, max(variance, pixels.counted)) / 4
+    errors = likelihood.image(np.sqrt(likelihood.observed) - np.sqrt(mean - shortfall))
+
+    powers = (pixels.counts - background).sum(axis=(1, 2))
+    powers = np.maximum(powers, signal.sum(axis=(1, 2))).clip(np.finfo(float).tiny)
+    squares = map_sums(errors, errors)
+    smooth = min(lagged_mean(errors, pixels) * mean.size, squares.sum())
+    rough = squares.sum() - smooth
+
+    # A smooth error repeats itself in all the pixels of one resolution cell.
+    x, y, _ = likelihood.lattice.positions
+    repeats = max(1, np.pi**2 / (4 * x[-1] * y[-1] * spacing(pixels.kx) * spacing(pixels.ky)))
+    dispersion = 4 * (rough + repeats * (smooth + MODEL_ACCURACY**2 * powers.sum())) / mean.size
+    misfit, noise, systematic = np.sqrt(np.array([squares.sum(), rough, smooth]) / powers.sum()).tolist()
+    scatter = np.sqrt(np.sum(errors**4) / 3)  # of a sum of products of independent errors
+    detectable = float(np.sqrt(SIGNIFICANCE * scatter / powers.sum()))
+    shot_noise = bool(pixels.counted and 4 * rough / mean.size < SHOT_NOISE)
+    return Residuals(
+        misfit,
+        noise,
+        systematic,
+        detectable,
+        shot_noise,
+        np.sqrt(squares / powers),
+        deviance,
+        float(dispersion),
+    )
+
+
+def lagged_mean(errors: np.ndarray, pixels: Pixels) -> float:
+    """The mean product of errors LAG apart, along the axis on which they vary least."""
+    means = [0.0]
+    for axis, k in enumerate((pixels.kx, pixels.ky), start=1):
+        lag = max(1, round(LAG / spacing(k)))
+        values, known = np.moveaxis(errors, axis, 0), np.moveaxis(pixels.seen, axis, 0)
+        means.append(
+            (values[lag:] * values[:-lag]).sum() / max(1, np.count_nonzero(known[lag:] & known[:-lag]))
+        )
+    return float(max(means))

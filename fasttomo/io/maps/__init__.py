@@ -1,0 +1,1 @@
+"""Reading maps: one reader a format, and what the readers share."""

@@ -1,0 +1,186 @@
+"""The kinetic energy of each map in a recording, and the slices of a spectrum that make it up."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fasttomo.errors import DataWarning, InputError
+from fasttomo.io.maps.axes import Axis, Role, energy_scale
+from fasttomo.io.maps.recording import Reading, Recording
+from fasttomo.measurement.maps import PEAK_WIDTH, real_array
+
+WINDOW = 0.6  # eV: most of an orbital's peak, and little of its neighbours
+SPECTRUM_STEP = 0.75  # eV. Kinetic energies further apart are separate measurements.
+LOWEST_KINETIC = 6.0  # eV. An axis that stays below this may as well be binding energy.
+
+
+def electronvolts(axis: Axis, source: str) -> np.ndarray:
+    scale = energy_scale(axis.stated_unit)
+    if scale is None or axis.values is None:
+        cause = "has no values" if scale else f"is in {axis.stated_unit!r}"
+        raise InputError(f"{source}: the axis {axis.label!r} {cause}. Calibrate it in eV and save it again.")
+    values = real_array(axis.values, f"{source}: the axis {axis.label!r}").ravel() * scale
+    if not np.isfinite(values).all():
+        raise InputError(f"{source}: the axis {axis.label!r} holds NaN or infinity. Correct the file.")
+    return values
+
+
+def is_spectrum(axis: Axis, recording: Recording) -> bool:
+    """Whether an energy axis runs through a peak, or else lists the kinetic energies of separate maps."""
+    values = electronvolts(axis, recording.source)
+    if axis.role not in (Role.KINETIC, Role.ENERGY) or values.min() <= 0:
+        return True
+    if axis.role is Role.ENERGY and values.max() < LOWEST_KINETIC:
+        return True
+    sizes = zip(recording.axes, recording.data.shape, strict=True)
+    if any(other.role in (Role.PHOTON, Role.MAP) and length > 1 for other, length in sizes):
+        return True
+    steps = np.abs(np.diff(values))
+    scanned = recording.photon_energy is not None and len(recording.photon_energy) > 1
+    return len(values) > 1 and not scanned and 0 < steps.min() <= steps.max() <= SPECTRUM_STEP
+
+
+@dataclass(frozen=True)
+class Energies:
+    """All that is known of the energies of one map, from its file and from the user. None is unknown."""
+
+    source: str
+    kinetic: float | None
+    photon: float | None
+    work_function: float | None
+    binding: float | None
+    fermi_level: float | None
+    window: float
+
+    @property
+    def expected(self) -> float | None:
+        """The kinetic energy, if these numbers fix it."""
+        if self.kinetic is not None or self.binding is None:
+            return self.kinetic
+        if self.photon is not None and self.work_function is not None:
+            return self.photon - self.work_function - self.binding
+        return None if self.fermi_level is None else self.fermi_level - self.binding
+
+    @property
+    def remedy(self) -> str:
+        needed = {
+            "--photon-energies": self.photon if self.fermi_level is None else 0,
+            "--work-function": self.work_function if self.fermi_level is None else 0,
+            "--binding-energy": self.binding,
+        }
+        return "Give " + " and ".join(flag for flag, value in needed.items() if value is None)
+
+    @property
+    def derivation(self) -> str:
+        if self.kinetic is None and None not in (self.photon, self.work_function, self.binding):
+            return f" (hν {self.photon:g} − work function {self.work_function:g} − binding {self.binding:g})"
+        return ""
+
+    def of_image(self) -> float:
+        """The kinetic energy of a map that has no energy axis."""
+        if self.expected is not None:
+            return self.expected
+        if self.photon is None:
+            raise InputError(
+                f"{self.source}: the file gives no energy. Give the kinetic energies with --energies, or "
+                "--photon-energies with --work-function and --binding-energy."
+            )
+        raise InputError(f"{self.source}: only the photon energy is known. {self.remedy}.")
+
+    def of_spectrum(self, axis: Axis) -> tuple[float, slice, str]:
+        """The kinetic energy of the map, the slices to add up for it, and a phrase that says which."""
+        values = electronvolts(axis, self.source)
+        steps = np.diff(values)
+        if not ((steps > 0).all() or (steps < 0).all()):
+            raise InputError(f"{self.source}: the energy axis is not in order. Sort it and save it again.")
+        span = f"{self.source}: the energy axis runs from {values.min():g} to {values.max():g} eV"
+        if self._is_kinetic(axis.role, values):
+            kind = "kinetic energy"
+            if self.expected is None:
+                if np.ptp(values) <= PEAK_WIDTH:
+                    return float(values.mean()), slice(0, len(values)), _summed(values, kind)
+                raise InputError(f"{span}, more than one peak. {self.remedy}, or --energies, to choose one.")
+            energy = centre = self.expected
+        else:
+            if self.expected is None or self.binding is None:
+                certainty = (
+                    "so it is not" if values.min() <= 0 or axis.role != Role.ENERGY else "too low to be"
+                )
+                remedy = self.remedy if self.expected is None else "Give --binding-energy"
+                raise InputError(f"{span}, {certainty} kinetic energy. {remedy}.")
+            sign = self._sign(axis.role, values, self.binding)
+            energy, centre = self.expected, sign * self.binding
+            kind = "binding energy" if sign > 0 else "E − E_F"
+        if not _covers(values, centre):
+            raise InputError(
+                f"{span} in {kind}, and so misses {centre:g} eV. Check the energies given; "
+                "--binding-energy is positive below the Fermi level."
+            )
+        distance = np.abs(values - centre)
+        chosen = np.flatnonzero(distance <= max(self.window / 2, distance.min()) + 1e-4)
+        return energy, slice(int(chosen[0]), int(chosen[-1]) + 1), _summed(values[chosen], kind)
+
+    def _is_kinetic(self, role: Role | None, values: np.ndarray) -> bool:
+        if role not in (Role.KINETIC, Role.ENERGY) or values.min() <= 0:
+            return False  # whatever the label says: NXmpes calls E − E_F kinetic too
+        if self.expected is not None and _covers(values, self.expected):
+            return True
+        if role is Role.ENERGY and self.binding is not None and _covers(values, self.binding):
+            return False
+        return role is Role.KINETIC or values.max() >= LOWEST_KINETIC
+
+    def _sign(self, role: Role | None, values: np.ndarray, binding: float) -> int:
+        """+1 if the axis counts binding energy as positive, −1 if it is E − E_F. Both go by either name."""
+        sign = 1 if role is Role.BINDING and values.mean() > 0 else -1
+        may_flip = role in (Role.BINDING, Role.ENERGY) and binding > 0
+        if may_flip and not _covers(values, sign * binding) and _covers(values, -sign * binding):
+            warnings.warn(
+                f"{self.source}: the energy axis holds {-sign * binding:g} eV but not {sign * binding:g} eV, "
+                "so the orbital is taken to lie there.",
+                DataWarning,
+                stacklevel=2,
+            )
+            return -sign
+        return sign
+
+
+def energies_of(recording: Recording, reading: Reading, first: int, count: int) -> list[Energies]:
+    """For each of `count` maps. The user's energies, from the `first` on, override the file's."""
+
+    def each(given: Sequence[float] | None, stated: np.ndarray | None) -> list[float | None]:
+        if given is not None:
+            if len(given) < first + count:
+                raise InputError(
+                    f"{recording.source}: {len(given)} energies are given, but with this file there are "
+                    f"{first + count} maps. Give one for each map, in order."
+                )
+            return list(given[first : first + count])
+        if stated is not None and len(stated) not in (1, count):
+            raise InputError(
+                f"{recording.source}: the file has {len(stated)} energies for {count} maps. "
+                "Correct it, or give --energies or --photon-energies."
+            )
+        return [None] * count if stated is None else np.resize(stated, count).tolist()
+
+    kinetic = each(reading.energies, None if reading.photon_energies else recording.kinetic_energy)
+    photon = each(reading.photon_energies, None if any(kinetic) else recording.photon_energy)
+    work_function = recording.work_function if reading.work_function is None else reading.work_function
+    binding = recording.binding_energy if reading.binding_energy is None else reading.binding_energy
+    window = WINDOW if reading.window is None else reading.window
+    return [
+        Energies(recording.source, *pair, work_function, binding, recording.fermi_level, window)
+        for pair in zip(kinetic, photon, strict=True)
+    ]
+
+
+def _covers(values: np.ndarray, energy: float) -> bool:
+    margin = np.ptp(values) / (len(values) - 1) / 2 if len(values) > 1 else WINDOW / 2
+    return bool(values.min() - margin <= energy <= values.max() + margin)
+
+
+def _summed(values: np.ndarray, kind: str) -> str:
+    if len(values) == 1:
+        return f"the slice at {values[0]:.4g} eV in {kind}"
+    return f"the sum of {len(values)} slices from {values.min():.4g} to {values.max():.4g} eV in {kind}"

@@ -1,0 +1,82 @@
+"""What a reader finds in a file, and what the user adds to it."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fasttomo.errors import InputError
+from fasttomo.io.maps.axes import Axis, momentum_scale
+from fasttomo.measurement.maps import real_array
+
+CREATOR = "fasttomo"  # marks the files of maps that are written here
+
+
+class NotMaps(InputError):
+    """The file may be sound, but it holds something other than maps. A folder can have such files."""
+
+
+class OwnOutput(NotMaps):
+    """A result or a checkpoint, which often lies among the maps that it came from."""
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """An array of intensities with labelled axes, and the energies (eV) that its file states.
+
+    `data` is anything with a shape that can be sliced, so that it can stay on disk.
+    """
+
+    source: str
+    format: str
+    data: Any
+    axes: tuple[Axis, ...]
+    photon_energy: np.ndarray | None = None
+    kinetic_energy: np.ndarray | None = None
+    work_function: float | None = None
+    binding_energy: float | None = None
+    fermi_level: float | None = None  # as a kinetic energy
+    k_unit: str | None = None  # the format's own, for axes that state none
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What the files do not say. `read_maps` describes the fields."""
+
+    work_function: float | None = None
+    binding_energy: float | None = None
+    window: float | None = None
+    energies: Sequence[float] | None = None
+    photon_energies: Sequence[float] | None = None
+    kx: tuple[float, float] | None = None
+    ky: tuple[float, float] | None = None
+    k_unit: str | None = None
+    bad_pixels: str | os.PathLike[str] | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is None or name in ("k_unit", "bad_pixels"):
+                continue
+            numbers = real_array(value, name).ravel()
+            if name in ("kx", "ky"):
+                valid, wanted = len(numbers) == 2 and numbers[0] != numbers[1], "two different numbers"
+            elif name.endswith("energies"):
+                valid, wanted = len(numbers) > 0 and bool((numbers > 0).all()), "positive numbers in eV"
+            elif name == "binding_energy":
+                valid, wanted = np.ndim(value) == 0, "one number in eV"
+            else:
+                valid, wanted = np.ndim(value) == 0 and numbers[0] >= 0, "one number in eV, not negative"
+            if not (valid and np.isfinite(numbers).all()):
+                raise InputError(f"{name} must be {wanted}, but is {value!r}.")
+            several = name in ("kx", "ky", "energies", "photon_energies")
+            object.__setattr__(self, name, tuple(numbers.tolist()) if several else numbers.item())
+        if self.energies and self.photon_energies:
+            raise InputError("Give either kinetic energies or photon energies, not both.")
+        if self.k_unit is not None and not momentum_scale(str(self.k_unit)):
+            raise InputError(f"{self.k_unit!r} is not a unit of momentum. Give 1/A or 1/nm.")
+        if not isinstance(self.bad_pixels, str | os.PathLike | None):
+            raise InputError(
+                "bad_pixels must name an image file. In an array, set bad pixels to NaN instead."
+            )

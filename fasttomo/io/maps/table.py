@@ -1,0 +1,130 @@
+"""Maps as text: an image whose rows are ky and columns kx, or columns of kx, ky and intensity."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from fasttomo.errors import InputError
+from fasttomo.io.maps.axes import Axis, Role, momentum_scale, plain, role_of
+from fasttomo.io.maps.cells import MISSING, Row, parse_rows, split_rows
+from fasttomo.io.maps.recording import NotMaps, Recording
+
+SMALLEST = 4  # rows and columns of an image; less is some other table
+SLIMMEST = 20  # rows for each column of an image
+INTENSITY = re.compile(r"i|int|intensit(y|ies)|counts?|cts|signal|values?|data")
+
+
+def read_table(text: str, source: str) -> list[Recording]:
+    rows = split_rows(text, source)
+    numeric = [row for row in rows if row.is_numeric and not row.is_comment]
+    if len(numeric) < SMALLEST:
+        raise NotMaps(f"{source}: this text is not a table of numbers. Give a file of momentum maps.")
+    width = Counter(len(row.cells) for row in numeric).most_common(1)[0][0]
+    # Titles may be numbers too. A first row that is one short is the kx axis without a corner.
+    first = next(row for row in numeric if len(row.cells) == width or len(row.cells) == width - 1 >= SMALLEST)
+    if short := len(first.cells) < width:
+        first.cells.insert(0, "")
+    titles = [row for row in rows if row.line < first.line and not row.is_blank]
+    body = _body([row for row in rows if not row.is_comment], first, numeric[-1], source)
+    height, width = len(body), len(body[0].cells)
+    labels = _column_labels(titles, width)
+    if height >= SMALLEST**2 and (width == 3 or (labels and 3 < width < height / 2)):
+        return [_from_columns(body, labels or ["kx", "ky", "intensity"], source)]
+    if min(height, width) < SMALLEST or height > SLIMMEST * width:
+        raise NotMaps(
+            f"{source}: a table of {height} rows and {width} columns is not a map. "
+            "Save an image, or columns headed kx, ky and intensity."
+        )
+    return [_from_image(body, short, source)]
+
+
+def _body(rows: list[Row], first: Row, last: Row, source: str) -> list[Row]:
+    """The rows of the table, all of one length, without the empty ones that only lay it out."""
+    body = [row for row in rows if first.line <= row.line <= last.line and not row.is_blank]
+    for row in body:
+        if len(row.cells) != len(first.cells) and (len(row.cells) < len(first.cells) or any(row.cells[-1])):
+            raise InputError(
+                f"{source}: line {row.line} has {len(row.cells)} cells, but line {first.line} has "
+                f"{len(first.cells)}. The file may be cut off; save it again, with one map in it."
+            )
+    used = [column for column in range(len(first.cells)) if any(row.cells[column] for row in body)]
+    trimmed = [replace(row, cells=row.cells[used[0] : used[-1] + 1]) for row in body]
+    if all(all(row.cells) for row in trimmed[1:]):
+        return trimmed
+    # Where an empty cell means "not measured", empty rows and columns are part of the map.
+    titles = [row.line for row in rows if row.line < first.line and not row.is_blank]
+    width = len(first.cells)
+    blank = [r for r in rows if r.is_blank and len(r.cells) == width and r.line > max(titles, default=0)]
+    return [replace(row, cells=row.cells[:width]) for row in sorted(body + blank, key=lambda row: row.line)]
+
+
+def _evenly_spaced(values: np.ndarray) -> bool:
+    if len(values) < SMALLEST or not (np.abs(values) < 1e9).all():
+        return False
+    steps = np.diff(values)
+    return bool(np.abs(steps - steps.mean()).max() < 0.25 * abs(steps.mean()) > 1e-4 * np.abs(values).max())
+
+
+def _from_image(body: list[Row], short: bool, source: str) -> Recording:
+    """The first row and column are axes if they are evenly spaced, and their neighbours are not."""
+    corner, *others = body[0].cells
+    labelled = corner[:1].isalpha() and not MISSING.fullmatch(corner) and corner.lower() != "inf"
+    values = parse_rows([replace(body[0], cells=["" if labelled else corner, *others]), *body[1:]], source)
+    top, left = (_evenly_spaced(v[0, 1:]) and not _evenly_spaced(v[1, 1:]) for v in (values, values.T))
+    if (short or labelled) and not top:
+        fault = "is one cell short" if short else f"begins with {corner[:40]!r}"
+        raise InputError(f"{source}: line {body[0].line} {fault}, and is not an axis. Correct it.")
+    rows, columns = slice(int(top), None), slice(int(left), None)
+
+    def axis(label: str, present: bool, stated: np.ndarray) -> Axis:
+        numbering = present and stated[0] in (0, 1) and (np.diff(stated) == 1).all()
+        return Axis(label, stated) if present and not numbering else Axis(label)
+
+    axes = axis("ky", left, values[rows, 0]), axis("kx", top, values[0, columns])
+    return Recording(source, "text image", values[rows, columns], axes)
+
+
+def _column_labels(titles: list[Row], width: int) -> list[str]:
+    """The names of the columns, each with its unit in brackets, if a title names both kx and ky."""
+
+    def words(row: Row) -> list[str]:
+        cells = [cell for cell in (cell.lstrip("#% ") for cell in row.cells) if cell]
+        spaced = re.findall(r"[^\s,;(\[]+(?:\s*[(\[].*?[)\]])?", " ".join(cells)[:2000])
+        return cells if len(cells) == width else spaced
+
+    for position, row in reversed(list(enumerate(titles))):
+        labels = words(row)
+        momenta = [label for label in labels if role_of(label) in (Role.KX, Role.KY)]
+        if len(momenta) != 2 or role_of(momenta[0]) is role_of(momenta[1]):
+            continue
+        if len(labels) != width:  # some name has several words, so only the order can be trusted
+            labels = [*momenta, *["?"] * (width - 2)]
+        units = [word for below in titles[position + 1 :] for word in words(below) if momentum_scale(word)]
+        one_unit = len({momentum_scale(unit) for unit in units}) == 1
+        return [f"{label} [{units[0]}]" if one_unit and label in momenta else label for label in labels]
+    return []
+
+
+def _from_columns(body: list[Row], labels: list[str], source: str) -> Recording:
+    roles = [role_of(label) for label in labels]
+    x, y = roles.index(Role.KX), roles.index(Role.KY)
+    rest = [column for column in range(len(labels)) if column not in (x, y)]
+    named = rest if len(rest) == 1 else [c for c in rest if INTENSITY.fullmatch(plain(labels[c]))]
+    if len(named) != 1:
+        raise InputError(f"{source}: several columns could be the map. Head just one of them 'intensity'.")
+    values = parse_rows([replace(row, cells=[row.cells[c] for c in (x, y, *named)]) for row in body], source)
+    values = values[~np.isnan(values).all(axis=1)]
+    if not np.isfinite(values[:, :2]).all():
+        raise InputError(f"{source}: a row has no kx or no ky. Complete it, or delete it.")
+    (kx, i), (ky, j) = (np.unique(column, return_inverse=True) for column in values.T[:2])
+    # Pixels outside the horizon may be left out, but most of the grid must be there, and none twice.
+    if len(kx) * len(ky) > 4 * len(values) or len(np.unique(i * len(ky) + j)) < len(values):
+        raise NotMaps(
+            f"{source}: the columns kx and ky do not form a grid with each pixel once. "
+            "Bin the data onto a grid, and save one map in a file."
+        )
+    image = np.full((len(kx), len(ky)), np.nan)
+    image[i, j] = values[:, 2]
+    return Recording(source, "text columns", image, (Axis(labels[x], kx), Axis(labels[y], ky)))

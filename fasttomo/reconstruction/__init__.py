@@ -1,0 +1,1 @@
+"""Which hypotheses to try, the verdict, and the result."""

@@ -1,0 +1,83 @@
+"""Maps in, orbital out."""
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+from fasttomo.errors import require_type
+from fasttomo.measurement.cleaning import Cleaning, clean
+from fasttomo.measurement.maps import Maps, require_shells, wavenumber
+from fasttomo.model.grid import MARGIN, check_lowpass
+from fasttomo.reconstruction.execution import Execution, Progress, available_cores, serial_blas
+from fasttomo.reconstruction.method import refined_method
+from fasttomo.reconstruction.plain import plain_method
+from fasttomo.reconstruction.result import Result
+from fasttomo.reconstruction.settings import Settings, grid_for
+from fasttomo.solver.checks import whole_number
+from fasttomo.solver.multistart import MAX_THREADS
+
+
+def reconstruct(
+    maps: Maps,
+    size: Sequence[float],
+    *,
+    thickness: float = 0.0,
+    parity: Sequence[str] | str = "auto,auto,odd",
+    cleaning: Cleaning | None = None,
+    plain: bool = False,
+    starts: int | None = None,
+    seed: int = 0,
+    schedule: str | None = None,
+    float32: bool = False,
+    sparsity: int | None = None,
+    grid: int | Sequence[int] | None = None,
+    voxel: float | None = None,
+    margin: float = MARGIN,
+    lowpass: float | None = None,
+    threads: int | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Recover the orbital, and say whether to trust it. What is left at None is chosen from the data.
+
+    size, thickness: the extent of the atoms in Å, along x and y and along z.
+    parity: for each axis `even`, `odd`, `none` or `auto`.
+    cleaning: what is known of the light, background, centre and azimuth.
+    plain: run the paper's method alone, without refinement or verdict.
+    starts, seed, schedule, float32, sparsity: of the search on the grid; see `search` and `Problem`.
+    grid, voxel, margin, lowpass: voxels along each axis, their size (Å), the support's margin around the
+        atoms (Å), and the radius of the low-pass ball (Å⁻¹).
+    threads: all cores by default. Neither they nor an `executor` for the starts change the result.
+    progress: called with what is being done, how much of it is finished, and how much there is.
+    """
+    given: dict = {"size": size, "parity": parity, "grid": grid}  # Settings turns these into tuples
+    settings = Settings(
+        thickness=thickness,
+        cleaning=Cleaning() if cleaning is None else cleaning,
+        plain=plain,
+        starts=starts,
+        seed=seed,
+        schedule=schedule,
+        float32=float32,
+        sparsity=sparsity,
+        voxel=voxel,
+        margin=margin,
+        lowpass=lowpass,
+        **given,
+    )
+    return run(maps, settings, Execution(thread_count(threads), executor, progress or (lambda *_: None)))
+
+
+def thread_count(threads: int | None) -> int:
+    return available_cores() if threads is None else whole_number("threads", threads, 1, MAX_THREADS)
+
+
+def run(maps: Maps, settings: Settings, execution: Execution) -> Result:
+    require_type("maps", maps, Maps, "Read files with read_maps first.")
+    with serial_blas():
+        cleaned = clean(maps, settings.cleaning)
+        energies = [each.kinetic_energy for each in cleaned.maps]
+        require_shells(energies)
+        grid = grid_for(settings, float(wavenumber(max(energies))))
+        check_lowpass(grid, float(wavenumber(min(energies))))
+        method = plain_method if settings.plain else refined_method
+        return method(maps, cleaned, grid, settings, execution)

@@ -1,0 +1,100 @@
+"""The paper's plain method: bin the maps into voxels, search, and take the smallest gap."""
+
+from collections.abc import Sequence
+from itertools import product
+
+import numpy as np
+
+from fasttomo.fitting.likelihood import map_sums
+from fasttomo.measurement.cleaning import CleanMaps
+from fasttomo.measurement.maps import Maps
+from fasttomo.measurement.pixels import Pixels, stack
+from fasttomo.model.grid import Grid
+from fasttomo.model.orbital import Orbital
+from fasttomo.reconstruction.execution import Execution
+from fasttomo.reconstruction.grid_search import ROUNDS, GridSearch, as_orbital
+from fasttomo.reconstruction.result import FittedMaps, ParityTrial, Result
+from fasttomo.reconstruction.settings import Settings
+from fasttomo.reconstruction.shells import shell_problem
+from fasttomo.reconstruction.verdict import AGREEING
+from fasttomo.solver.schedule import DEFAULT_SCHEDULE
+
+SCOUTS = 8
+CLEAR_LEAD = 0.05  # of the gap: a margin of 1
+
+
+def plain_method(
+    maps: Maps, cleaned: CleanMaps, grid: Grid, settings: Settings, execution: Execution
+) -> Result:
+    pixels, schedule = stack(cleaned), settings.schedule or DEFAULT_SCHEDULE
+
+    def search_for(parity: Sequence[str]) -> GridSearch:
+        problem = shell_problem(cleaned.maps, grid, parity, settings.sparsity or grid.sparsity)
+        return GridSearch(problem, schedule, settings, execution)
+
+    scouts = {}
+    choices = list(product(*(("even", "odd") if word == "auto" else (word,) for word in settings.parity)))
+    for done, parity in enumerate(choices if len(choices) > 1 else ()):
+        execution.progress("trying parities", done, len(choices))
+        problem = search_for(parity).problem
+        scouts[parity] = execution.search(
+            f"scout {parity}", problem, SCOUTS, seed=settings.seed, schedule=schedule
+        ).best
+    parity = min(scouts, key=lambda each: scouts[each].gap, default=choices[0])
+
+    search, found = search_for(parity), None
+    for starts in [settings.starts] if settings.starts else ROUNDS:
+        found = search.up_to(starts, found)
+        if found.clusters[0].size >= AGREEING:
+            break
+    assert found
+    orbital = as_orbital(found.best.orbital, grid)
+    fitted_maps, misfit = against_pixels(orbital, pixels)
+    trials = [
+        ParityTrial(
+            other,
+            against_pixels(as_orbital(best.orbital, grid), pixels)[1],
+            (best.gap / found.best.gap - 1) / CLEAR_LEAD,
+        )
+        for other, best in scouts.items()
+        if other != parity
+    ]
+    return Result(
+        orbital=orbital,
+        parity=parity,
+        misfit=misfit,
+        verdict=None,
+        reasons=("The paper's plain method gives no verdict; a smaller gap is its only guide.",),
+        trust=None,
+        rivals=(),
+        parities=(ParityTrial(parity, misfit, 0.0), *sorted(trials, key=lambda trial: trial.margin)),
+        search=search.record(found, grid),
+        fitted_maps=fitted_maps,
+        k_max=grid.k_max,
+        maps=maps,
+        steps=cleaned.steps,
+        settings=settings,
+    )
+
+
+def against_pixels(orbital: Orbital, pixels: Pixels) -> tuple[FittedMaps, float]:
+    """The orbital's maps at the best common scale, and their misfit."""
+    layers = orbital.layers(pixels.kx, pixels.ky)
+    assert layers
+    sheets, z = layers
+    phases = np.exp(-1j * pixels.kz * (z[1] - z[0]))
+    moduli = np.abs([np.polynomial.polynomial.polyval(phase, sheets, tensor=False) for phase in phases])
+    signal = pixels.counts - pixels.background
+    measured, fitted = np.sqrt(signal.clip(0)), np.sqrt(pixels.exposure) * moduli
+    scale = map_sums(measured, fitted).sum() / map_sums(fitted, fitted).sum()
+    squares, powers = (map_sums(values, values) for values in (measured - scale * fitted, measured))
+    hidden = np.where(pixels.seen, 1, np.nan)
+    maps = FittedMaps(
+        pixels.energies,
+        pixels.kx,
+        pixels.ky,
+        measured=signal / (pixels.exposure * hidden),
+        fitted=hidden * (scale * moduli) ** 2,
+        misfits=np.sqrt(squares / powers.clip(np.finfo(float).tiny)),
+    )
+    return maps, float(np.sqrt(squares.sum() / powers.sum()))
