@@ -15,6 +15,7 @@ __version__ = "1.0.0"
 if TYPE_CHECKING:
     from fasttomo.io.cube import read_cube as read_cube
     from fasttomo.io.cube import write_cube as write_cube
+    from fasttomo.io.geometry import read_molecule as read_molecule
     from fasttomo.io.maps.reading import read_maps as read_maps
     from fasttomo.io.maps.reading import write_maps as write_maps
     from fasttomo.io.result import read_result as read_result
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from fasttomo.measurement.light import Light as Light
     from fasttomo.measurement.maps import Map as Map
     from fasttomo.measurement.maps import Maps as Maps
+    from fasttomo.model.molecule import Molecule as Molecule
     from fasttomo.model.orbital import Orbital as Orbital
     from fasttomo.model.simulation import simulate as simulate
     from fasttomo.reconstruction.api import reconstruct as reconstruct
@@ -52,11 +54,13 @@ _HOMES = {
     "measurement.cleaning": ("Cleaning",),
     "measurement.light": ("Light",),
     "measurement.maps": ("Map", "Maps"),
+    "model.molecule": ("Molecule",),
     "model.orbital": ("Orbital",),
     "reconstruction.api": ("reconstruct",),
     "reconstruction.result": ("Result", "compare"),
     "model.simulation": ("simulate",),
     "io.cube": ("read_cube", "write_cube"),
+    "io.geometry": ("read_molecule",),
     "io.maps.reading": ("read_maps", "write_maps"),
     "io.result": ("read_result", "write_result"),
     "report.figures": ("figure",),

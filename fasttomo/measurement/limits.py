@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from fasttomo.errors import InputError
 
 MAX_VOXELS = 512**3  # values in one cube file
-MAX_ATOMS = 100_000
+MAX_ATOMS = 100_000  # in a cube file
+MAX_MOLECULE_ATOMS = 250  # of the molecule that is reconstructed
 MAX_SIDE = 8192  # pixels along one side of a map
 MAX_MAPS = 1000
 MAX_PIXELS = 2**28  # in all maps together
