@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fasttomo.cli.app import explain
-from fasttomo.cli.options import worker_options
+from fasttomo.cli.options import PER_MAP_KEYS, worker_options
 from fasttomo.cli.reconstruct import reconstruct
 from fasttomo.cli.running import HOW_IT_RUNS, as_word, dask_executor, reconstruct_files
 from fasttomo.errors import InputError
@@ -100,6 +100,8 @@ def arguments(job: Job, home: Path) -> Iterator[str]:
             yield from (f"--{key}", *map(as_word, parts))
         elif flag.multiple and all(isinstance(each, list | str) for each in listed(value)):
             yield from (f"--{key}={as_word(each)}" for each in listed(value))
+        elif key in PER_MAP_KEYS:  # 60,5 would be one angle
+            yield f"--{key}={';'.join(map(as_word, listed(value)))}"
         elif key == "bad-pixels":
             yield f"--{key}={locate(home, str(value))}"
         else:

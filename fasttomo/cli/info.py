@@ -104,9 +104,9 @@ def describe_maps(paths: tuple[Path, ...], plot: Path | None, options: dict[str,
             "shape": each.intensity.shape,
             "kx": (each.kx[0], each.kx[-1]),
             "ky": (each.ky[0], each.ky[-1]),
-            "coverage": cleaned.nearest(each.kinetic_energy).coverage,
+            "coverage": cleaned.made_from(maps, number).coverage,
         }
-        for each in maps
+        for number, each in enumerate(maps)
     ]
     facts = {
         "kind": "maps",

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 import re
+import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import cycle, islice
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from fasttomo.errors import InputError
+from fasttomo.errors import DataWarning, InputError
 
 if TYPE_CHECKING:
     from fasttomo.measurement.cleaning import Cleaning
@@ -28,6 +31,7 @@ READING_KEYS = (
     "k_unit",
     "bad_pixels",
 )
+PER_MAP_KEYS = ("light", "incidence", "azimuth")
 CLEANING_KEYS = ("background", "centre", "molecule_azimuth", "flux", "mask", "k_max")
 
 
@@ -105,9 +109,16 @@ reading_options = _together(
 )
 
 light_options = _together(
-    _flag("--light", str, "KIND", "The light: p, s, circular, unpolarized or toroid."),
-    _flag("--incidence", NUMBER, "DEG", "The light's angle from the surface normal."),
-    _flag("--azimuth", NUMBER, "DEG", "The light's azimuth, from kx towards ky.  [default: 0]"),
+    _flag("--light", str, "KIND", "The light: p, s, circular, C+, C-, unpolarized or toroid."),
+    _flag("--incidence", str, "DEG", "The light's angle from the surface normal."),
+    _flag(
+        "--azimuth",
+        str,
+        "DEG",
+        "The light's azimuth, from kx towards ky. These three also take a list, with a value for each map "
+        "in order of energy.  [default: 0]",
+    ),
+    _flag("--damping", NUMBER_OR_AUTO, "auto|GAMMA", "Damping of the final state, in 1/Å.  [default: 0]"),
 )
 
 cleaning_options = _together(
@@ -123,21 +134,49 @@ cleaning_options = _together(
 )
 
 
-def pop_light(options: dict[str, Any]) -> Light | None:
-    """The light that `light_options` describe, whose keys are removed from `options`."""
+def pop_light(options: dict[str, Any], count: int | None = None) -> Light | tuple[Light, ...] | None:
+    """The light of `count` maps that `light_options` describe, whose keys are removed from `options`."""
     from fasttomo.measurement.light import Light
 
-    polarization, incidence, azimuth = (options.pop(key) for key in ("light", "incidence", "azimuth"))
-    if polarization is None:
-        if incidence is not None or azimuth is not None:
+    kind, incidence, azimuth, damping = (options.pop(key) for key in (*PER_MAP_KEYS, "damping"))
+    if kind is None:
+        if (incidence, azimuth, damping) != (None, None, None):
             raise InputError(
-                "--incidence and --azimuth describe the light. Give --light too, such as --light p."
+                "--incidence, --azimuth and --damping describe the light. Give --light too, as in --light p."
             )
         return None
-    light = Light(polarization, incidence or 0, azimuth or 0)
-    if incidence is None and light.polarization != "s":
-        raise InputError(f"--light {polarization} needs --incidence, in degrees from the surface normal.")
-    return light
+    kinds = re.split(r"[,;\s]+", kind.strip(",; "))
+    incidences, azimuths = _angles("--incidence", incidence, count), _angles("--azimuth", azimuth, count)
+    longest = max(len(kinds), len(incidences), len(azimuths))
+    if {len(kinds), len(incidences), len(azimuths)} - {1, longest}:
+        raise InputError(
+            f"--light, --incidence and --azimuth hold {len(kinds)}, {len(incidences)} and {len(azimuths)} "
+            "values. Give each of them one value, or one for each map."
+        )
+    columns = zip(cycle(kinds), cycle(incidences), cycle(azimuths))
+    lights = tuple(Light(*geometry, damping or 0) for geometry in islice(columns, longest))
+    if incidence is None and any(light.polarization != "s" for light in lights):
+        raise InputError(f"--light {kind} needs --incidence, in degrees from the surface normal.")
+    return lights if longest > 1 else lights[0]
+
+
+def _angles(flag: str, text: str | None, count: int | None) -> tuple[float, ...]:
+    """One angle, or a list. 68,5 is one; 0,90 is two if there are two maps."""
+    if text is None:
+        return (0.0,)
+    if pair := re.fullmatch(r"\s*([-+−]?\d*),(\d+)\s*", text):
+        one, two = f"{pair[1]}.{pair[2]}", f"{pair[1]};{pair[2]}"
+        like_decimal = not pair[1][-1:].isdigit() or (len(pair[2]) == 1 and pair[2] != "0")
+        text = two if count == 2 and not like_decimal else one
+        if count == 2 or (count and not like_decimal):
+            meaning = "an angle for each of the two maps" if text == two else f"{one}° for all maps"
+            remedy = f"write {one}" if text == two else f"give one for each map, as in {pair[1]}.0,{pair[2]}"
+            message = f"{flag} {pair[0]} is taken as {meaning}. Otherwise {remedy}."
+            warnings.warn(message, DataWarning, stacklevel=2)
+    try:
+        return parse_numbers(text)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
 
 
 def load(paths: Sequence[Any], options: dict[str, Any]) -> tuple[Maps, Cleaning]:
@@ -145,8 +184,10 @@ def load(paths: Sequence[Any], options: dict[str, Any]) -> tuple[Maps, Cleaning]
     from fasttomo.io.maps.reading import read_maps
     from fasttomo.measurement.cleaning import Cleaning
 
-    cleaning = Cleaning(pop_light(options), **{key: options.pop(key) for key in CLEANING_KEYS})
-    return read_maps(paths, **{key: options.pop(key) for key in READING_KEYS}), cleaning
+    # A mistake in the flags should show before a long read, but the lists of the light need the count.
+    cleaning = Cleaning(pop_light(dict(options)), **{key: options.pop(key) for key in CLEANING_KEYS})
+    maps = read_maps(paths, **{key: options.pop(key) for key in READING_KEYS})
+    return maps, replace(cleaning, light=pop_light(options, len(maps)))
 
 
 worker_options = _together(

@@ -35,7 +35,7 @@ def simulate(cube: Path, output: Path, orbital: int | None, force: bool, **optio
 
     check_writable(output, inputs=[cube])
     check_replaceable(output, is_written_here, force)
-    light = pop_light(options)
+    light = pop_light(options, len(options["energies"]))
     given = {name: value for name, value in options.items() if value is not None}
     maps = simulation.simulate(read_cube(cube, orbital), light=light, **given)
     write_maps(output, maps)

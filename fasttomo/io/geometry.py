@@ -87,7 +87,8 @@ def _frames(path: Path) -> list[Atoms]:
             return _read_with_ase(path, kind)
         with tempfile.TemporaryDirectory() as folder:  # some of ASE's readers take only a file's name
             decoded = Path(folder) / "geometry"
-            decoded.write_text(text.rstrip() + "\n\n" * (kind == "gaussian-in") + "\n", encoding="utf-8")
+            text = text.rstrip() + "\n" + "\n\n" * (kind == "gaussian-in")  # a blank line ends its atoms
+            decoded.write_text(text, "ascii", errors="replace")  # ASE opens it in the locale's encoding
             return _read_with_ase(decoded, kind)
     except (InputError, MemoryError):
         raise

@@ -27,7 +27,7 @@ CLASSES = {
 }
 UNITS = {
     "angstrom": ("origin", "axes", "positions", "size", "thickness", "voxel", "margin", "resolution"),
-    "1/angstrom": ("kx", "ky", "k_max", "lowpass", "blur", "centre", "mask"),
+    "1/angstrom": ("kx", "ky", "k_max", "lowpass", "blur", "centre", "mask", "damping"),
     "angstrom^(-3/2)": ("values", "spread"),
     "eV": ("kinetic_energy", "energies"),
     "degree": ("incidence", "azimuth", "molecule_azimuth"),

@@ -46,7 +46,7 @@ def find_centre(signal: Map, light: Light | None) -> tuple[float, float] | None:
     return (float(best.x[0]), float(best.x[1])) if best.fun < 1 - MIN_CORRELATION else None
 
 
-def find_azimuth(signals: Sequence[Map], light: Light | None) -> float | None:
+def find_azimuth(signals: Sequence[Map], lights: Sequence[Light | None]) -> float | None:
     """The angle within ±45° of a mirror line that the centred maps share; None if there is none."""
 
     def convolved(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -54,7 +54,7 @@ def find_azimuth(signals: Sequence[Map], light: Light | None) -> float | None:
 
     # A mirror at φ pairs the angle θ with 2φ − θ, so sums over all pairs are convolutions around the rings.
     cross, power = np.zeros(ANGLES), np.zeros(ANGLES)
-    for signal in signals:
+    for signal, light in zip(signals, lights, strict=True):
         kx, ky, factor = _rings(signal, light, rings=48, angles=ANGLES)
         values = _sampler(signal)(kx, ky)
         factor, values = factor * np.isfinite(values), np.nan_to_num(values)

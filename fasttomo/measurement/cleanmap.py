@@ -1,13 +1,14 @@
 """A map ready to be fitted, and the operations that move it between pixel grids."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
 
 from fasttomo.measurement import limits
+from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import normal_momentum, wavenumber
 
 ON_GRID = 2e-3  # pixels. Closer positions are the same: axes are often stored in single precision.
@@ -18,6 +19,7 @@ class CleanMap:
     """Three finite arrays [kx, ky] such that expected counts = exposure·|FT(orbital)|² + background.
 
     `counts` is what was measured. All three are 0 where a pixel is unmeasured or dropped.
+    `light` is the one whose factor the exposure holds, on these axes and with its damping as a number.
     """
 
     kinetic_energy: float
@@ -26,6 +28,7 @@ class CleanMap:
     counts: np.ndarray
     exposure: np.ndarray
     background: np.ndarray
+    light: Light | None = None
 
     @property
     def kz(self) -> np.ndarray:
@@ -46,9 +49,17 @@ class CleanMap:
     def arrays(self) -> np.ndarray:
         return np.stack([self.counts, self.exposure, self.background])
 
+    def on(
+        self, kx: np.ndarray, ky: np.ndarray, arrays: Iterable[np.ndarray], degrees: float = 0
+    ) -> "CleanMap":
+        """The map with other arrays, on axes that are turned by `degrees`."""
+        counts, exposure, background = arrays
+        light = self.light and self.light.turned(degrees)
+        return CleanMap(self.kinetic_energy, kx, ky, counts, exposure, background, light)
+
     def within(self, keep: np.ndarray) -> "CleanMap":
         """The map with every pixel outside `keep` dropped."""
-        return CleanMap(self.kinetic_energy, self.kx, self.ky, *np.where(keep, self.arrays, 0.0))
+        return self.on(self.kx, self.ky, np.where(keep, self.arrays, 0.0))
 
 
 def spacing(axis: np.ndarray) -> float:
@@ -92,7 +103,7 @@ def resampled(source: CleanMap, kx: np.ndarray, ky: np.ndarray, degrees: float =
         ndimage.map_coordinates(a, at, order=order, mode="nearest").clip(min(a.min(), 0)) for a in arrays
     ]
     seen = ndimage.map_coordinates(measured.astype(float), at, order=1, mode="constant") > 1 - 1e-9
-    result = CleanMap(source.kinetic_energy, kx, ky, *moved)
+    result = source.on(kx, ky, moved, degrees)
     return result.within(seen & (result.exposure > 0))
 
 
@@ -111,30 +122,32 @@ def upright(source: CleanMap, degrees: float) -> CleanMap:
         source = resampled(source, kx, ky)
     for _ in range(int(quarters) % 4):
         arrays = np.rot90(source.arrays, -1, axes=(1, 2)).copy()
-        source = CleanMap(source.kinetic_energy, source.ky, -source.kx[::-1], *arrays)
+        source = source.on(source.ky, -source.kx[::-1], arrays, 90)
     return source
 
 
 def merged(repeats: Sequence[CleanMap]) -> CleanMap:
-    """The sum of maps of one energy, on the finest of their grids, extended to hold them all."""
+    """The sum of maps of one energy and light, on the finest of their grids, extended to hold them all."""
     if len(repeats) == 1:
         return repeats[0]
     kx, ky = _common_axis([each.kx for each in repeats]), _common_axis([each.ky for each in repeats])
     energy = float(np.mean([each.kinetic_energy for each in repeats]))
-    return CleanMap(energy, kx, ky, *np.sum([resampled(each, kx, ky).arrays for each in repeats], axis=0))
+    total = np.sum([resampled(each, kx, ky).arrays for each in repeats], axis=0)
+    return replace(repeats[0].on(kx, ky, total), kinetic_energy=energy)
 
 
 def symmetrised(clean_map: CleanMap, mirrors: tuple[bool, bool] = (False, False)) -> CleanMap:
     """The sum of a map over k → −k and the `mirrors` in kx and ky, on symmetric axes.
 
     This fills what was measured on one side only. Together with k → −k, either mirror implies the other.
+    The exposure is summed too, so it no longer has the shape of the light's factor.
     """
     kx, ky = (_mirrored_axis(axis) for axis in (clean_map.kx, clean_map.ky))
     arrays = resampled(clean_map, kx, ky).arrays
     arrays = arrays + arrays[:, ::-1, ::-1]
     if any(mirrors):
         arrays = arrays + arrays[:, ::-1]
-    result = CleanMap(clean_map.kinetic_energy, kx, ky, *arrays)
+    result = clean_map.on(kx, ky, arrays)
     return result.within(result.kz > 0)
 
 

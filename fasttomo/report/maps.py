@@ -25,15 +25,15 @@ def plot_maps(path: str | os.PathLike[str], maps: Maps, cleaned: CleanMaps) -> N
     """Draw each map as read, cleaned and symmetrised, into a PNG, PDF or SVG file."""
     if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
         raise InputError(f"{path}: the name does not tell the format. End it in .png, .pdf or .svg.")
-    drawn = [maps[i] for i in np.linspace(0, len(maps) - 1, min(len(maps), MOST_DRAWN)).round().astype(int)]
+    drawn = np.linspace(0, len(maps) - 1, min(len(maps), MOST_DRAWN)).round().astype(int).tolist()
     columns = math.ceil(len(drawn) / 8)  # of three panels each
     rows = math.ceil(len(drawn) / columns)
     # A bare Figure needs no display, and leaves pyplot's state alone.
     figure = Figure(figsize=(3 * columns * PANEL + 0.5, rows * PANEL + 0.9))
     width, height = figure.get_size_inches()
     figure.subplots_adjust(0.75 / width, 0.65 / height, 1 - 0.1 / width, 1 - 0.65 / height, 0.25, 0.3)
-    for number, raw in enumerate(drawn):
-        clean = cleaned.nearest(raw.kinetic_energy)
+    for number, index in enumerate(drawn):
+        raw, clean = maps[index], cleaned.made_from(maps, index)
         stages: list[Map | CleanMap] = [raw, clean, symmetrised(clean)]
         for stage, shown in enumerate(stages):
             column, row = divmod(number, rows)

@@ -130,7 +130,8 @@ def test_the_last_step_of_a_gaussian_optimisation(read):
     def step(unit):
         rule, row = " " + "-" * 69 + "\n", "{i:7}{n:11}           0    {x:12.6f}{y:12.6f}{z:12.6f}"
         head = " Center     Atomic      Atomic   Coordinates (Angstroms)\n Number  Number  Type  X  Y  Z\n"
-        return f"   Input orientation:\n{rule}{head}{rule}{listed(thiophene(), row, unit)}{rule} SCF Done: E = -5\n"
+        table = listed(thiophene(), row, unit)
+        return f"   Input orientation:\n{rule}{head}{rule}{table}{rule} SCF Done: E = -5\n"
 
     assert_same(read(" Entering Gaussian System, Link 0=g16\n" + step(0.95) + step(1), "a.out"), thiophene())
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fasttomo.errors import DataWarning, InputError
-from fasttomo.measurement.light import POLARIZATIONS, Light
+from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import normal_momentum
 from fasttomo.model.orbital import Orbital
 from fasttomo.model.simulation import simulate
@@ -84,7 +84,7 @@ def test_a_coarse_grid_is_warned_of():
         simulate(Orbital.centred(np.ones((2, 2, 2)), 1.0), [60], pixel=0.5)
 
 
-@pytest.mark.parametrize("polarization", POLARIZATIONS)
+@pytest.mark.parametrize("polarization", ["p", "s", "circular", "unpolarized", "toroid"])
 def test_light_factors_match_kmap(shared, polarization):
     with np.load(shared / "maps" / "kmap_ptcda_light.npz") as file:
         kx, ky, bare, lit = file["kx"], file["ky"], file["bare"], file[polarization]
