@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fasttomo.errors import DataWarning, InputError
-from fasttomo.measurement import dropping, exposure, framing
+from fasttomo.measurement import dropping, exposure, framing, noise
 from fasttomo.measurement.cleaning_settings import Cleaning
 from fasttomo.measurement.cleanmap import CleanMap, is_uniform, merged, symmetrised, upright
 from fasttomo.measurement.light import lights_for
@@ -27,6 +27,8 @@ class CleanMaps:
     steps: tuple[str, ...]
     counted: bool
     origins: tuple[tuple[int, ...], ...] = ()  # for each clean map, the numbers of the measured ones in it
+    centre: tuple[float, float] = (0.0, 0.0)  # as given, or the median of those found
+    azimuth: float = 0.0  # by which the maps were turned back
 
     def nearest(self, energy: float) -> CleanMap:
         return min(self.maps, key=lambda each: abs(each.kinetic_energy - energy))
@@ -44,20 +46,20 @@ def clean(maps: Maps, cleaning: Cleaning = NOTHING_KNOWN) -> CleanMaps:
     flux = exposure.fluxes(cleaning, len(maps), steps)
     raw = dropping.without_defects(list(maps), cleaning, steps)
     raw = dropping.within_view(framing.centred(raw, cleaning, steps), cleaning, steps)
-    counted = all(_holds_counts(each.intensity) for each in raw)
+    x, y = np.median([(a.kx[0] - b.kx[0], a.ky[0] - b.ky[0]) for a, b in zip(maps, raw, strict=True)], axis=0)
+    counted = all(each.uncertainty is None and _holds_counts(each.intensity) for each in raw)
     levels = exposure.backgrounds(raw, cleaning, steps)
     azimuth = framing.molecule_azimuth(raw, levels, cleaning, steps)
     if not all(is_uniform(each.kx) and is_uniform(each.ky) for each in raw):
         steps.append("Resampled maps with uneven axes onto even ones.")
-    cleaned = list(map(exposure.exposed, raw, flux, levels, lights))
+    cleaned = noise.levelled(list(map(exposure.exposed, raw, flux, levels, lights)), raw, steps)
     cleaned = [upright(each, azimuth) for each in cleaned]
     origins = _repeats(cleaned, steps)
     cleaned = [merged([cleaned[number] for number in origin]) for origin in origins]
     cleaned = exposure.lit([each.within(each.kz > 0) for each in cleaned], lights, steps)
     kept = sorted(_with_signal(cleaned, steps), key=lambda number: cleaned[number].kinetic_energy)
-    return CleanMaps(
-        tuple(cleaned[i] for i in kept), tuple(steps), counted, tuple(tuple(origins[i]) for i in kept)
-    )
+    sources = tuple(tuple(origins[i]) for i in kept)
+    return CleanMaps(tuple(cleaned[i] for i in kept), tuple(steps), counted, sources, (x, y), azimuth)
 
 
 def _holds_counts(image: np.ndarray) -> bool:

@@ -9,15 +9,21 @@ from fasttomo.measurement import defects
 from fasttomo.measurement.cleaning_settings import Cleaning
 from fasttomo.measurement.maps import Map, normal_momentum
 
+HOT_SIGMAS = 3  # one stray electron gives a fitted amplitude of 1 σ, however dark its surroundings
+
 
 def without_defects(maps: list[Map], cleaning: Cleaning, steps: list[str]) -> list[Map]:
     def masked(each: Map) -> np.ndarray:
         return np.any([np.hypot(each.kx[:, None] - x, each.ky - y) <= r for x, y, r in cleaning.mask], axis=0)
 
-    maps = _drop(maps, defects.padding, "zeros that only pad the maps", steps)
+    def hot(each: Map) -> np.ndarray:
+        noise = 0 if each.uncertainty is None else each.uncertainty
+        return defects.hot_pixels(each) & (each.intensity > HOT_SIGMAS * noise)
+
+    maps = _drop(maps, _padding, "zeros that only pad the maps", steps)
     if cleaning.mask:
         maps = _drop(maps, masked, "masked pixels", steps)
-    return _drop(maps, defects.hot_pixels, "hot pixels", steps)
+    return _drop(maps, hot, "hot pixels", steps)
 
 
 def within_view(maps: list[Map], cleaning: Cleaning, steps: list[str]) -> list[Map]:
@@ -33,6 +39,16 @@ def within_view(maps: list[Map], cleaning: Cleaning, steps: list[str]) -> list[M
             maps, lambda m: np.hypot(m.kx[:, None], m.ky) > k_max, f"pixels beyond {k_max:g} Å⁻¹", steps
         )
     return maps
+
+
+def _padding(each: Map) -> np.ndarray:
+    """Padding is told by the size of one count, and a fitted amplitude can be any fraction of that."""
+    if each.uncertainty is None or not (each.intensity > 0).any():
+        return defects.padding(each)
+    bright = each.intensity >= np.quantile(each.intensity[each.intensity > 0], 0.99)
+    one_count = np.median(each.uncertainty[bright] ** 2 / each.intensity[bright])
+    whole = np.where(each.intensity == 0, 0, np.maximum(np.abs(each.intensity), one_count))
+    return defects.padding(replace(each, intensity=whole))
 
 
 def _drop(maps: list[Map], find: Callable[[Map], np.ndarray], what: str, steps: list[str]) -> list[Map]:

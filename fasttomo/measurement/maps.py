@@ -1,7 +1,7 @@
 """Momentum maps as they were measured."""
 
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
 
@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fasttomo.errors import DataWarning, InputError
+from fasttomo.extras import optional_library
 from fasttomo.measurement import limits
+from fasttomo.measurement.line_shapes import LineShapes
 
 PEAK_WIDTH = 1.5  # eV. Maps closer in energy than this are slices through one peak.
 
@@ -49,7 +51,8 @@ def check_energy(energy: float, source: str) -> None:
 class Map:
     """One map: `intensity[kx, ky]` with NaN where nothing was measured, axes in Å⁻¹, energy in eV.
 
-    The axes may come in either direction; they ascend after construction.
+    The axes may come in either direction; they ascend after construction. `uncertainty` is the σ of each
+    pixel, for intensities that were fitted and not counted.
     """
 
     intensity: np.ndarray
@@ -57,6 +60,7 @@ class Map:
     ky: np.ndarray
     kinetic_energy: float
     source: str = ""
+    uncertainty: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         source = self.source or "map"
@@ -71,6 +75,12 @@ class Map:
             )
         limits.check_maps(1, intensity.shape, source)
         intensity[np.isinf(intensity)] = np.nan  # left by a division by a flat field
+        images = {"intensity": intensity}
+        if self.uncertainty is not None:
+            sigma = images["uncertainty"] = real_array(self.uncertainty, f"{source}: the uncertainty")
+            if sigma.shape != intensity.shape or (sigma < 0).any():
+                raise InputError(f"{source}: the uncertainty must be a σ of 0 or more for each pixel.")
+            intensity[~np.isfinite(sigma)] = np.nan
         for index, name in enumerate(("kx", "ky")):
             axis = real_array(getattr(self, name), f"{source}: {name}")
             if axis.shape != (intensity.shape[index],):
@@ -81,20 +91,54 @@ class Map:
             order = np.argsort(axis)
             if not (np.isfinite(axis).all() and (np.diff(axis[order]) > 0).all()):
                 raise InputError(f"{source}: {name} must hold finite values in Å⁻¹, each of them once.")
-            intensity = intensity.take(order, index)
+            images = {key: image.take(order, index) for key, image in images.items()}
             object.__setattr__(self, name, axis[order])
-        for array in (intensity, self.kx, self.ky):
+        for array in (*images.values(), self.kx, self.ky):
             array.flags.writeable = False
-        object.__setattr__(self, "intensity", intensity)
+        for name, image in images.items():
+            object.__setattr__(self, name, image)
         object.__setattr__(self, "kinetic_energy", energy.item())
+
+    def to_xarray(self) -> Any:
+        """A DataArray [kx, ky], which `read_maps` takes back."""
+        return Maps([self]).to_xarray()[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """All pixels of a map together, at `binding` eV, with the fitted `peaks[peak, slice]` and background."""
+
+    binding: np.ndarray
+    measured: np.ndarray
+    peaks: np.ndarray
+    background: np.ndarray
+    shapes: LineShapes
+    wanted: int  # the peak whose amplitude the map is
+
+    def __str__(self) -> str:
+        shapes = self.shapes
+        peaks = [f"{c:.3f} eV ({w:.2f} wide)" for c, w in zip(shapes.centres, shapes.widths, strict=True)]
+        wanted = peaks.pop(self.wanted)
+        beside = f", beside {' and '.join(peaks)}" * bool(peaks)
+        edge = f" with a Fermi edge at {shapes.edge[0]:z.3f} eV" if shapes.edge else ""
+        return (
+            f"the area of the peak at {wanted}{beside}, over a sloping background{edge}, fitted to "
+            f"{len(self.binding)} slices from {self.binding.min():z.3g} to {self.binding.max():z.3g} eV"
+        )
 
 
 class Maps(Sequence[Map]):
-    """Maps in order of energy, each on its own pixel grid, with notes on how they were read."""
+    """Maps in order of energy, each on its own pixel grid, with notes on how they were read.
 
-    def __init__(self, maps: Iterable[Map], notes: Iterable[str] = ()) -> None:
+    `spectra` holds the fit in energy of each map that is the amplitude of a peak.
+    """
+
+    def __init__(
+        self, maps: Iterable[Map], notes: Iterable[str] = (), spectra: Mapping[Map, Spectrum] | None = None
+    ) -> None:
         self._maps = tuple(sorted(maps, key=lambda each: each.kinetic_energy))
         self._notes = tuple(notes)
+        self.spectra = {each: spectra[each] for each in self._maps if spectra and each in spectra}
         if not self._maps:
             raise InputError("There are no maps. Give at least one.")
         limits.check_maps(len(self._maps), (1, 1), "maps")
@@ -122,12 +166,24 @@ class Maps(Sequence[Map]):
     def notes(self) -> tuple[str, ...]:
         return self._notes
 
+    def to_xarray(self) -> Any:
+        """A DataArray [kinetic_energy, kx, ky], for maps that share a pixel grid."""
+        kx, ky = self[0].kx, self[0].ky
+        if not all(np.array_equal(each.kx, kx) and np.array_equal(each.ky, ky) for each in self):
+            raise InputError("The maps have different pixel grids. Convert each map with its own to_xarray.")
+        axes = {"kinetic_energy": (self.energies, "eV"), "kx": (kx, "1/Å"), "ky": (ky, "1/Å")}
+        coordinates = [(name, values, {"units": unit}) for name, (values, unit) in axes.items()]
+        stack = np.stack([each.intensity for each in self])
+        return optional_library("xarray", "to_xarray").DataArray(stack, coordinates, name="intensity")
+
     @overload
     def __getitem__(self, index: int) -> Map: ...
     @overload
     def __getitem__(self, index: slice) -> "Maps": ...
     def __getitem__(self, index: int | slice) -> "Map | Maps":
-        return Maps(self._maps[index], self._notes) if isinstance(index, slice) else self._maps[index]
+        if isinstance(index, slice):
+            return Maps(self._maps[index], self._notes, self.spectra)
+        return self._maps[index]
 
     def __len__(self) -> int:
         return len(self._maps)
@@ -146,12 +202,13 @@ def count_shells(energies: ArrayLike) -> int:
 
 
 def require_shells(energies: ArrayLike) -> None:
-    """Refuse data that say nothing of the orbital along z, and warn of data that say little."""
+    """For a method that assumes nothing along z: refuse data that say nothing of it, and warn of little."""
     count = count_shells(energies)
     if count < 2:
         raise InputError(
             f"The maps hold one shell, at a kinetic energy of {np.mean(np.ravel(energies)):.1f} eV, which "
-            "does not determine a 3D orbital. More photon energies are needed: measure four or more."
+            "does not determine a 3D orbital by the plain method. More photon energies are needed: measure "
+            "four or more, or leave out --plain, so that the profile along z is taken from the atoms."
         )
     if count < 4:
         warnings.warn(

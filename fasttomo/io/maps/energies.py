@@ -10,8 +10,11 @@ from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.maps.axes import Axis, Role, energy_scale
 from fasttomo.io.maps.recording import Reading, Recording
 from fasttomo.measurement.maps import PEAK_WIDTH, real_array
+from fasttomo.measurement.peaks import require_slices
 
 WINDOW = 0.6  # eV: most of an orbital's peak, and little of its neighbours
+FITTED_WINDOW = 2.4  # eV: two usual widths on either side of a peak, which leaves some background in view
+SAME_PEAK = 0.1  # eV between the binding energy and the peak that it names
 SPECTRUM_STEP = 0.75  # eV. Kinetic energies further apart are separate measurements.
 LOWEST_KINETIC = 6.0  # eV. An axis that stays below this may as well be binding energy.
 
@@ -91,26 +94,67 @@ class Energies:
 
     def of_spectrum(self, axis: Axis) -> tuple[float, slice, str]:
         """The kinetic energy of the map, the slices to add up for it, and a phrase that says which."""
+        values = self._ordered(axis)
+        if self.expected is None and self._is_kinetic(axis.role, values) and np.ptp(values) <= PEAK_WIDTH:
+            return float(values.mean()), slice(0, len(values)), _summed(values, "kinetic energy")
+        energy, centre, kind = self._located(axis.role, values)
+        distance = np.abs(values - centre)
+        chosen = np.flatnonzero(distance <= max(self.window / 2, distance.min()) + 1e-4)
+        return energy, slice(int(chosen[0]), int(chosen[-1]) + 1), _summed(values[chosen], kind)
+
+    def of_peaks(self, axis: Axis, peaks: Sequence[float]) -> tuple[float, slice, np.ndarray, int]:
+        """The kinetic energy of the map, the slices to fit, their binding energies, and the wanted peak."""
+        listed = ", ".join(f"{peak:g}" for peak in peaks)
+        if self.binding is None:
+            raise InputError(
+                f"{self.source}: say with --binding-energy which peak is wanted, of {listed} eV."
+            )
+        wanted = int(np.abs(np.subtract(peaks, self.binding)).argmin())
+        if abs(peaks[wanted] - self.binding) > SAME_PEAK + 1e-9:
+            raise InputError(
+                f"{self.source}: the binding energy of {self.binding:g} eV is none of the peaks at "
+                f"{listed} eV. Give one of them as --binding-energy, or add it to --peaks."
+            )
+        if self.expected is None:
+            raise InputError(
+                f"{self.source}: --peaks needs the kinetic energy of the wanted peak. {self.remedy}."
+            )
+        values = self._ordered(axis)
+        energy, centre, kind = self._located(axis.role, values)
+        binding = self.binding + (values - centre) * (1 if kind == "binding energy" else -1)
+        for peak in peaks:
+            if not _covers(binding, peak):
+                raise InputError(
+                    f"{self.source}: the peak at {peak:g} eV lies outside the energy axis, which covers "
+                    f"binding energies from {binding.min():z.3g} to {binding.max():z.3g} eV. Correct it, or "
+                    "leave it out."
+                )
+        margin = self.window / 2 + 1e-4
+        chosen = np.flatnonzero((binding >= min(peaks) - margin) & (binding <= max(peaks) + margin))
+        require_slices(len(chosen), len(peaks), self.source)
+        return energy, slice(int(chosen[0]), int(chosen[-1]) + 1), binding[chosen], wanted
+
+    def _ordered(self, axis: Axis) -> np.ndarray:
         values = electronvolts(axis, self.source)
         steps = np.diff(values)
         if not ((steps > 0).all() or (steps < 0).all()):
             raise InputError(f"{self.source}: the energy axis is not in order. Sort it and save it again.")
+        return values
+
+    def _located(self, role: Role | None, values: np.ndarray) -> tuple[float, float, str]:
+        """The orbital's kinetic energy, its place on the axis, and what kind of energy the axis holds."""
         span = f"{self.source}: the energy axis runs from {values.min():g} to {values.max():g} eV"
-        if self._is_kinetic(axis.role, values):
+        if self._is_kinetic(role, values):
             kind = "kinetic energy"
             if self.expected is None:
-                if np.ptp(values) <= PEAK_WIDTH:
-                    return float(values.mean()), slice(0, len(values)), _summed(values, kind)
                 raise InputError(f"{span}, more than one peak. {self.remedy}, or --energies, to choose one.")
             energy = centre = self.expected
         else:
             if self.expected is None or self.binding is None:
-                certainty = (
-                    "so it is not" if values.min() <= 0 or axis.role != Role.ENERGY else "too low to be"
-                )
+                certainty = "so it is not" if values.min() <= 0 or role != Role.ENERGY else "too low to be"
                 remedy = self.remedy if self.expected is None else "Give --binding-energy"
                 raise InputError(f"{span}, {certainty} kinetic energy. {remedy}.")
-            sign = self._sign(axis.role, values, self.binding)
+            sign = self._sign(role, values, self.binding)
             energy, centre = self.expected, sign * self.binding
             kind = "binding energy" if sign > 0 else "E − E_F"
         if not _covers(values, centre):
@@ -118,9 +162,7 @@ class Energies:
                 f"{span} in {kind}, and so misses {centre:g} eV. Check the energies given; "
                 "--binding-energy is positive below the Fermi level."
             )
-        distance = np.abs(values - centre)
-        chosen = np.flatnonzero(distance <= max(self.window / 2, distance.min()) + 1e-4)
-        return energy, slice(int(chosen[0]), int(chosen[-1]) + 1), _summed(values[chosen], kind)
+        return energy, centre, kind
 
     def _is_kinetic(self, role: Role | None, values: np.ndarray) -> bool:
         if role not in (Role.KINETIC, Role.ENERGY) or values.min() <= 0:
@@ -154,7 +196,8 @@ def energies_of(recording: Recording, reading: Reading, first: int, count: int) 
             if len(given) < first + count:
                 raise InputError(
                     f"{recording.source}: {len(given)} energies are given, but with this file there are "
-                    f"{first + count} maps. Give one for each map, in order."
+                    f"{first + count} maps. Give one for each map, in order. If its pages are slices "
+                    "through one peak, give their energies with --energy-axis FIRST LAST."
                 )
             return list(given[first : first + count])
         if stated is not None and len(stated) not in (1, count):
@@ -168,7 +211,9 @@ def energies_of(recording: Recording, reading: Reading, first: int, count: int) 
     photon = each(reading.photon_energies, None if any(kinetic) else recording.photon_energy)
     work_function = recording.work_function if reading.work_function is None else reading.work_function
     binding = recording.binding_energy if reading.binding_energy is None else reading.binding_energy
-    window = WINDOW if reading.window is None else reading.window
+    if binding is None and reading.peaks and len(reading.peaks) == 1:
+        binding = reading.peaks[0]
+    window = (FITTED_WINDOW if reading.peaks else WINDOW) if reading.window is None else reading.window
     return [
         Energies(recording.source, *pair, work_function, binding, recording.fermi_level, window)
         for pair in zip(kinetic, photon, strict=True)

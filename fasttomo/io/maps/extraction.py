@@ -1,20 +1,20 @@
 """From a recording, whatever its format, to maps on calibrated axes."""
 
-import math
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from fasttomo.errors import DataWarning, InputError
+from fasttomo.io.maps.amplitudes import peak_amplitudes
 from fasttomo.io.maps.axes import Role, momentum_scale
-from fasttomo.io.maps.energies import electronvolts, energies_of, is_spectrum
+from fasttomo.io.maps.blocks import Slab
+from fasttomo.io.maps.energies import Energies, electronvolts, energies_of, is_spectrum
 from fasttomo.io.maps.recording import Reading, Recording
 from fasttomo.measurement import limits
-from fasttomo.measurement.maps import Map, Maps, real_array
-
-BLOCK = 2**22  # values read at once
+from fasttomo.measurement.maps import Map, Maps, Spectrum, real_array
 
 
 def extract(
@@ -40,23 +40,58 @@ def extract(
             f"{bad.shape[0]} × {bad.shape[1]}. Save the bad pixels with a row for each ky."
         )
 
-    maps, details = [], []
+    maps, details, spectra = [], [], {}
     for number, known in enumerate(energies_of(recording, reading, first, count)):
         index = [slice(0, length) for length in shape]
         if series is not None:
             index[series] = slice(number, number + 1)
-        if spectrum is None:
-            energy, summed = known.of_image(), ""
-        else:
-            energy, index[spectrum], summed = known.of_spectrum(recording.axes[spectrum])
-        image = _image(recording.data, index, x, y, source)
-        maps.append(Map(image if bad is None else np.where(bad, np.nan, image), kx, ky, energy, source))
-        details.append(f"{energy:.5g} eV{known.derivation}{summed and ', '}{summed}")
+        slab = Slab(recording.data, tuple(index), spectrum, x, y, source)
+        found = (
+            _fitted(recording, slab, known, reading.peaks, bad)
+            if reading.peaks
+            else _read(recording, slab, known)
+        )
+        image = found.intensity if bad is None else np.where(bad, np.nan, found.intensity)
+        maps.append(Map(image, kx, ky, found.energy, source, found.uncertainty))
+        details.append(f"{found.energy:.5g} eV{known.derivation}{found.how and ', '}{found.how}")
+        if found.spectrum:
+            spectra[maps[-1]] = found.spectrum
     labels = ", ".join(axis.label for axis in recording.axes)
     note = f"{source}: {recording.format}, indexed [{labels}], momenta in {unit}; kinetic energy "
     if bad is not None:
         details.append(f"without the {bad.sum()} pixels marked in {reading.bad_pixels}")
-    return Maps(maps, [note + "; ".join(details) + "."])
+    return Maps(maps, [note + "; ".join(details) + "."], spectra)
+
+
+class _Image(NamedTuple):
+    energy: float
+    intensity: np.ndarray
+    how: str = ""
+    uncertainty: np.ndarray | None = None
+    spectrum: Spectrum | None = None
+
+
+def _read(recording: Recording, slab: Slab, known: Energies) -> _Image:
+    """An image as it is, or the sum of a window of slices."""
+    if slab.spectrum is None:
+        stated = recording.uncertainty
+        sigma = None if stated is None else replace(slab, data=stated).summed()
+        return _Image(known.of_image(), slab.summed(), uncertainty=sigma)
+    energy, window, how = known.of_spectrum(recording.axes[slab.spectrum])
+    return _Image(energy, slab.narrowed(window).summed(), how)
+
+
+def _fitted(
+    recording: Recording, slab: Slab, known: Energies, peaks: Sequence[float], bad: np.ndarray | None
+) -> _Image:
+    if slab.spectrum is None:
+        raise InputError(
+            f"{slab.source}: --peaks needs a spectrum in every pixel, but the file has no energy axis "
+            "through the peaks. Give the data before they were summed in energy, or leave out --peaks."
+        )
+    energy, window, binding, wanted = known.of_peaks(recording.axes[slab.spectrum], peaks)
+    amplitude, sigma, spectrum = peak_amplitudes(slab.narrowed(window), binding, peaks, wanted, bad)
+    return _Image(energy, amplitude, str(spectrum), sigma, spectrum)
 
 
 def _check_axes(recording: Recording) -> None:
@@ -65,6 +100,11 @@ def _check_axes(recording: Recording) -> None:
     if len(recording.axes) != len(shape) or 0 in shape:
         raise InputError(
             f"{source}: {len(recording.axes)} axes are named for data of the shape {shape}. Correct the file."
+        )
+    if recording.uncertainty is not None and recording.uncertainty.shape != shape:
+        raise InputError(
+            f"{source}: the uncertainty has the shape {recording.uncertainty.shape}, but the data have "
+            f"{shape}. Save one σ for each pixel, or none."
         )
     for axis, length in zip(recording.axes, shape, strict=True):
         if axis.values is not None and axis.values.shape != (length,):
@@ -129,8 +169,8 @@ def _momenta(
         values, unit = np.linspace(*ends, recording.data.shape[dimension]), reading.k_unit or "1/Å"
     elif axis.values is None:
         raise InputError(
-            f"{source}: the file has no {axis.label} axis. Give the momenta of the first and last column "
-            "with --kx FIRST LAST and of the rows with --ky FIRST LAST, or list the files in a TOML file."
+            f"{source}: the file has no {axis.label} axis. Give the first and last momentum along kx (an "
+            "image's columns) with --kx FIRST LAST and along ky with --ky, or list the files in a TOML file."
         )
     else:
         cause = f"is in {stated!r}, which is not a momentum" if stated else "has no unit"
@@ -139,20 +179,3 @@ def _momenta(
             "(k_unit in Python), or calibrate it with --kx and --ky."
         )
     return values * (momentum_scale(str(unit)) or 1), str(unit)
-
-
-def _image(data: Any, index: list[slice], x: int, y: int, source: str) -> np.ndarray:
-    """`data[index]` summed over all but the dimensions x and y, as [kx, ky]. It is read in blocks."""
-    lengths = [part.stop - part.start for part in index]
-    others = tuple(dimension for dimension in range(len(index)) if dimension not in (x, y))
-    # Blocks follow the slowest dimension, so that each stretch of the file is visited once.
-    outer = next((dimension for dimension, length in enumerate(lengths) if length > 1), x)
-    step = max(1, BLOCK * lengths[outer] // math.prod(lengths))
-    image = np.zeros([lengths[dimension] for dimension in sorted((x, y))])
-    for start in range(index[outer].start, index[outer].stop, step):
-        part = slice(start, min(start + step, index[outer].stop))
-        block = real_array(data[(*index[:outer], part, *index[outer + 1 :])], f"{source}: the data")
-        target = tuple(part if dimension == outer else slice(None) for dimension in sorted((x, y)))
-        with np.errstate(invalid="ignore", over="ignore"):
-            image[target] += block.sum(axis=others)
-    return image if x < y else image.T
