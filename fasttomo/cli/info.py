@@ -61,9 +61,12 @@ def describe_cube(path: Path) -> Description:
     import numpy as np
 
     from fasttomo.io.cube import read_cube_contents
+    from fasttomo.io.signs import warn_unless_orbital
 
     cube = read_cube_contents(path)
     first = next(iter(cube.fields.values()))
+    if not cube.is_density and first.values.any():
+        warn_unless_orbital(first, cube.title, str(path))
     voxel = np.linalg.norm(first.axes, axis=1)
     facts: dict[str, Any] = {
         "kind": "cube",

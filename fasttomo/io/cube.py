@@ -11,16 +11,20 @@ import numpy as np
 
 from fasttomo.errors import DataWarning, InputError, require_type
 from fasttomo.io.atomic import atomic_write
-from fasttomo.io.text import read_text
+from fasttomo.io.lines import Lines
+from fasttomo.io.signs import BOHR, has_one_sign, is_normalised, warn_unless_orbital
+from fasttomo.io.text import first_bytes, preview, read_text
+from fasttomo.io.unwrapping import unwrapped
+from fasttomo.io.xsf import check_xsf_size, is_xsf, read_xsf
 from fasttomo.measurement import limits
 from fasttomo.model.orbital import Orbital
 
-BOHR = 0.529177210903  # Å
 TITLE = "Orbital written by fasttomo"
 # The shortest bond of a molecule is below this in Å, and above it in Bohr.
 SHORTEST_BOND = 1.65
 DENSITY = re.compile(r"(?<![a-z])(density(?![ -]functional|=)|rho|potential)(?![a-z])", re.IGNORECASE)
 ORBITAL = re.compile(r"orbital|wave ?function|(?<![a-z])(mo|homo|lumo|psi)(?![a-z])", re.IGNORECASE)
+LOOPS = re.compile(r"outer loop\W+([xyz])\W+middle loop\W+([xyz])\W+inner loop\W+([xyz])", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,10 @@ class Cube:
 
 
 def read_cube(path: str | os.PathLike[str], orbital: int | None = None) -> Orbital:
-    """The orbital in a cube file, with lengths in Å. If it holds several, `orbital` is the number of one."""
+    """The orbital in a cube or XSF file, which may be compressed, with lengths in Å.
+
+    If the file holds several, `orbital` is the number of one.
+    """
     cube = read_cube_contents(path)
     numbers = ", ".join(map(str, cube.fields))
     if orbital is None and len(cube.fields) > 1:
@@ -48,46 +55,99 @@ def read_cube(path: str | os.PathLike[str], orbital: int | None = None) -> Orbit
     chosen = next(iter(cube.fields.values())) if orbital is None else cube.fields[orbital]
     if not chosen.values.any():
         raise InputError(f"{path}: every value is zero. Export the orbital again.")
-    if _has_one_sign(chosen) and not _is_normalised(chosen):
-        warnings.warn(
-            f"{path}: the values never change sign and are not normalised, so this may be a density. "
-            "If so, export the orbital itself.",
-            DataWarning,
-            stacklevel=2,
-        )
+    warn_unless_orbital(chosen, cube.title, str(path))
     return chosen
 
 
 def read_cube_contents(path: str | os.PathLike[str]) -> Cube:
-    lines = _Lines(read_text(path), str(path))
-    title = lines.comments()
-    atom_count, *origin = lines.numbers("the atom count and the origin", 4, 5)
-    per_voxel = origin.pop() if len(origin) == 4 else 1
-    grid = np.array([lines.numbers("a voxel count and a step", 4) for _ in range(3)])
-    shape = [lines.count(abs(count), "voxel count") for count in grid[:, 0]]
-    limits.check_voxels(shape, str(path))
-    if abs(atom_count) > limits.MAX_ATOMS:
-        raise lines.error(f"{abs(atom_count):g} atoms are above the limit of {limits.MAX_ATOMS:,}")
-    # Some programs leave out the column of charges.
-    rows = [lines.numbers("an atom", 4, 5) for _ in range(int(abs(atom_count)))]
-    atoms = np.array([[row[0], *row[-3:]] for row in rows]).reshape(-1, 4)
-    ids = lines.orbital_numbers() if atom_count < 0 else []
-    depth = len(ids) or lines.count(per_voxel or 1, "number of values in a voxel")
-    limits.check_voxels([*shape, depth] if depth > 1 else shape, str(path))
-    values = lines.values(math.prod(shape) * depth).reshape(*shape, depth)
+    source = str(path)
+    if Path(path).is_file():  # so that a huge grid is refused before its text is read
+        start = preview(first_bytes(Path(path)))
+        if is_xsf(start):
+            check_xsf_size(start, source)
+        elif is_cube(start):
+            _grid(Lines(start, source, "cube"))
+    text = read_text(path)
+    title, fields, numbered = read_xsf(text, source) if is_xsf(text) else _parse_cube(text, source)
+    if not title.startswith(TITLE):
+        fields = dict(zip(fields, unwrapped(list(fields.values())), strict=True))
+    first = next(iter(fields.values()))
+    surely_orbital = numbered or ORBITAL.search(title) or is_normalised(first)
+    return Cube(title, fields, bool(DENSITY.search(title)) and (has_one_sign(first) or not surely_orbital))
 
-    unit = _length_unit(bool((grid[:, 0] < 0).any()), atoms[:, 1:], str(path))
+
+def _grid(lines: Lines) -> tuple[str, list[float], np.ndarray, list[int]]:
+    """The comments, the line of the origin, the three lines of the axes, and the shape."""
+    title = _comments(lines)
+    first = lines.record("the atom count and the origin", 4, 5)
+    grid = np.array([lines.record("a voxel count and a step", 4) for _ in range(3)])
+    shape = [lines.count(abs(count), "voxel count") for count in grid[:, 0]]
+    limits.check_voxels(shape, lines.source)
+    if abs(first[0]) > limits.MAX_ATOMS:
+        raise lines.error(f"{abs(first[0]):g} atoms are above the limit of {limits.MAX_ATOMS:,}")
+    return title, first, grid, shape
+
+
+def _parse_cube(text: str, source: str) -> tuple[str, dict[int, Orbital], bool]:
+    """The comments, the fields, and whether the file numbers them as orbitals."""
+    lines = Lines(text, source, "cube")
+    title, (atom_count, *origin), grid, shape = _grid(lines)
+    per_voxel = origin.pop() if len(origin) == 4 else 1
+    # Some programs leave out the column of charges.
+    rows = [lines.record("an atom", 4, 5) for _ in range(int(abs(atom_count)))]
+    atoms = np.array([[row[0], *row[-3:]] for row in rows]).reshape(-1, 4)
+    ids = _orbital_numbers(lines) if atom_count < 0 else []
+    depth = len(ids) or lines.count(per_voxel or 1, "number of values in a voxel")
+    limits.check_voxels([*shape, depth] if depth > 1 else shape, source)
+    values = lines.values(math.prod(shape) * depth)
+    if re.search(r"[eEdD][-+]\d\d+\s+[-+]?[\d.]+([eEdD][-+]\d)?\Z", text[-80:]) and values[-1]:
+        raise lines.error("the file is cut off inside its last value")
+    if not np.isfinite(values).all():
+        raise lines.error("some values are NaN or infinite")
+    loops = _loops(title, grid[:, 1:])
+    values = values.reshape(*(shape[axis] for axis in loops), depth).transpose(*np.argsort(loops), 3)
+    if "castep2cube" in title and min(shape) > 1:  # its last planes repeat the first
+        values = values[:-1, :-1, :-1]
+
+    unit = _length_unit(bool((grid[:, 0] < 0).any()), atoms[:, 1:], source)
     try:
         first = Orbital(
             values[..., 0], np.array(origin) * unit, grid[:, 1:] * unit, atoms[:, 0], atoms[:, 1:] * unit
         )
     except InputError as error:
-        raise InputError(f"{path}: {error} Check the header.") from None
+        raise InputError(f"{source}: {error} Check the header.") from None
     fields = [first, *(replace(first, values=values[..., index]) for index in range(1, depth))]
-    surely_orbital = ids or ORBITAL.search(title) or _is_normalised(first)
-    is_density = bool(DENSITY.search(title)) and (_has_one_sign(first) or not surely_orbital)
     numbers = ids if len(set(ids)) == depth else range(1, depth + 1)
-    return Cube(title, dict(zip(numbers, fields, strict=True)), is_density)
+    return title, dict(zip(numbers, fields, strict=True)), bool(ids)
+
+
+def _comments(lines: Lines) -> str:
+    """There should be two, blank or not; but editors strip blank lines and people add titles."""
+    top = lines.text[:8192].split("\n")
+    count = next((start for start in (2, 1, 0, 3, 4, 5, 6, 7) if _header_at(top, start)), 2)
+    while 0 < count <= 2 and _header_at(top, count - 1) and top[count - 1].strip():
+        count -= 1  # the atoms look like header lines too
+    return " ".join(" ".join(lines.line() for _ in range(count)).split())
+
+
+def _orbital_numbers(lines: Lines) -> list[int]:
+    """The record after the atoms: how many orbitals, then their numbers, on as many lines as it takes."""
+    first, *numbers = lines.record("the number of orbitals")
+    count = lines.count(first, "number of orbitals")
+    while len(numbers) < count:
+        numbers += lines.record("orbital numbers")
+    if len(numbers) != count or any(number % 1 for number in numbers):
+        raise lines.error(f"line {lines.line_number} should end a list of {count} orbital numbers")
+    return [int(number) for number in numbers]
+
+
+def _loops(title: str, steps: np.ndarray) -> list[int]:
+    """The header's axes from the slowest to the fastest, where the comments give an order."""
+    stated = LOOPS.search(title)
+    loops = ["xyz".index(letter.lower()) for letter in stated.groups()] if stated else []
+    # A header that lists its steps in that order already is only described by the comment.
+    described = loops == np.abs(steps).argmax(axis=1).tolist()
+    return loops if len(set(loops)) == 3 and not described else [0, 1, 2]
 
 
 def is_cube(text: str) -> bool:
@@ -102,16 +162,6 @@ def _header_at(lines: list[str], start: int) -> bool:
     return len(rows) == 4 and all(re.fullmatch(pattern, row) and re.search("[.,]", row) for row in rows)
 
 
-def _has_one_sign(field: Orbital) -> bool:
-    low, high = field.values.min(), field.values.max()
-    return bool(min(-low, high) <= 1e-4 * max(-low, high))
-
-
-def _is_normalised(field: Orbital) -> bool:
-    with np.errstate(over="ignore"):
-        return bool(abs(np.square(field.values).sum() * field.voxel_volume / BOHR**3 - 1) < 0.1)
-
-
 def _length_unit(negative_count: bool, positions: np.ndarray, source: str) -> float:
     """Å for each unit of the file. A negative count means Å to some programs and nothing to others."""
     if not negative_count:
@@ -123,95 +173,9 @@ def _length_unit(negative_count: bool, positions: np.ndarray, source: str) -> fl
         f"{source}: a negative voxel count can mean Å, but the bond lengths only make sense in Bohr, "
         "so Bohr is used.",
         DataWarning,
-        stacklevel=4,
+        stacklevel=5,
     )
     return BOHR
-
-
-def _parse_numbers(text: str) -> np.ndarray:
-    try:
-        return np.array(text.split(), dtype=float)
-    except ValueError:
-        # Fortran: 1.2D-03; 1.2-101, where three digits crowd out the E; and columns that touch.
-        text = text.translate(str.maketrans("dD,", "EE."))
-        text = re.sub(r"(?<=[\d.])([-+]\d{3})(?![\d.])", r"E\1", text)
-        return np.array(re.sub(r"(?<=\d)-", " -", text).split(), dtype=float)
-
-
-class _Lines:
-    """The text of a cube file, consumed from the top."""
-
-    def __init__(self, text: str, source: str) -> None:
-        self.text, self.source = text, source
-        self.position = self.line_number = 0
-
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self.source}: {cause}. Check that it is a whole cube file, or export it again.")
-
-    def line(self) -> str:
-        if self.position >= len(self.text):
-            raise self.error("the file ends inside its header")
-        end = self.text.find("\n", self.position)
-        end = len(self.text) if end < 0 else end
-        line, self.position = self.text[self.position : end], end + 1
-        self.line_number += 1
-        return line
-
-    def comments(self) -> str:
-        """There should be two, blank or not; but editors strip blank lines and people add titles."""
-        top = self.text[:8192].split("\n")
-        count = next((start for start in (2, 1, 0, 3, 4, 5, 6, 7) if _header_at(top, start)), 2)
-        while 0 < count <= 2 and _header_at(top, count - 1) and top[count - 1].strip():
-            count -= 1  # the atoms look like header lines too
-        return " ".join(" ".join(self.line() for _ in range(count)).split())
-
-    def numbers(self, what: str, *lengths: int) -> list[float]:
-        while not (line := self.line().strip()):
-            pass
-        try:
-            numbers = _parse_numbers(line)
-        except ValueError:
-            numbers = np.array([np.nan])
-        if not (np.abs(numbers) < 1e15).all() or numbers[0] % 1 or (lengths and len(numbers) not in lengths):
-            raise self.error(f"line {self.line_number} should hold {what}, but reads {line[:60]!r}")
-        return numbers.tolist()
-
-    def count(self, value: float, what: str) -> int:
-        if value < 1 or value % 1:
-            raise self.error(f"{value:g} is not a possible {what}")
-        return int(value)
-
-    def orbital_numbers(self) -> list[int]:
-        """The record after the atoms: how many orbitals, then their numbers, on as many lines as it takes."""
-        first, *numbers = self.numbers("the number of orbitals")
-        count = self.count(first, "number of orbitals")
-        while len(numbers) < count:
-            numbers += self.numbers("orbital numbers")
-        if len(numbers) != count or any(number % 1 for number in numbers):
-            raise self.error(f"line {self.line_number} should end a list of {count} orbital numbers")
-        return [int(number) for number in numbers]
-
-    def values(self, expected: int) -> np.ndarray:
-        pieces = [np.zeros(0)]
-        gap = re.compile(r"\s|\Z")
-        while self.position < len(self.text):  # in pieces, since a list of all words would dwarf the array
-            found = gap.search(self.text, self.position + 2**20)
-            end = found.end() if found else len(self.text)
-            try:
-                pieces.append(_parse_numbers(self.text[self.position : end]))
-            except ValueError as error:
-                word = str(error).partition(": ")[2][:40]
-                raise self.error(f"{word} among the values is not a number") from None
-            self.position = end
-        values = np.concatenate(pieces)
-        if len(values) != expected:
-            cause = "the file is cut off: it" if len(values) < expected else "the file"
-            raise self.error(f"{cause} holds {len(values):,} values, but its header promises {expected:,}")
-        if re.search(r"[eEdD][-+]\d\d+\s+[-+]?[\d.]+([eEdD][-+]\d)?\Z", self.text[-80:]) and values[-1]:
-            raise self.error("the file is cut off inside its last value")
-        if not np.isfinite(values).all():
-            raise self.error("some values are NaN or infinite")
-        return values
 
 
 def is_written_here(path: Path) -> bool:

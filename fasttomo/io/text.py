@@ -5,8 +5,11 @@ import os
 import re
 import tomllib
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.measurement import limits
@@ -18,29 +21,33 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+PACKED = {"gzip": rb"\x1f\x8b", "bz2": rb"BZh[1-9]1AY&SY", "lzma": rb"\xfd7zXZ\x00"}
 # Line ends, and what word processors put in place of a space and a minus.
 PLAIN = {"\r\r\n": "\n", "\r\n": "\n", "\r": "\n", "\ufeff": "", "\xa0": " ", "\u202f": " ", "\u2212": "-"}
 
 
 def read_text(path: str | os.PathLike[str], names_matter: bool = False) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or the Western Windows code page, with "\\n" line ends."""
+    """The text of a file in UTF-8, UTF-16, UTF-32 or the Western Windows code page, with "\\n" line ends.
+
+    A file that gzip, bzip2 or xz has compressed is unpacked.
+    """
     file = Path(path)
     if file.is_dir():
         raise InputError(f"{path}: this is a folder. Give a file.")
     if not file.exists():
         raise InputError(f"{path}: there is no such file. Check the name.")
-    if file.stat().st_size > limits.MAX_TEXT_BYTES:
+    start = first_bytes(file)[:4096]
+    if not is_text(start):
+        raise InputError(
+            f"{path}: this is not a text file, as a cube or TOML file is. Check the name, or unpack it."
+        )
+    if _is_too_long(file):
         raise InputError(
             f"{path}: the file is above the limit of {limits.MAX_TEXT_BYTES // 2**30} GiB for text. "
             "Save it on a coarser grid."
         )
-    with file.open("rb") as stream:
-        start = stream.read(4096)
-        if not is_text(start):
-            raise InputError(
-                f"{path}: this is not a text file, as a cube or TOML file is. Check the name, or unpack it."
-            )
-        data = start + stream.read()
+    with _unpacked(file) as stream:
+        data = stream.read()
     try:
         text = data.decode(_encoding(start))
     except UnicodeDecodeError:
@@ -55,6 +62,46 @@ def read_text(path: str | os.PathLike[str], names_matter: bool = False) -> str:
             )
             warnings.warn(message, DataWarning, stacklevel=2)
     return _plain(text)
+
+
+def first_bytes(path: Path) -> bytes:
+    """Enough of a file to recognise its format by, unpacked if it is compressed."""
+    with _unpacked(path) as stream:
+        return stream.read(2**16)
+
+
+def is_compressed(path: Path) -> bool:
+    return _unpacker(path) is not None
+
+
+def _unpacker(path: Path) -> Any:
+    with path.open("rb") as stream:
+        start = stream.read(10)
+    return next((import_module(name) for name, mark in PACKED.items() if re.match(mark, start)), None)
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[IO[bytes]]:
+    unpacker = _unpacker(path)
+    with unpacker.open(path) if unpacker else path.open("rb") as stream:
+        try:
+            yield stream
+        except Exception as error:  # each unpacker has its own
+            if not unpacker or isinstance(error, MemoryError):
+                raise
+            raise InputError(
+                f"{path}: the compressed file is cut off or damaged ({error}). Copy or pack it again."
+            ) from error
+
+
+def _is_too_long(path: Path) -> bool:
+    if not is_compressed(path):
+        return path.stat().st_size > limits.MAX_TEXT_BYTES
+    size = 0
+    with _unpacked(path) as stream:  # only counting tells: gzip states its size modulo 4 GiB
+        while size <= limits.MAX_TEXT_BYTES and (block := stream.read(2**20)):
+            size += len(block)
+    return size > limits.MAX_TEXT_BYTES
 
 
 def _western(data: bytes) -> str:

@@ -91,7 +91,8 @@ def test_bond_lengths_tell_what_a_negative_count_means(saved):
         (CUBE.replace("an orbital", "Spin density"), "density"),
         (HEADER.replace("an orbital", "orbital density") + "1 2 3 4 5 6\n", "density"),
         (HEADER + "0 0 0 0 0 0\n", "zero"),
-        (b"\x1f\x8b\x08\x00\x00\x00", "unpack"),
+        (b"PK\x03\x04\x00\x00", "unpack"),
+        (b"\x1f\x8b\x08\x00\x00\x00", "compressed file is cut off"),
     ],
 )
 def test_what_cannot_be_read_is_named(saved, text, cause):
