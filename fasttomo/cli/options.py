@@ -30,6 +30,10 @@ READING_KEYS = (
     "ky",
     "k_unit",
     "bad_pixels",
+    "peaks",
+    "array",
+    "axes",
+    "energy_axis",
 )
 PER_MAP_KEYS = ("light", "incidence", "azimuth")
 CLEANING_KEYS = ("background", "centre", "molecule_azimuth", "flux", "mask", "k_max")
@@ -100,12 +104,16 @@ reading_options = _together(
     _flag("--work-function", NUMBER, "EV", "The sample's work function."),
     _flag("--binding-energy", NUMBER, "EV", "The orbital's energy below the Fermi level."),
     _flag("--window", NUMBER, "EV", "Full width of the energy slices summed into a map.  [default: 0.6]"),
+    _flag("--peaks", Numbers(), "EV,EV,…", "Binding energies of overlapping peaks, to fit in every pixel."),
     _flag("--energies", Numbers(), "LIST", "Kinetic energy of each map in eV, in the order of the files."),
     _flag("--photon-energies", Numbers(), "LIST", "Photon energy of each map in eV, likewise."),
     _flag("--kx", NUMBER, "FIRST LAST", "Momenta of an image's first and last column.", nargs=2),
     _flag("--ky", NUMBER, "FIRST LAST", "Momenta of its first and last row, if they differ.", nargs=2),
     _flag("--k-unit", str, "1/A|1/nm", "Unit of --kx and --ky, and of axes that state none."),
     _flag("--bad-pixels", str, "IMAGE", "A TIFF or text image that is not 0 where pixels are bad."),
+    _flag("--array", str, "NAME", "The array, wave or sheet to read, in a file that holds several."),
+    _flag("--axes", str, "LIST", "The order of a bare array's dimensions, such as map,ky,kx."),
+    _flag("--energy-axis", NUMBER, "FIRST LAST", "Energies of a stack's pages: kinetic or E − E_F.", nargs=2),
 )
 
 light_options = _together(

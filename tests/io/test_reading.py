@@ -57,7 +57,7 @@ def save_kmap(path, data, axes, **more):
 
 @pytest.mark.parametrize("order", list(permutations(range(3))))
 def test_axes_in_any_order(tmp_path, order, monkeypatch):
-    monkeypatch.setattr("fasttomo.io.maps.extraction.BLOCK", 40)  # so that it takes several
+    monkeypatch.setattr("fasttomo.io.maps.blocks.BLOCK", 40)  # so that it takes several
     assert_is_image(*read_maps(save_nexus(tmp_path / "a", order=order), **KNOWN))
 
 

@@ -21,6 +21,13 @@ class Role(Enum):
     MAP = r"maps?|images?|index|frames?"
 
 
+ENERGIES = (Role.KINETIC, Role.BINDING, Role.ABOVE_FERMI, Role.ENERGY)  # of the electron
+ANGLE = re.compile(
+    r".*angle.*|angular.?|(theta|phi|psi|chi|alpha|beta|[θφϕψχαβ]|polar|tilt|azimuth|defl(ect(or|ion))?)[xy\d]?"
+)
+ANGLE_UNIT = re.compile(r"°|º|deg(rees?|\.)?|m?rad(ians?)?", re.IGNORECASE)
+
+
 def plain(label: str) -> str:
     """A label without its case, punctuation and bracketed unit."""
     return re.sub(r"[(\[].*|[\W_]", "", unicodedata.normalize("NFKC", label).casefold())
@@ -60,7 +67,22 @@ class Axis:
         return role_of(self.label)
 
     @property
+    def size(self) -> int:
+        return 0 if self.values is None else self.values.size
+
+    @property
     def stated_unit(self) -> str:
         """The unit, which may also stand in brackets after the label."""
         bracketed = re.search(r"[(\[](.*)[)\]]", self.label)
         return self.unit.strip() or (bracketed[1] if bracketed else "")
+
+    @property
+    def is_angle(self) -> bool:
+        """By its unit, whatever its label; or by its label, if it has no unit."""
+        unit = self.stated_unit.strip()
+        return bool(ANGLE_UNIT.fullmatch(unit) if unit else ANGLE.fullmatch(plain(self.label)))
+
+
+def is_numbering(values: np.ndarray) -> bool:
+    """Whether an axis only counts its pixels, from 0 or 1."""
+    return bool(values.dtype.kind in "iuf" and values[0] in (0, 1) and (np.diff(values) == 1).all())

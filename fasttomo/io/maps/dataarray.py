@@ -1,20 +1,24 @@
 """An xarray DataArray. It is only looked at, so xarray itself is never imported."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from fasttomo.io.maps.axes import Axis, Role, role_of
+from fasttomo.io.maps.arrays import at_energy
+from fasttomo.io.maps.axes import ENERGIES, Axis, Role, is_numbering, plain, role_of
 from fasttomo.io.maps.energies import electronvolts
 from fasttomo.io.maps.recording import Recording
+
+WORK_FUNCTION = ("sampleworkfunction", "workfunction")  # the first is that of ERLabPy and PyARPES
 
 
 def is_dataarray(value: object) -> bool:
     return all(hasattr(value, name) for name in ("dims", "coords", "shape", "attrs"))
 
 
-def read_dataarray(array: Any) -> Recording:
-    source = f"DataArray {array.name!r}" if array.name else "DataArray"
+def read_dataarray(array: Any, file: str | None = None) -> Recording:
+    source = file or (f"DataArray {array.name!r}" if array.name else "DataArray")
     coordinates = {str(name): coordinate for name, coordinate in array.coords.items()}
 
     def axis(name: str) -> Axis:
@@ -28,18 +32,44 @@ def read_dataarray(array: Any) -> Recording:
         names.sort(key=lambda n: (role_of(n) in (None, Role.MAP), role_of(n) != Role.KINETIC, n != dimension))
         return axis(names[0]) if names else Axis(dimension)
 
-    def constant(role: Role) -> np.ndarray | None:
-        found = [
-            axis(name) for name, value in coordinates.items() if not value.dims and role_of(name) is role
-        ]
-        found += [Axis(str(k), np.ravel(v)) for k, v in array.attrs.items() if role_of(str(k)) is role]
-        return electronvolts(found[0], source) if found else None
+    scalars = [axis(name) for name, coordinate in coordinates.items() if not coordinate.dims]
+    stated = [*scalars, *(Axis(str(name), _numbers(value)) for name, value in array.attrs.items())]
+    stated = [each for each in stated if _numbers(each.values) is not None]
 
-    photon = constant(Role.PHOTON)
+    def constant(wanted: Callable[[Axis], bool]) -> np.ndarray | None:
+        return next((electronvolts(each, source) for each in stated if wanted(each)), None)
+
+    photon = constant(lambda each: each.role is Role.PHOTON)
     if photon is None:
         photon = _photon_energy_from_sed(array.attrs)
+    kinetic = constant(lambda each: each.role is Role.KINETIC)
+    work = constant(lambda each: plain(each.label) in WORK_FUNCTION)
     axes = tuple(along(str(dimension)) for dimension in array.dims)
-    return Recording(source, "xarray", array.variable, axes, photon, constant(Role.KINETIC))
+    # ERLabPy and PyARPES, which call the energy eV, keep momenta in Å⁻¹ and do not say so.
+    numbered = any(
+        each.role is Role.KX and each.values is not None and is_numbering(each.values) for each in axes
+    )
+    recording = Recording(
+        source,
+        "NetCDF" if file else "xarray",
+        array.variable,
+        axes,
+        photon,
+        kinetic,
+        work_function=None if work is None else float(work[0]),
+        k_unit="1/Å" if (file or "eV" in coordinates) and not numbered else None,
+    )
+    selected = [each for each in stated if each in scalars and each.role in ENERGIES[1:]]
+    return at_energy(recording, selected[0]) if selected else recording
+
+
+def _numbers(value: Any) -> np.ndarray | None:
+    """None for what is not a number, or not recorded. PyARPES saves some numbers as text."""
+    try:
+        numbers = np.ravel(value).astype(float)
+    except (TypeError, ValueError):
+        return None
+    return numbers if numbers.size and np.isfinite(numbers).all() else None
 
 
 def _photon_energy_from_sed(attributes: Any) -> np.ndarray | None:

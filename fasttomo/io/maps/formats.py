@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Literal
 
 import numpy as np
@@ -11,90 +13,92 @@ import numpy as np
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.cube import is_cube
 from fasttomo.io.maps.axes import Role
+from fasttomo.io.maps.foreign import refusal
 from fasttomo.io.maps.listing import is_listing
-from fasttomo.io.maps.npz import read_npz
-from fasttomo.io.maps.recording import NotMaps, OwnOutput, Recording
-from fasttomo.io.maps.table import read_table
-from fasttomo.io.maps.tiff import read_tiff
-from fasttomo.io.text import is_text, preview, read_text
+from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.recording import NotMaps, OwnOutput, Reading, Recording
+from fasttomo.io.xsf import is_xsf
 
-Kind = Literal["hdf5", "npz", "tiff", "cube", "listing", "text", "unknown"]
-HDF5_MARK = b"\x89HDF\r\n\x1a\n"
+# "arrays" can describe themselves. An "image" or "text" seldom does, and may be a preview or a logbook.
+Kind = Literal["hdf5", "arrays", "image", "workbook", "text", "cube", "listing", "unknown"]
+
+# Modules of this package with `recognises(file)` and `read(file)`. The first to recognise a file reads it.
+READERS: dict[str, Kind] = {
+    "sed": "hdf5",
+    "mpes": "hdf5",
+    "kmap": "hdf5",
+    "nexus": "hdf5",
+    "netcdf": "arrays",
+    "matlab": "arrays",
+    "other_hdf5": "hdf5",
+    "workbook": "workbook",
+    "kmap_npz": "arrays",
+    "npz": "arrays",
+    "npy": "image",
+    "tiff": "image",
+    "igor_binary": "arrays",
+    "igor_text": "arrays",
+    "table": "text",
+}
 RESULT_FORMAT = "fasttomo result"
-MARKUP_OR_JSON = re.compile(r'\s*(<(\?xml|!doctype|html|svg)|\{\s*"|\[\s*\{)', re.IGNORECASE)
+CUBE_NAME = re.compile(r"\.(cube?|xsf)(\.(gz|bz2|xz))?$", re.IGNORECASE)
 
 
 def identify(path: Path) -> Kind:
-    if not path.is_file():
-        cause = "this is not a regular file" if path.exists() else "there is no such file"
-        raise InputError(f"{path}: {cause}. Check the name.")
-    with path.open("rb") as file:
-        start = file.read(2**16)
-    if any(start.startswith(HDF5_MARK, offset) for offset in (0, 512, 1024, 2048, 4096)):
-        return "hdf5"
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return "npz"
-    if start.startswith((b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")):
-        return "tiff"
-    if not start or not is_text(start):
-        return "unknown"
-    text = preview(start)
-    if MARKUP_OR_JSON.match(text):
-        return "unknown"
-    if is_listing(text):
-        return "listing"
-    return "cube" if is_cube(text) or path.suffix.lower() in (".cube", ".cub") else "text"
+    with _opened(path) as file:
+        if file.is_hdf5:  # not opened, so that a damaged one is still known for what it is
+            return "hdf5"
+        with damage_reported(path):
+            return _kind_of_text(file) or _reader(file)[1]
 
 
 @contextmanager
-def open_recordings(path: Path) -> Iterator[list[Recording]]:
+def open_recordings(path: Path, reading: Reading | None = None) -> Iterator[list[Recording]]:
     """The recordings in a file, whose data can be read while the block lasts."""
-    kind = identify(path)
-    if kind == "text":
-        yield read_table(read_text(path), str(path))
-    elif kind == "hdf5":
-        with damage_reported(path), _open_hdf5(path) as recordings:
-            yield recordings
-    elif kind in ("npz", "tiff"):
-        with damage_reported(path):
-            recordings = read_npz(path) if kind == "npz" else read_tiff(path)
-        yield recordings
-    elif kind == "cube":
-        raise NotMaps(f"{path}: this is a cube file, not maps. `fasttomo simulate` makes maps from it.")
-    else:
-        cause = "the format is not known" if path.stat().st_size else "the file is empty"
-        raise NotMaps(f"{path}: {cause}. Give maps as NeXus, sed or kMap HDF5, npz, TIFF or text.")
+    with _opened(path, reading) as file, nullcontext() if file.text else damage_reported(path):
+        if _kind_of_text(file) == "cube":
+            raise NotMaps(f"{path}: this is a cube file, not maps. `fasttomo simulate` makes maps from it.")
+        if file.is_hdf5 and str(file.hdf5.attrs.get("format")) == RESULT_FORMAT:
+            raise OwnOutput(f"{path}: this is a result, not maps. `fasttomo info` takes it on its own.")
+        reader, _ = _reader(file)
+        if reader is None:
+            raise refusal(file)
+        yield reader.read(file)
 
 
 def read_marks(path: Path) -> np.ndarray:
     """Where a TIFF or text image is not zero, indexed [kx, ky]."""
-    if identify(path) in ("tiff", "text"):
+    if identify(path) in ("image", "workbook", "text"):
         with open_recordings(path) as (first, *others):
             image = np.squeeze(first.data)
-            if image.ndim == 2 and not others:
-                return (image.T if first.axes[-1].role is Role.KX else image) != 0
+            roles = [axis.role for axis in first.axes if axis.role in (Role.KX, Role.KY)]
+            if image.ndim == len(roles) == 2 and not others:
+                return (image if roles[0] is Role.KX else image.T) != 0
     raise InputError(f"{path}: bad pixels must be marked in a single TIFF or text image. Save them as one.")
 
 
-@contextmanager
-def _open_hdf5(path: Path) -> Iterator[list[Recording]]:
-    import h5py
+def _opened(path: Path, reading: Reading | None = None) -> MapFile:
+    if not path.is_file():
+        cause = "this is not a regular file" if path.exists() else "there is no such file"
+        raise InputError(f"{path}: {cause}. Check the name.")
+    return MapFile(path, reading)
 
-    from fasttomo.io.maps.kmap import is_kmap, read_kmap
-    from fasttomo.io.maps.nexus import is_nexus, read_nexus
-    from fasttomo.io.maps.sed import is_sed, read_sed
 
-    with h5py.File(path, "r") as file:
-        for recognises, read in ((is_sed, read_sed), (is_kmap, read_kmap), (is_nexus, read_nexus)):
-            if recognises(file):
-                yield read(file, str(path))
-                return
-        if str(file.attrs.get("format")) == RESULT_FORMAT:
-            raise OwnOutput(f"{path}: this is a result, not maps. `fasttomo info` takes it on its own.")
-    raise NotMaps(
-        f"{path}: this HDF5 file is not laid out as NeXus, sed or kMap lay out maps. "
-        "Save the maps in one of those formats, or as npz."
-    )
+def _kind_of_text(file: MapFile) -> Kind | None:
+    """The kind of a text that is not for any reader of maps."""
+    if is_listing(file.text):
+        return "listing"
+    holds_grid = is_cube(file.text) or is_xsf(file.text) or CUBE_NAME.search(file.path.name)
+    return "cube" if file.text and holds_grid else None
+
+
+def _reader(file: MapFile) -> tuple[ModuleType | None, Kind]:
+    for name, kind in READERS.items():
+        if kind != "hdf5" or file.is_hdf5:
+            reader = import_module(f"{__package__}.{name}")
+            if reader.recognises(file):
+                return reader, kind
+    return None, "unknown"
 
 
 @contextmanager

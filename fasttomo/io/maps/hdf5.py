@@ -1,14 +1,22 @@
 """Careful access to HDF5 files that other programs wrote."""
 
+import os
+from contextlib import nullcontext
+from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
 from fasttomo.errors import InputError
+from fasttomo.extras import optional_library
+from fasttomo.io.maps.arrays import Stored
 from fasttomo.io.maps.axes import Axis
 from fasttomo.io.maps.energies import electronvolts
+from fasttomo.io.maps.views import Converted
 from fasttomo.measurement import limits
+
+DEEPEST_SOURCE = 8  # virtual data sets within each other; more is a circle
 
 
 def member(group: Any, path: str) -> Any:
@@ -16,7 +24,11 @@ def member(group: Any, path: str) -> Any:
     for name in path.split("/"):
         if not isinstance(group, h5py.Group):
             return None
-        matches = [name] if name and name in group else [k for k in group if text(k).lower() == name.lower()]
+        matches = (
+            [name]
+            if name not in ("", ".") and name in group
+            else [k for k in group if text(k).lower() == name.lower()]
+        )
         group = group.get(matches[0]) if matches else None
     return group
 
@@ -50,6 +62,7 @@ def small_array(dataset: h5py.Dataset) -> np.ndarray:
             f"{dataset.file.filename}: {dataset.name} is empty, or above the limit for an axis or a single "
             "value. Correct the file."
         )
+    check_readable(dataset, dataset.file.filename)
     return np.atleast_1d(dataset[()])
 
 
@@ -61,14 +74,82 @@ def intensities(dataset: Any, source: str) -> h5py.Dataset:
     limits.check_pixels(int(np.prod(dataset.chunks or 1)), f"{source}, one chunk")
     if dataset.dtype.kind not in "biuf":
         raise InputError(f"{source}: the data must be real numbers, not {dataset.dtype}. Save intensities.")
+    check_readable(dataset, source)
     return dataset
 
 
+def check_readable(dataset: h5py.Dataset, source: str, depth: int = 0) -> None:
+    """Load the filter that a dataset needs, and refuse a virtual one that HDF5 would fill with zeros."""
+    properties = dataset.id.get_create_plist()
+    for code, *_ in map(properties.get_filter, range(properties.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            optional_library("hdf5plugin", f"{source}: its compression (HDF5 filter {code})")
+    parts = (
+        {(part.file_name, part.dset_name) for part in dataset.virtual_sources()} if dataset.is_virtual else ()
+    )
+    for file_name, name in sorted(parts):
+        if "%b" in file_name + name:  # a pattern, which takes as many parts as there are
+            continue
+        path = _locate(file_name.replace("%%", "%"), Path(dataset.file.filename))
+        with h5py.File(path, "r") if path else nullcontext({}) as file:
+            part = file.get(name.replace("%%", "%"))
+            if not isinstance(part, h5py.Dataset) or depth > DEEPEST_SOURCE:
+                missing = f"{name!r} in {file_name}" if path else f"file {file_name}"
+                raise InputError(
+                    f"{source}: {dataset.name} is a virtual data set, and its source {missing} is missing. "
+                    "Copy that file into the same folder."
+                )
+            check_readable(part, source, depth + 1)
+
+
+def _locate(name: str, virtual: Path) -> Path | None:
+    """The source file of a virtual data set, in the places where HDF5 looks for it."""
+    if name == ".":
+        return virtual
+    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(virtual.parent))
+    folders = [*map(Path, filter(None, prefixes.split(os.pathsep))), virtual.parent, Path()]
+    folders.append(virtual.resolve().parent)
+    given = Path(name)
+    places = [Path(folder, given.name if given.is_absolute() else given) for folder in folders]
+    return next((place for place in [given] * given.is_absolute() + places if place.is_file()), None)
+
+
+def datasets(root: h5py.Group) -> dict[str, h5py.Dataset]:
+    """Every dataset below a group by its path, including those that links lead to."""
+    found, groups, seen = {}, [("", root)], {root}
+    for prefix, group in groups:
+        for name in group:
+            child = group.get(name)
+            if isinstance(child, h5py.Dataset) and child.shape is not None:
+                found[prefix + text(name)] = child
+            elif isinstance(child, h5py.Group) and child not in seen:
+                seen.add(child)
+                groups.append((f"{prefix}{text(name)}/", child))
+    return found
+
+
+def stored(dataset: h5py.Dataset, source: str) -> Stored:
+    """A dataset among named arrays, with the packing that NetCDF's attributes state."""
+
+    def load() -> Any:
+        data = intensities(dataset, source) if dataset.shape else small_array(dataset)
+        factor, offset = dataset.attrs.get("scale_factor", 1), dataset.attrs.get("add_offset", 0)
+        blank = dataset.attrs.get("_FillValue", dataset.attrs.get("missing_value", np.nan))
+        if not {"scale_factor", "add_offset", "_FillValue", "missing_value"} & dataset.attrs.keys():
+            return data
+        return Converted(data, lambda raw, _: np.where(np.isin(raw, blank), np.nan, raw * factor + offset))
+
+    return Stored(dataset.shape, load, attribute(dataset, "units", "unit"))
+
+
 def axis(label: str, dataset: h5py.Dataset, length: int) -> Axis:
-    values = small_array(dataset)
-    if values.shape == (length + 1,) and values.dtype.kind in "iuf":  # the edges of bins
-        values = values[:-1] / 2 + values[1:] / 2
-    return Axis(label, values, attribute(dataset, "units", "unit"))
+    return Axis(label, centres(small_array(dataset), length), attribute(dataset, "units", "unit"))
+
+
+def centres(values: np.ndarray, length: int) -> np.ndarray:
+    """The values of an axis, which may be given as the edges of its bins."""
+    edges = values.shape == (length + 1,) and values.dtype.kind in "iuf"
+    return values[:-1] / 2 + values[1:] / 2 if edges else values
 
 
 def energy(group: Any, *paths: str) -> np.ndarray | None:

@@ -1,6 +1,4 @@
-"""The HDF5 files of kMap: measurements, and the scans that it simulates."""
-
-from dataclasses import replace
+"""The HDF5 files of kMap: measurements, and the scans and maps that it simulates."""
 
 import h5py
 import numpy as np
@@ -8,26 +6,33 @@ import numpy as np
 from fasttomo.errors import InputError
 from fasttomo.io.maps import hdf5
 from fasttomo.io.maps.axes import Axis, Role
+from fasttomo.io.maps.mapfile import MapFile
 from fasttomo.io.maps.recording import Recording
 from fasttomo.measurement.maps import real_array, wavenumber
 
 
-def is_kmap(file: h5py.File) -> bool:
-    return hdf5.member(file, "axis_1_label") is not None
+def recognises(file: MapFile) -> bool:
+    return hdf5.member(file.hdf5, "axis_1_label") is not None and file.allows("data")
 
 
-def read_kmap(file: h5py.File, source: str) -> list[Recording]:
+def read(opened: MapFile) -> list[Recording]:
+    file, source = opened.hdf5, opened.source
+
     def number(name: str) -> float | None:
         values = hdf5.energy(file, name)
         return None if values is None else float(values[0])
 
     data = hdf5.intensities(hdf5.member(file, "data"), source)
-    axes = [_axis(file, dimension + 1, length, source) for dimension, length in enumerate(data.shape)]
     fermi, level = number("Fermi energy (eV)"), number("energy")  # both from the vacuum level
-    if fermi is None or len(axes) != 3:
-        return [Recording(source, "kMap HDF5", data, tuple(axes), fermi_level=number("fermiLevel"))]
-    # A simulated scan is labelled [·, kx, ky], but holds [·, ky, kx].
-    energy, ky, kx = axes[0], replace(axes[1], label=axes[2].label), replace(axes[2], label=axes[1].label)
+    exported = hdf5.text(hdf5.member(file, "name")) == "Orbitals"  # from the tab of that name
+    simulated = len(data.shape) == 3 and (exported or fermi is not None)
+    # What kMap simulates is labelled [·, kx, ky], but holds [·, ky, kx].
+    order = (1, 3, 2) if simulated else range(1, len(data.shape) + 1)
+    axes = tuple(_axis(file, n, length, source) for n, length in zip(order, data.shape, strict=True))
+    if fermi is None or not simulated:
+        format = "maps exported by kMap" if simulated else "kMap HDF5"
+        return [Recording(source, format, data, axes, fermi_level=number("fermiLevel"))]
+    energy, ky, kx = axes
     if energy.role is Role.PHOTON and level is not None:
         energy = _scanned_photon_energies(energy, kx, level)
     return [

@@ -14,6 +14,7 @@ import numpy as np
 
 from fasttomo.errors import DataWarning, InputError, require_type
 from fasttomo.io.atomic import atomic_write
+from fasttomo.io.maps.completion import completed
 from fasttomo.io.maps.dataarray import is_dataarray, read_dataarray
 from fasttomo.io.maps.extraction import extract
 from fasttomo.io.maps.formats import damage_reported, identify, open_recordings, read_marks
@@ -21,7 +22,7 @@ from fasttomo.io.maps.listing import read_listing
 from fasttomo.io.maps.npz import write_npz
 from fasttomo.io.maps.recording import CREATOR, NotMaps, OwnOutput, Reading, Recording
 from fasttomo.measurement import limits
-from fasttomo.measurement.maps import Map, Maps, wavenumber
+from fasttomo.measurement.maps import Map, Maps, Spectrum, wavenumber
 
 NEXUS_SUFFIXES = (".nxs", ".nx", ".nx5", ".h5", ".hdf5")
 NUMBER_IN_NAME = re.compile(r"(\d+(?:\.\d+)?)")
@@ -39,6 +40,10 @@ def read_maps(
     ky: tuple[float, float] | None = None,
     k_unit: str | None = None,
     bad_pixels: str | os.PathLike[str] | None = None,
+    peaks: Sequence[float] | None = None,
+    array: str | None = None,
+    axes: str | Sequence[str] | None = None,
+    energy_axis: tuple[float, float] | None = None,
 ) -> Maps:
     """Read a file, a folder, a TOML list of files, an xarray DataArray, or a list of any of these.
 
@@ -50,14 +55,20 @@ def read_maps(
     kx, ky: the momenta of an image's first and last column, and row. A square image needs only kx.
     k_unit: "1/A" or "1/nm", for kx and ky and for axes that state no unit.
     bad_pixels: a TIFF or text image, laid out like the maps, that is not 0 where a pixel is to be left out.
+    peaks: binding energies of overlapping peaks. The map is then the fitted area of that at binding_energy,
+        and the slices fitted reach half a window, 2.4 unless given, beyond the outermost peaks.
+    array: the name of the array, wave or sheet to read, in a file that holds several.
+    axes: the order of a bare array's dimensions, such as "map,ky,kx".
+    energy_axis: the energies of the first and last page of a stack through a peak, kinetic or E − E_F.
     """
     reading = Reading(
-        work_function, binding_energy, window, energies, photon_energies, kx, ky, k_unit, bad_pixels
+        work_function, binding_energy, window, energies, photon_energies, kx, ky, k_unit, bad_pixels, peaks
     )
+    reading = replace(reading, array=array, axes=axes, energy_axis=energy_axis)
     several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes) and not is_dataarray(paths)
     collection = _Collection()
     collection.add(list(paths) if several else [paths], reading)
-    maps = Maps(collection.maps, collection.notes)
+    maps = Maps(collection.maps, collection.notes, collection.spectra)
     if k_unit is None:
         _check_unit(maps)
     return maps
@@ -71,11 +82,19 @@ def write_maps(path: str | os.PathLike[str], maps: Maps) -> None:
         raise InputError(f"{path}: the name does not tell the format. End it in .npz, or in .nxs for NeXus.")
     if not all(np.array_equal(each.kx, first.kx) and np.array_equal(each.ky, first.ky) for each in maps):
         raise InputError(f"{path}: the maps have different pixel grids. Write each grid to its own file.")
-    write = write_npz
-    if suffix != ".npz":
-        from fasttomo.io.maps.nexus import write_nexus as write
+    arrays = np.stack([each.intensity for each in maps]), maps.energies, first.kx, first.ky
+    sigmas = [each.uncertainty for each in maps if each.uncertainty is not None]
+    keeps_sigmas = suffix == ".npz" and len(sigmas) == len(maps)
+    if sigmas and not keeps_sigmas:
+        message = f"{path}: uncertainties are left out. Only npz holds them, and only if every map has them."
+        warnings.warn(message, DataWarning, stacklevel=2)
     with atomic_write(path) as temporary:
-        write(temporary, np.stack([each.intensity for each in maps]), maps.energies, first.kx, first.ky)
+        if suffix == ".npz":
+            write_npz(temporary, *arrays, np.stack(sigmas) if keeps_sigmas else None)
+        else:
+            from fasttomo.io.maps.nxmpes import write_nexus
+
+            write_nexus(temporary, *arrays)
 
 
 def is_written_here(path: Path) -> bool:
@@ -84,7 +103,7 @@ def is_written_here(path: Path) -> bool:
 
     kind = identify(path)
     with suppress(InputError), damage_reported(path):
-        if kind == "npz":
+        if kind == "arrays":
             with zipfile.ZipFile(path) as archive:
                 return archive.comment == CREATOR.encode()
         if kind == "hdf5":
@@ -99,7 +118,8 @@ class _Collection:
     def __init__(self) -> None:
         self.maps: list[Map] = []
         self.notes: list[str] = []
-        self.files: set[Path] = set()
+        self.spectra: dict[Map, Spectrum] = {}
+        self.files: set[tuple[Path, str | None]] = set()
 
     def add(self, sources: list[Any], reading: Reading) -> None:
         """Read the sources in turn, handing out the energies that the user gave to their maps in order."""
@@ -128,11 +148,15 @@ class _Collection:
         """Pass over the files that hold no maps, with a warning if they look as if they should."""
         before, kinds = len(self.maps), {file: identify(file) for file in files}
         # Beside files that describe themselves, uncalibrated images and tables are previews and logbooks.
-        incidental = ("text", "tiff") if {"hdf5", "npz"} & set(kinds.values()) and not reading.kx else ()
+        incidental = ("text", "image") if {"hdf5", "arrays"} & set(kinds.values()) and not reading.kx else ()
         passed: dict[Path, InputError] = {}
-        for file in files:
+        in_other_files = False
+        for file in sorted(files, key=lambda file: kinds[file] == "workbook"):
             try:
+                if kinds[file] == "workbook" and in_other_files:
+                    raise NotMaps(f"{file}: beside other files of maps, a workbook is taken for a logbook.")
                 self._add_one(file, reading, start)
+                in_other_files |= kinds[file] != "workbook"
             except InputError as error:
                 if not isinstance(error, NotMaps) and kinds[file] not in incidental:
                     raise
@@ -155,21 +179,22 @@ class _Collection:
                 if identify(file) == "listing":
                     raise InputError(f"{item}: it lists {file}, another list. List that one's files instead.")
                 self.add([file], settings)
-        elif item.resolve() in self.files:
+        elif (item.resolve(), reading.array) in self.files:
             raise InputError(f"{item}: the file is named twice, which would count it twice. Name it once.")
         else:
-            with open_recordings(item) as recordings:
+            with open_recordings(item, reading) as recordings:
                 for recording in recordings:
                     self._extract(recording, reading, start)
-            self.files.add(item.resolve())
+            self.files.add((item.resolve(), reading.array))
 
     def _extract(self, recording: Recording, reading: Reading, start: int) -> None:
         pixels = sum(each.intensity.size for each in self.maps)
         bad = read_marks(Path(reading.bad_pixels)) if reading.bad_pixels else None
-        found = extract(recording, reading, len(self.maps) - start, pixels, bad)
+        found = extract(completed(recording, reading), reading, len(self.maps) - start, pixels, bad)
         limits.check_maps(len(self.maps) + len(found), (1, 1), recording.source)
         self.maps += found
         self.notes += found.notes
+        self.spectra |= found.spectra
 
 
 def _as_source(source: Any) -> Path | Recording:

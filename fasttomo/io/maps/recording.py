@@ -1,14 +1,16 @@
 """What a reader finds in a file, and what the user adds to it."""
 
 import os
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.io.maps.axes import Axis, momentum_scale
+from fasttomo.io.maps.axes import Axis, Role, momentum_scale, role_of
+from fasttomo.measurement import limits
 from fasttomo.measurement.maps import real_array
 
 CREATOR = "fasttomo"  # marks the files of maps that are written here
@@ -39,6 +41,7 @@ class Recording:
     binding_energy: float | None = None
     fermi_level: float | None = None  # as a kinetic energy
     k_unit: str | None = None  # the format's own, for axes that state none
+    uncertainty: Any = None  # the σ of each value, laid out like `data`
 
 
 @dataclass(frozen=True)
@@ -54,29 +57,52 @@ class Reading:
     ky: tuple[float, float] | None = None
     k_unit: str | None = None
     bad_pixels: str | os.PathLike[str] | None = None
+    peaks: Sequence[float] | None = None
+    array: str | None = field(default=None, kw_only=True)
+    axes: Sequence[str] | None = field(default=None, kw_only=True)
+    energy_axis: tuple[float, float] | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if value is None or name in ("k_unit", "bad_pixels"):
+            if value is None or name in ("k_unit", "bad_pixels", "array", "axes"):
                 continue
             numbers = real_array(value, name).ravel()
-            if name in ("kx", "ky"):
+            if name in ("kx", "ky", "energy_axis"):
                 valid, wanted = len(numbers) == 2 and numbers[0] != numbers[1], "two different numbers"
             elif name.endswith("energies"):
                 valid, wanted = len(numbers) > 0 and bool((numbers > 0).all()), "positive numbers in eV"
+            elif name == "peaks":
+                valid = 0 < len(set(numbers)) == len(numbers) <= limits.MAX_PEAKS
+                wanted = f"up to {limits.MAX_PEAKS} different binding energies in eV"
             elif name == "binding_energy":
                 valid, wanted = np.ndim(value) == 0, "one number in eV"
             else:
                 valid, wanted = np.ndim(value) == 0 and numbers[0] >= 0, "one number in eV, not negative"
             if not (valid and np.isfinite(numbers).all()):
                 raise InputError(f"{name} must be {wanted}, but is {value!r}.")
-            several = name in ("kx", "ky", "energies", "photon_energies")
+            several = name in ("kx", "ky", "energy_axis", "energies", "photon_energies", "peaks")
             object.__setattr__(self, name, tuple(numbers.tolist()) if several else numbers.item())
         if self.energies and self.photon_energies:
             raise InputError("Give either kinetic energies or photon energies, not both.")
         if self.k_unit is not None and not momentum_scale(str(self.k_unit)):
             raise InputError(f"{self.k_unit!r} is not a unit of momentum. Give 1/A or 1/nm.")
+        if not isinstance(self.array, str | None):
+            raise InputError(f"array must be the name of an array in the file, but is {self.array!r}.")
+        if self.axes is not None:
+            object.__setattr__(self, "axes", _labels(self.axes))
         if not isinstance(self.bad_pixels, str | os.PathLike | None):
             raise InputError(
                 "bad_pixels must name an image file. In an array, set bad pixels to NaN instead."
             )
+
+
+def _labels(axes: object) -> tuple[str, ...]:
+    """From a list, or from a text such as "map,ky,kx"."""
+    text = ",".join(map(str, axes)) if isinstance(axes, list | tuple) else str(axes)
+    labels = tuple(re.findall(r"[^\s,;\[\]]+", text))
+    roles = [role_of(label) for label in labels]
+    if None in roles or roles.count(Role.KX) != 1 or roles.count(Role.KY) != 1:
+        raise InputError(
+            f"axes must name each dimension in order, as map,ky,kx or kx,ky,energy do, but is {axes!r}."
+        )
+    return labels

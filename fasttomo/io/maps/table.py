@@ -1,4 +1,4 @@
-"""Maps as text: an image whose rows are ky and columns kx, or columns of kx, ky and intensity."""
+"""Maps as text: an image, whose rows are ky unless it says otherwise, or columns of kx, ky and intensity."""
 
 import re
 from collections import Counter
@@ -7,17 +7,45 @@ from dataclasses import replace
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.io.maps.axes import Axis, Role, momentum_scale, plain, role_of
+from fasttomo.io.maps.axes import Axis, Role, is_numbering, momentum_scale, plain, role_of
 from fasttomo.io.maps.cells import MISSING, Row, parse_rows, split_rows
+from fasttomo.io.maps.completion import CONVERT
+from fasttomo.io.maps.foreign import what_it_is
+from fasttomo.io.maps.mapfile import MapFile
 from fasttomo.io.maps.recording import NotMaps, Recording
+from fasttomo.io.text import read_text
 
 SMALLEST = 4  # rows and columns of an image; less is some other table
 SLIMMEST = 20  # rows for each column of an image
 INTENSITY = re.compile(r"i|int|intensit(y|ies)|counts?|cts|signal|values?|data")
+MOMENTUM = r"k_?[xy]\b(?: ?[(\[][^)\]]{0,20}[)\]])?"
+SPACED_CORNER = re.compile(rf"({MOMENTUM}) *([\\/]) *({MOMENTUM})", re.IGNORECASE)
+# "rows: kx", "columns are ky (1/nm)", "kx in rows"
+DIRECTION = (
+    re.compile(rf"\b(?P<way>row|col)(?:umn)?s?\W+(?:(?:are|is)\W+)?(?P<axis>{MOMENTUM})", re.IGNORECASE),
+    re.compile(
+        rf"\b(?P<axis>{MOMENTUM})\W+(?:(?:in|along|down|the|are|is)\W+)*(?P<way>row|col)", re.IGNORECASE
+    ),
+)
+SCIENTA_AXIS = re.compile(r"^Dimension \d name=(.*)", re.MULTILINE)
 
 
-def read_table(text: str, source: str) -> list[Recording]:
-    rows = split_rows(text, source)
+def recognises(file: MapFile) -> bool:
+    return bool(file.text) and not what_it_is(file)
+
+
+def read(file: MapFile) -> list[Recording]:
+    if len(labels := SCIENTA_AXIS.findall(file.text)) > 1:
+        raise NotMaps(
+            f"{file.source}: this is an analyser's cut of angle or position against energy, with the axes "
+            f"{labels[0].strip()!r} and {labels[1].strip()!r}, and not a map over kx and ky. {CONVERT}"
+        )
+    text = read_text(file.path)
+    text = SPACED_CORNER.sub(r"\1\2\3", text[: 2**12]) + text[2**12 :]
+    return read_rows(split_rows(text, file.source), file.source)
+
+
+def read_rows(rows: list[Row], source: str) -> list[Recording]:
     numeric = [row for row in rows if row.is_numeric and not row.is_comment]
     if len(numeric) < SMALLEST:
         raise NotMaps(f"{source}: this text is not a table of numbers. Give a file of momentum maps.")
@@ -37,7 +65,7 @@ def read_table(text: str, source: str) -> list[Recording]:
             f"{source}: a table of {height} rows and {width} columns is not a map. "
             "Save an image, or columns headed kx, ky and intensity."
         )
-    return [_from_image(body, short, source)]
+    return [_from_image(body, titles, short, source)]
 
 
 def _body(rows: list[Row], first: Row, last: Row, source: str) -> list[Row]:
@@ -51,13 +79,24 @@ def _body(rows: list[Row], first: Row, last: Row, source: str) -> list[Row]:
             )
     used = [column for column in range(len(first.cells)) if any(row.cells[column] for row in body)]
     trimmed = [replace(row, cells=row.cells[used[0] : used[-1] + 1]) for row in body]
-    if all(all(row.cells) for row in trimmed[1:]):
+    if all(all(row.cells) for row in trimmed[1:]) or _are_axes(
+        trimmed[0].cells[1:], [row.cells[0] for row in trimmed[1:]]
+    ):
         return trimmed
     # Where an empty cell means "not measured", empty rows and columns are part of the map.
     titles = [row.line for row in rows if row.line < first.line and not row.is_blank]
     width = len(first.cells)
     blank = [r for r in rows if r.is_blank and len(r.cells) == width and r.line > max(titles, default=0)]
     return [replace(row, cells=row.cells[:width]) for row in sorted(body + blank, key=lambda row: row.line)]
+
+
+def _are_axes(*edges: list[str]) -> bool:
+    try:
+        return all(
+            _evenly_spaced(np.array([cell.replace(",", ".") for cell in edge], float)) for edge in edges
+        )
+    except ValueError:
+        return False
 
 
 def _evenly_spaced(values: np.ndarray) -> bool:
@@ -67,10 +106,10 @@ def _evenly_spaced(values: np.ndarray) -> bool:
     return bool(np.abs(steps - steps.mean()).max() < 0.25 * abs(steps.mean()) > 1e-4 * np.abs(values).max())
 
 
-def _from_image(body: list[Row], short: bool, source: str) -> Recording:
+def _from_image(body: list[Row], titles: list[Row], short: bool, source: str) -> Recording:
     """The first row and column are axes if they are evenly spaced, and their neighbours are not."""
     corner, *others = body[0].cells
-    labelled = corner[:1].isalpha() and not MISSING.fullmatch(corner) and corner.lower() != "inf"
+    labelled = corner.lstrip("-")[:1].isalpha() and not MISSING.fullmatch(corner) and corner.lower() != "inf"
     values = parse_rows([replace(body[0], cells=["" if labelled else corner, *others]), *body[1:]], source)
     top, left = (_evenly_spaced(v[0, 1:]) and not _evenly_spaced(v[1, 1:]) for v in (values, values.T))
     if (short or labelled) and not top:
@@ -79,11 +118,35 @@ def _from_image(body: list[Row], short: bool, source: str) -> Recording:
     rows, columns = slice(int(top), None), slice(int(left), None)
 
     def axis(label: str, present: bool, stated: np.ndarray) -> Axis:
-        numbering = present and stated[0] in (0, 1) and (np.diff(stated) == 1).all()
-        return Axis(label, stated) if present and not numbering else Axis(label)
+        return Axis(label, stated) if present and not is_numbering(stated) else Axis(label)
 
-    axes = axis("ky", left, values[rows, 0]), axis("kx", top, values[0, columns])
+    down, across = _image_labels(corner if labelled else "", titles)
+    axes = axis(down, left, values[rows, 0]), axis(across, top, values[0, columns])
     return Recording(source, "text image", values[rows, columns], axes)
+
+
+def _image_labels(corner: str, titles: list[Row]) -> tuple[str, str]:
+    """What the rows and the columns are, by a corner cell such as kx or kx\\ky, or else by a title."""
+    parts = re.split(r"[\\/|](?![^(\[]*[)\]])", corner)  # but not within a unit, as in (1/nm)
+    down, across = (label.strip() if _is_coordinate(label) else "" for label in [*parts, ""][:2])
+    text = " ".join(cell for row in titles[-20:] for cell in row.cells[:50])
+    found = [match for pattern in DIRECTION for match in pattern.finditer(text)]
+    if found and not down and not across:
+        first = min(found, key=lambda match: match.start())
+        down, across = (first["axis"], "") if first["way"].lower() == "row" else ("", first["axis"])
+    unit = Axis(down).stated_unit or Axis(across).stated_unit
+    shared = f" ({unit})" if momentum_scale(unit) else ""
+
+    def label(own: str, other: str, usual: str) -> str:
+        opposites: dict[Role | None, str] = {Role.KX: "ky", Role.KY: "kx"}
+        opposite = opposites.get(role_of(other), "unnamed" if other else usual)
+        return own if Axis(own).stated_unit else (own or opposite) + shared
+
+    return label(down, across, "ky"), label(across, down, "kx")
+
+
+def _is_coordinate(label: str) -> bool:
+    return role_of(label) not in (None, Role.MAP) or Axis(label).is_angle
 
 
 def _column_labels(titles: list[Row], width: int) -> list[str]:
@@ -97,6 +160,8 @@ def _column_labels(titles: list[Row], width: int) -> list[str]:
     for position, row in reversed(list(enumerate(titles))):
         labels = words(row)
         momenta = [label for label in labels if role_of(label) in (Role.KX, Role.KY)]
+        if len(momenta) < 2 and len(labels) == width == 3 and all(map(_is_coordinate, labels[:2])):
+            return labels  # of a cut, or of angles
         if len(momenta) != 2 or role_of(momenta[0]) is role_of(momenta[1]):
             continue
         if len(labels) != width:  # some name has several words, so only the order can be trusted
@@ -109,7 +174,7 @@ def _column_labels(titles: list[Row], width: int) -> list[str]:
 
 def _from_columns(body: list[Row], labels: list[str], source: str) -> Recording:
     roles = [role_of(label) for label in labels]
-    x, y = roles.index(Role.KX), roles.index(Role.KY)
+    x, y = (roles.index(Role.KX), roles.index(Role.KY)) if {Role.KX, Role.KY} <= {*roles} else (0, 1)
     rest = [column for column in range(len(labels)) if column not in (x, y)]
     named = rest if len(rest) == 1 else [c for c in rest if INTENSITY.fullmatch(plain(labels[c]))]
     if len(named) != 1:

@@ -1,0 +1,174 @@
+"""Maps among named arrays, as NumPy, MATLAB and plain HDF5 files hold them.
+
+Such a file does not tie its axes to the dimensions, so their order follows from their lengths.
+"""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import permutations
+from pathlib import PurePosixPath
+from typing import Any
+
+import numpy as np
+
+from fasttomo.errors import DataWarning, InputError
+from fasttomo.io.maps.axes import ENERGIES, Axis, Role, plain, role_of
+from fasttomo.io.maps.energies import LOWEST_KINETIC, electronvolts
+from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.recording import NotMaps, Recording
+from fasttomo.measurement import limits
+from fasttomo.measurement.maps import real_array
+
+MOMENTA = (Role.KX, Role.KY)
+USUAL = ("map", "kx", "ky")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An array that is not yet read. `load` checks the limits, and returns anything that can be sliced."""
+
+    shape: tuple[int, ...]
+    load: Callable[[], Any]
+    unit: str = ""
+
+
+def choose_array(file: MapFile, format: str, arrays: Mapping[str, Stored]) -> str:
+    """The name of the array of maps: the user's, or `intensity`, or the only one beside kx and ky."""
+    images = {name: each.shape for name, each in arrays.items() if sum(n > 1 for n in each.shape) >= 2}
+    others = [name for name in images if role_of(_last(name)) not in MOMENTA]
+    with_axes = {*MOMENTA} <= {role_of(_last(name)) for name in arrays}
+    in_angles = any(Axis(_last(name), unit=each.unit).is_angle for name, each in arrays.items())
+    named = [name for name in images if plain(_last(name)) == "intensity"]
+    return file.choose(format, images, named or (others if with_axes or in_angles else []))
+
+
+def read_arrays(
+    file: MapFile, format: str, arrays: Mapping[str, Stored], main: str, usual: Sequence[str] = ()
+) -> list[Recording]:
+    """The array `main`, on the axes beside it. `usual` is the order that the format has by convention."""
+    source, shape = file.source, arrays[main].shape
+    limits.check_array(shape, source)
+    if not 2 <= len(shape) <= 4:
+        raise NotMaps(f"{source}: an array of the shape {shape} is not a map, nor a stack of maps.")
+    own_layout = plain(_last(main)) == "intensity"
+    vectors, kx_is_first = _vectors(arrays, main, source)
+    found = {role: next((each for each in vectors if each.role is role), None) for role in Role}
+    kinetic, photon = (
+        electronvolts(axis, source) if (axis := found[role]) else None for role in (Role.KINETIC, Role.PHOTON)
+    )
+    energies = [axis for role in (Role.KINETIC, Role.PHOTON, *ENERGIES[1:]) if (axis := found[role])]
+    along = [axis for axis in energies if axis.size > 1]
+    along.sort(key=lambda axis: axis.size not in shape)
+    along = [*along, Axis("map"), Axis("map")][: len(shape) - 2]
+    if own_layout and len(along) == 1 and along[0].role is Role.KINETIC:
+        along = [Axis("map", kinetic)]  # separate maps, however close
+    elif any(axis.role is Role.KINETIC for axis in along):
+        kinetic = None
+    # Angles or an energy in place of a momentum go on, to be refused by name.
+    others = [axis for axis in vectors if axis.role not in MOMENTA and axis not in along]
+    others = [axis for axis in others if axis.size in set(shape) - {1}]
+    others = [axis for axis in others if axis.is_angle or (len(shape) == 2 and axis.role in ENERGIES)]
+    plane = [found[role] or (others.pop(0) if others else Axis(role.name.lower())) for role in MOMENTA]
+
+    axes = _in_order(file, [*along, *plane], shape, usual or (USUAL if own_layout else ()), kx_is_first)
+    recording = Recording(source, format, arrays[main].load(), axes, photon, kinetic, k_unit="1/Å")
+    single = [axis for axis in energies if axis.role in ENERGIES[1:] and axis.size == 1]
+    return [at_energy(recording, single[0]) if single else recording]
+
+
+def at_energy(recording: Recording, axis: Axis) -> Recording:
+    """With the one energy at which the maps were taken from a spectrum."""
+    energy = electronvolts(axis, recording.source)
+    if axis.role is Role.ENERGY and energy[0] >= LOWEST_KINETIC:
+        photon = np.inf if recording.photon_energy is None else recording.photon_energy.min()
+        usable = recording.kinetic_energy is None and energy[0] < photon
+        return replace(recording, kinetic_energy=energy) if usable else recording
+    return replace(recording, binding_energy=abs(float(energy[0])))
+
+
+def warn_of_guess(source: str, labels: Sequence[str]) -> None:
+    warnings.warn(
+        f"{source} does not say which dimension is kx and which is ky, and is taken as "
+        f"[{', '.join(labels)}]. Confirm or change that with --axes (axes in Python).",
+        DataWarning,
+        stacklevel=2,
+    )
+
+
+def _last(name: str) -> str:
+    return name.rpartition("/")[2]
+
+
+def _folders(name: str) -> Sequence[PurePosixPath]:
+    return PurePosixPath(name).parents
+
+
+def _vectors(arrays: Mapping[str, Stored], main: str, source: str) -> tuple[list[Axis], bool | None]:
+    """The arrays that are named like axes, the nearest first; and whether kx comes before ky, if told."""
+    vectors: list[Axis] = []
+    kx_is_first = None
+    for name in sorted(arrays, key=lambda name: -len({*_folders(name)} & {*_folders(main)})):
+        stored, axis = arrays[name], Axis(_last(name), unit=arrays[name].unit)
+        lengths = [length for length in stored.shape if length != 1]
+        wanted = axis.is_angle or axis.role not in (None, Role.MAP, *(each.role for each in vectors))
+        if name == main or not wanted or 0 in lengths or len(lengths) > 1 + (axis.role in MOMENTA):
+            continue
+        if axis.role is None and math.prod(lengths) not in set(arrays[main].shape) - {1}:
+            continue
+        limits.check_array(lengths, source)
+        limits.check_pixels(math.prod(lengths), source)
+        values = real_array(stored.load()[...], f"{source}: {name!r}").squeeze()
+        if values.ndim == 2:  # from meshgrid, which tells the order too
+            down = bool((values == values[:, :1]).all())
+            if not down and not (values == values[:1]).all():
+                raise InputError(f"{source}: {name!r} is not a rectangular grid. Interpolate onto one.")
+            values, kx_is_first = values[:, 0] if down else values[0], down == (axis.role is Role.KX)
+        vectors.append(replace(axis, values=values.ravel()))
+    return vectors, kx_is_first
+
+
+def _in_order(
+    file: MapFile, axes: list[Axis], shape: tuple[int, ...], usual: Sequence[str], kx_is_first: bool | None
+) -> tuple[Axis, ...]:
+    """The axes, of which kx and ky are the last two, in the order that fits the shape."""
+    kx, ky = axes[-2:]
+
+    def pattern(order: Sequence[Axis]) -> list[str]:
+        return ["kx" if axis is kx else "ky" if axis is ky else "map" for axis in order]
+
+    def oddness(order: tuple[Axis, ...]) -> tuple[int, ...]:
+        """Maps are most often stored in the usual order, and are square, or larger than their number."""
+        x, y = order.index(kx), order.index(ky)
+        return pattern(order) != list(usual), x > y, abs(x - y), shape[x] != shape[y], -shape[x] * shape[y]
+
+    told = [role.name.lower() if role in MOMENTA else "map" for role in map(role_of, file.reading.axes or ())]
+    fitting = [
+        order
+        for order in permutations(axes)
+        if len(order) == len(shape)
+        and all(axis.values is None or len(axis.values) == n for axis, n in zip(order, shape, strict=True))
+        and told in ([], pattern(order))
+        and kx_is_first in (None, order.index(kx) < order.index(ky))
+    ]
+    if not fitting:
+        lengths = ", ".join(
+            f"{axis.label} has {len(axis.values)}" for axis in axes if axis.values is not None
+        )
+        against = f"--axes {','.join(file.reading.axes)}" if file.reading.axes else "its axes"
+        raise InputError(
+            f"{file.source}: the maps have the shape {shape}, which does not fit {against}"
+            f"{lengths and ', where '}{lengths}. They must be an image or a stack of images, with one "
+            "value of each axis for each pixel."
+        )
+    best = min(fitting, key=oddness)
+    swapped = any((each.index(kx) < each.index(ky)) != (best.index(kx) < best.index(ky)) for each in fitting)
+    conventional = pattern(best) == [name for name in usual if name != "map" or len(shape) > 2]
+    if swapped and not conventional and {kx.role, ky.role} == {*MOMENTA}:
+        warn_of_guess(file.source, [axis.label for axis in best])
+    # The user may also say what kind of energy runs along a dimension that has no axis.
+    labels = file.reading.axes or [axis.label for axis in best]
+    return tuple(
+        Axis(label) if axis.values is None else axis for axis, label in zip(best, labels, strict=True)
+    )
