@@ -26,9 +26,11 @@ from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 
 from fasttomo.engines import store
+from fasttomo.errors import InputError
 
 # Sums may be reordered and fused so that they vectorise; NaN and infinity keep their meaning.
 FASTMATH = {"reassoc", "contract"}
+FORKED_WITHOUT_EXEC = 0x40  # the kernel's PF_FORKNOEXEC
 
 
 class Team(threading.local):
@@ -37,7 +39,19 @@ class Team(threading.local):
     active = False
 
 
-FIRST_PROCESS = os.getpid()
+def was_forked() -> bool:
+    """Whether this process is a copy of another, even if that never imported fasttomo.
+
+    Only Linux tells, and only there does Numba's pool abort in a copy.
+    """
+    try:
+        flags = Path("/proc/self/stat").read_bytes().rpartition(b")")[2].split()[6]
+        return bool(int(flags) & FORKED_WITHOUT_EXEC)
+    except (OSError, IndexError, ValueError):
+        return False
+
+
+FIRST_PROCESS = None if was_forked() else os.getpid()
 team = Team()
 pool_lock = threading.Lock()
 
@@ -78,7 +92,16 @@ class KernelCache(NullCache):
                 store.save(self.key(signature, result.codegen), dumps(result._reduce()))
 
 
+def refuse_to_interpret(*_: Any) -> None:
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, but fasttomo's kernels generate machine code and cannot be interpreted. "
+        "Unset it before Python starts."
+    )
+
+
 def build(function: Callable[..., Any], parallel: bool = False) -> Any:
+    if numba.config.DISABLE_JIT:  # refused only when called, so that files can still be read
+        return refuse_to_interpret
     compiled = numba.njit(
         parallel=parallel,
         nogil=True,
@@ -98,7 +121,7 @@ class Compiled:
         update_wrapper(self, function)
         self.serial = build(function)
         self.for_team = for_team
-        self._numba_type_ = self.serial._numba_type_  # compiled callers get the serial build
+        self._numba_type_ = getattr(self.serial, "_numba_type_", None)  # compiled callers get this build
 
     def __call__(self, *arguments: Any) -> Any:
         return (self.for_team if team.active else self.serial)(*arguments)

@@ -80,7 +80,7 @@ def test_imports_nothing_heavy():
         "from tests.problems import make_problem\n"
         "ft.search(make_problem(), starts=1)\n"
         "assert not {'h5py', 'matplotlib', 'plotly', 'tifffile', 'click', 'tqdm'} & set(sys.modules)\n"
-        "assert not [name for name in sys.modules if name.startswith(('fasttomo.io', 'fasttomo.measurement'))]"
+        "assert not [m for m in sys.modules if m.startswith(('fasttomo.io', 'fasttomo.measurement'))]"
     )
 
 
@@ -110,6 +110,35 @@ def test_workers_after_the_parent_has_solved(method):
         np.testing.assert_allclose(
             list(pool.map(solve_with_a_team, engines, timeout=200)), expected, atol=1e-10
         )
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+def test_a_host_that_used_numbas_pool_forks_before_it_imports_the_solver():
+    python(
+        "import os, numba, numpy\n"
+        "total = numba.njit(parallel=True)(lambda x: x.sum())\n"
+        "total(numpy.ones(9))\n"
+        "if not os.fork():\n"
+        "    from tests.solver.test_embedding import solve_with_a_team\n"
+        "    solve_with_a_team('folded')\n"
+        "    os._exit(0)\n"
+        "assert os.wait()[1] == 0"
+    )
+
+
+def test_a_process_of_its_own_keeps_its_threads():
+    python(
+        "from fasttomo.engines.compiler import usable_threads as n; assert n(2) == 2", NUMBA_NUM_THREADS="2"
+    )
+
+
+def test_without_the_jit_solving_is_refused_clearly():
+    code = (
+        "import numpy as np, fasttomo as ft\n"
+        "try: ft.solve(ft.Problem(np.ones((2, 2, 2))), ft.CP())\n"
+        "except ft.InputError as error: print(error)"
+    )
+    assert "NUMBA_DISABLE_JIT is set" in python(code, NUMBA_DISABLE_JIT="1").stdout
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
