@@ -184,7 +184,7 @@ def is_written_here(path: Path) -> bool:
 
 
 def write_cube(path: str | os.PathLike[str], orbital: Orbital) -> None:
-    """Write a plain cube file: lengths in Bohr, and ∫ψ² = 1."""
+    """Write a plain cube file: lengths in Bohr, and ∫ψ² = 1. Atoms' weights go in the column of charges."""
     require_type("orbital", orbital, Orbital, "Of a result, give its `orbital`.")
     peak = np.abs(orbital.values).max()
     if not peak:
@@ -194,7 +194,9 @@ def write_cube(path: str | os.PathLike[str], orbital: Orbital) -> None:
     values[np.abs(values) < 1e-99] = 0  # a third digit in the exponent would join the columns
     # Several viewers refuse a file without atoms, so it gets a dummy (element 0) in the middle.
     middle = orbital.origin + (np.array(values.shape) - 1) / 2 @ orbital.axes
-    atoms = list(zip(orbital.numbers, orbital.positions, strict=True)) or [(0, middle)]
+    charges = orbital.weights if orbital.weights.size else orbital.numbers
+    atoms = list(zip(orbital.numbers, charges, orbital.positions, strict=True)) or [(0, 0, middle)]
+    title = TITLE + "; each atom's signed weight stands in place of its charge" * bool(orbital.weights.size)
 
     def record(count: int, *numbers: float) -> str:
         return f"{count:5d}" + "".join(f" {number:11.6f}" for number in numbers) + "\n"
@@ -202,8 +204,8 @@ def write_cube(path: str | os.PathLike[str], orbital: Orbital) -> None:
     full, rest = divmod(values.shape[2], 6)
     column = ("%13.5E" * 6 + "\n") * full + ("%13.5E" * rest + "\n") * bool(rest)
     with atomic_write(path) as temporary, temporary.open("w", encoding="ascii", newline="\n") as file:
-        file.write(f"{TITLE}\nOUTER LOOP: X, MIDDLE LOOP: Y, INNER LOOP: Z\n")
+        file.write(f"{title}\nOUTER LOOP: X, MIDDLE LOOP: Y, INNER LOOP: Z\n")
         file.write(record(len(atoms), *orbital.origin / BOHR))
         file.writelines(record(n, *step / BOHR) for n, step in zip(values.shape, orbital.axes, strict=True))
-        file.writelines(record(number, number, *position / BOHR) for number, position in atoms)
+        file.writelines(record(number, charge, *position / BOHR) for number, charge, position in atoms)
         file.writelines(column % tuple(row) for row in values.reshape(-1, values.shape[2]))

@@ -213,6 +213,18 @@ def test_netcdf(path, engine):
         read_maps(path, binding_energy=2)
 
 
+def test_dimensions_with_other_names_are_named_by_the_user(path):
+    xarray.DataArray(STACK, {"u": KX, "v": KY}, ("n", "u", "v")).T.to_netcdf(path, engine="scipy")
+    with pytest.raises(InputError, match="--axes"):
+        read_maps(path, energies=ENERGIES)
+    assert_maps(read_maps(path, energies=ENERGIES, axes="ky,kx,map"))
+
+
+def test_other_things_beside_the_arrays_change_nothing(path):
+    arrays = {"intensity": STACK, "kx": KX, "ky": KY, "hv": [36, 51], "e": "x", "energy": 20, "phi": [0, 0]}
+    assert_maps(read_maps(save_npz(path, arrays), work_function=4, binding_energy=2))
+
+
 def test_netcdf_in_a_group_with_a_photon_energy_axis(path):
     scan = xarray.concat([spectrum(), spectrum().copy(data=STACK[1][..., None] + 0 * SPECTRA)], "hv")
     scan.assign_coords(hv=[36.5, 51.5]).to_netcdf(path, engine="h5netcdf", group="run/7")

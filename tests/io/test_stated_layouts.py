@@ -10,6 +10,7 @@ import tifffile
 
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.maps.reading import read_maps
+from fasttomo.measurement.maps import Maps
 from tests.io.samples import ENDS, ENERGIES, KX, KY, PEAK, SPECTRA, STACK, assert_maps
 
 PAGES = STACK.swapaxes(1, 2)
@@ -95,10 +96,11 @@ def text(table, separator=","):
         (text(rows("k_x \\ k_y"), " "), {"k_unit": "1/A"}),
         (text(rows("kx (1/nm)", 10 * KX, 10 * KY)), {}),
         (text(rows("ky [1/A]", KY, KX, PAGES[0])), {}),
+        (text([rows("ky")[0], ["kx"], *rows("ky")[1:]], " "), {"k_unit": "1/A"}),
         ("# rows: kx, columns: ky\n" + text(STACK[0]), ENDS),
         ("kx in columns, ky in rows\n" + text(PAGES[0]), ENDS),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_table_says_what_its_rows_are(path, content, settings):
     path.write_text(content)
@@ -139,6 +141,13 @@ def test_each_sheet_is_a_table(path):
     save_workbook(path, first=rows(None, KY, KX, holed[0].T), second=[["45 eV"], [], *shifted])
     assert_maps(read_maps(path, energies=ENERGIES, k_unit="1/A"), stack=holed)
     assert_maps(read_maps(path, array="second", energies=[30], k_unit="1/A"), 1, holed[1:])
+
+
+def test_columns_as_pandas_writes_them_to_a_workbook(path):
+    frame = Maps.from_arrays(STACK, ENERGIES, KX, KY)[0].to_xarray().to_dataframe()[["intensity"]]
+    for table in (frame, frame.reset_index()):  # with merged cells, and with an unnamed index
+        table.to_excel(path.with_suffix(".xlsx"))
+        assert_maps(read_maps(path.with_suffix(".xlsx"), energies=[30], k_unit="1/A"), 1)
 
 
 def test_workbooks_in_a_folder_are_maps_only_on_their_own(tmp_path):

@@ -11,8 +11,6 @@ from itertools import permutations
 from pathlib import PurePosixPath
 from typing import Any
 
-import numpy as np
-
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.maps.axes import ENERGIES, Axis, Role, plain, role_of
 from fasttomo.io.maps.energies import LOWEST_KINETIC, electronvolts
@@ -82,8 +80,9 @@ def at_energy(recording: Recording, axis: Axis) -> Recording:
     """With the one energy at which the maps were taken from a spectrum."""
     energy = electronvolts(axis, recording.source)
     if axis.role is Role.ENERGY and energy[0] >= LOWEST_KINETIC:
-        photon = np.inf if recording.photon_energy is None else recording.photon_energy.min()
-        usable = recording.kinetic_energy is None and energy[0] < photon
+        photon = recording.photon_energy
+        possible = photon is None or (len(photon) == 1 and energy[0] < photon[0])
+        usable = recording.kinetic_energy is None and possible
         return replace(recording, kinetic_energy=energy) if usable else recording
     return replace(recording, binding_energy=abs(float(energy[0])))
 
@@ -119,7 +118,12 @@ def _vectors(arrays: Mapping[str, Stored], main: str, source: str) -> tuple[list
             continue
         limits.check_array(lengths, source)
         limits.check_pixels(math.prod(lengths), source)
-        values = real_array(stored.load()[...], f"{source}: {name!r}").squeeze()
+        try:
+            values = real_array(stored.load()[...], f"{source}: {name!r}").squeeze()
+        except InputError:
+            if axis.role in (*MOMENTA, Role.KINETIC, Role.PHOTON):
+                raise
+            continue  # a remark that happens to have a short name, such as e or phi
         if values.ndim == 2:  # from meshgrid, which tells the order too
             down = bool((values == values[:, :1]).all())
             if not down and not (values == values[:1]).all():

@@ -19,6 +19,13 @@ def completed(recording: Recording, reading: Reading) -> Recording:
     if len(recording.axes) != len(recording.data.shape):
         return recording  # refused later, with both numbers
     _refuse_other_data(recording)
+    if reading.axes and len(reading.axes) == len(recording.axes):
+        told = zip(recording.axes, reading.axes, strict=True)
+        axes = (
+            axis if axis.role or axis.is_angle else Axis(label, axis.values, axis.stated_unit)
+            for axis, label in told
+        )
+        recording = replace(recording, axes=tuple(axes))
     if reading.axes and _momenta(reading.axes) != _momenta([axis.label for axis in recording.axes]):
         labels = ", ".join(axis.label for axis in recording.axes)
         raise InputError(
@@ -40,10 +47,11 @@ def _refuse_other_data(recording: Recording) -> None:
         return
     named = " and ".join(f"{axis.label!r}{f' in {axis.unit}' * bool(axis.unit)}" for axis in axes)
     if len(axes) == 2 and any(axis.role in ENERGIES for axis in axes):
+        remedy = CONVERT if angles else "Give them as one array."
         other = "angle" if angles else "momentum" if momenta else "one coordinate"
         raise NotMaps(
             f"{recording.source}: this is a cut of {other} against energy, with the axes {named}, and not a "
-            f"map over kx and ky. A map takes cuts over a range of a second angle. {CONVERT}"
+            f"map over kx and ky. A map takes many such cuts. {remedy}"
         )
     if angles:
         raise NotMaps(f"{recording.source}: the data are in angles, with the axes {named}. {CONVERT}")

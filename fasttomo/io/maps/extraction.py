@@ -120,7 +120,7 @@ def _momentum_dimension(recording: Recording, role: Role) -> int:
         labels = ", ".join(repr(axis.label) for axis in recording.axes)
         raise InputError(
             f"{recording.source}: one axis must be {role.name.lower()}, but the axes are {labels}. "
-            "Convert angles or detector pixels to momenta, and name those axes kx and ky."
+            "Convert detector pixels to momenta; or if these are kx and ky, name them in order with --axes."
         )
     return found[0]
 

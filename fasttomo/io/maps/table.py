@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -46,6 +47,7 @@ def read(file: MapFile) -> list[Recording]:
 
 
 def read_rows(rows: list[Row], source: str) -> list[Recording]:
+    rows = _with_one_header(rows)
     numeric = [row for row in rows if row.is_numeric and not row.is_comment]
     if len(numeric) < SMALLEST:
         raise NotMaps(f"{source}: this text is not a table of numbers. Give a file of momentum maps.")
@@ -66,6 +68,15 @@ def read_rows(rows: list[Row], source: str) -> list[Recording]:
             "Save an image, or columns headed kx, ky and intensity."
         )
     return [_from_image(body, titles, short, source)]
+
+
+def _with_one_header(rows: list[Row]) -> list[Row]:
+    """pandas may name the columns in the corner, and the rows on a line of their own below it."""
+    for n, (header, below) in enumerate(pairwise(rows[:20])):
+        names = [row.cells[0] for row in (below, header) if row.cells]
+        if {*map(role_of, names)} == {Role.KX, Role.KY} and header.is_numeric and not any(below.cells[1:]):
+            return [*rows[:n], replace(header, cells=["\\".join(names), *header.cells[1:]]), *rows[n + 2 :]]
+    return rows
 
 
 def _body(rows: list[Row], first: Row, last: Row, source: str) -> list[Row]:
@@ -154,6 +165,8 @@ def _column_labels(titles: list[Row], width: int) -> list[str]:
 
     def words(row: Row) -> list[str]:
         cells = [cell for cell in (cell.lstrip("#% ") for cell in row.cells) if cell]
+        if len(row.cells) == width == len(cells) + 1 and not row.cells[0]:  # pandas leaves its index unnamed
+            return ["index", *cells]
         spaced = re.findall(r"[^\s,;(\[]+(?:\s*[(\[].*?[)\]])?", " ".join(cells)[:2000])
         return cells if len(cells) == width else spaced
 
@@ -181,6 +194,9 @@ def _from_columns(body: list[Row], labels: list[str], source: str) -> Recording:
         raise InputError(f"{source}: several columns could be the map. Head just one of them 'intensity'.")
     values = parse_rows([replace(row, cells=[row.cells[c] for c in (x, y, *named)]) for row in body], source)
     values = values[~np.isnan(values).all(axis=1)]
+    for column in values.T[:2]:  # merged cells of a workbook state a value once for many rows
+        if 2 * np.isnan(column).sum() > len(column):
+            column[:] = column[np.maximum.accumulate(np.arange(len(column)) * ~np.isnan(column))]
     if not np.isfinite(values[:, :2]).all():
         raise InputError(f"{source}: a row has no kx or no ky. Complete it, or delete it.")
     (kx, i), (ky, j) = (np.unique(column, return_inverse=True) for column in values.T[:2])
