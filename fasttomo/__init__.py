@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from fasttomo.errors import DataWarning as DataWarning
 from fasttomo.errors import InputError as InputError
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 if TYPE_CHECKING:
     from fasttomo.io.cube import read_cube as read_cube
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from fasttomo.measurement.maps import Maps as Maps
     from fasttomo.model.molecule import Molecule as Molecule
     from fasttomo.model.orbital import Orbital as Orbital
+    from fasttomo.model.sample import Sample as Sample
     from fasttomo.model.simulation import simulate as simulate
     from fasttomo.reconstruction.api import reconstruct as reconstruct
     from fasttomo.reconstruction.result import Result as Result
@@ -55,6 +56,7 @@ _HOMES = {
     "measurement.light": ("Light",),
     "measurement.maps": ("Map", "Maps"),
     "model.molecule": ("Molecule",),
+    "model.sample": ("Sample",),
     "model.orbital": ("Orbital",),
     "reconstruction.api": ("reconstruct",),
     "reconstruction.result": ("Result", "compare"),

@@ -60,6 +60,9 @@ class Smiles:
 
         molecule = Chem.AddHs(Chem.MolFromSmiles(self.text))
         AllChem.Compute2DCoords(molecule)
+        molecule.GetConformer().Set3D(True)
+        for bond in molecule.GetSubstructMatches(Chem.MolFromSmarts("s:c-c:s")):  # thiophenes alternate
+            AllChem.SetDihedralDeg(molecule.GetConformer(), *bond, 180)
         AllChem.MMFFOptimizeMolecule(molecule, maxIters=10_000)
         plane = molecule.GetConformer().GetPositions()[:, :2]
         plane -= plane.mean(0)

@@ -98,16 +98,24 @@ def arguments(job: Job, home: Path) -> Iterator[str]:
             if len(parts) != flag.nargs:
                 raise InputError(f"{key} needs a list of {flag.nargs} numbers, not {value!r}.")
             yield from (f"--{key}", *map(as_word, parts))
+        elif key == "substrate":
+            yield from (f"--{key}={path}" for path in located(home, value))
         elif flag.multiple and all(isinstance(each, list | str) for each in listed(value)):
             yield from (f"--{key}={as_word(each)}" for each in listed(value))
         elif key in PER_MAP_KEYS:  # 60,5 would be one angle
             yield f"--{key}={';'.join(map(as_word, listed(value)))}"
-        elif key == "bad-pixels":
+        elif key in ("bad-pixels", "molecule"):
             yield f"--{key}={locate(home, str(value))}"
         else:
             yield f"--{key}={as_word(value)}"
-    yield "--"
-    for name in map(str, listed(maps)):
+    yield from ("--", *located(home, maps))
+
+
+def located(home: Path, names: Any) -> Iterator[str]:
+    from fasttomo.io.jobs import listed
+    from fasttomo.io.maps.listing import locate
+
+    for name in map(str, listed(names)):
         path = locate(home, name)
         pattern = str(path).replace(str(home), glob.escape(str(home)), 1)
         matches = [] if path.exists() else sorted(glob.glob(pattern))  # noqa: PTH207 (it may be absolute)

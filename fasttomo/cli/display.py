@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 import sys
 import textwrap
 import time
@@ -60,8 +61,13 @@ def margin(value: float) -> str:
 def outcome_lines(result: Result) -> list[str]:
     search, trust = result.search, result.trust
     lines = [f"verdict     {result.verdict or 'none'}"]
+    if trust and trust.error_bound is not None:
+        lines[0] += f": E ≤ {trust.error_bound:.3f} in nine runs of ten"
     for reason in result.reasons:
-        lines += textwrap.wrap(reason, 100, initial_indent=" " * 12 + "- ", subsequent_indent=" " * 14)
+        lines += textwrap.wrap(
+            reason, 100, initial_indent=" " * 12 + "- ", subsequent_indent=" " * 14, break_on_hyphens=False
+        )
+    lines += sample_lines(result)
     lines.append(f"parity      {','.join(result.parity)}")
     lines += [
         f"{'':12}{','.join(trial.parity):15} misfit {trial.misfit:6.2%}, margin {margin(trial.margin)}"
@@ -69,12 +75,27 @@ def outcome_lines(result: Result) -> list[str]:
     ]
     lines.append(f"misfit      {result.misfit:.2%}")
     if trust:
-        lines[-1] += f"; {trust.left_out:.2%} on left-out maps"
+        lines[-1] += f"; {trust.left_out:.2%} on left-out maps" * math.isfinite(trust.left_out)
         lines.append(
-            f"precision   E ≈ {trust.expected_error:.3f} if the model holds, at {trust.resolution:.2f} Å"
+            f"precision   E ≈ {trust.expected_error:.3f} from noise alone, at {trust.resolution:.2f} Å"
         )
-    lines.append(
-        f"gap         {result.gap:.4f}, the best of {len(search.gaps)} starts on the {search.engine} engine"
-    )
-    lines.append(f"search      {search.schedule} with sparsity {search.sparsity}")
+    if search:
+        lines.append(
+            f"gap         {result.gap:.4f}, the best of {len(search.gaps)} starts on the {search.engine} engine"
+        )
+        lines.append(f"search      {search.schedule} with sparsity {search.sparsity}")
     return lines
+
+
+def sample_lines(result: Result) -> Iterator[str]:
+    if not (sample := result.sample):
+        return
+    if molecule := result.settings.molecule:
+        yield f"molecule    {molecule.formula}, with its x axis at {sample.molecule_azimuth:z.1f}° from kx"
+    if len(sample.domains) > 1:
+        pairs = zip(sample.domains, sample.shares, strict=True)
+        yield f"domains     {', '.join(f'{angle:z.1f}° ({share:.0%})' for angle, share in pairs)}"
+    if sample.tilt:
+        yield f"tilt        ±{sample.tilt:.1f}°"
+    if result.settings.sample.inner_potential:
+        yield f"potential   {sample.inner_potential:.1f} eV inside the surface"

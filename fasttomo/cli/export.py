@@ -16,14 +16,24 @@ from fasttomo.errors import InputError
 )
 @click.option("--force", is_flag=True, help="Replace a file that fasttomo did not write.")
 def export(result: Path, cube: Path, rival: int | None, force: bool) -> None:
-    """Write the orbital of a RESULT as a CUBE file: normalised, in Bohr, centred, with x along kx."""
+    """Write the orbital of a RESULT as a CUBE file: normalised, in Bohr, in the molecule's frame.
+
+    Further partners of a degenerate set go beside it: homo.cube, homo-2.cube and so on.
+    """
     from fasttomo.io.atomic import check_writable
     from fasttomo.io.cube import is_written_here, write_cube
     from fasttomo.io.result import read_result
 
     found = read_result(result)
-    check_writable(cube, inputs=[result])
-    check_replaceable(cube, is_written_here, force)
     if rival and rival > len(found.rivals):
         raise InputError(f"{result} holds {len(found.rivals)} rival orbitals, so there is no number {rival}.")
-    write_cube(cube, found.rivals[rival - 1].orbital if rival else found.orbital)
+    orbitals = [found.rivals[rival - 1].orbital] if rival else found.orbitals
+    check_writable(cube, inputs=[result])
+    paths = [cube, *(cube.with_stem(f"{cube.stem}-{number}") for number in range(2, len(orbitals) + 1))]
+    for path in paths:
+        check_writable(path, inputs=[result])
+        check_replaceable(path, is_written_here, force)
+    for path, orbital in zip(paths, orbitals, strict=True):
+        write_cube(path, orbital)
+    if len(paths) > 1:
+        click.echo("\n".join(map(str, paths)))

@@ -40,16 +40,15 @@ def info(paths: tuple[Path, ...], plot: Path | None, as_json: bool, **options: A
 
 
 def describe_result(path: Path) -> Description:
-    from dataclasses import asdict
-
     from fasttomo.cli.display import outcome_lines
+    from fasttomo.io.checkpoint import described
     from fasttomo.io.result import read_result
 
     result = read_result(path)
     facts = {
         "kind": "result",
         **result.summary(),
-        "settings": asdict(result.settings),
+        "settings": described(result.settings),
         "command": result.command,
     }
     energies = ", ".join(f"{energy:g}" for energy in result.maps.energies)
@@ -134,8 +133,9 @@ def describe_maps(paths: tuple[Path, ...], plot: Path | None, options: dict[str,
         *(f"  {step}" for step in cleaned.steps or ["Nothing had to be changed."]),
     ]
     if shells < 4:
-        verdict = "One shell does not determine" if shells == 1 else "So few shells barely determine"
-        lines += ["", f"{verdict} a 3D orbital: more photon energies are needed, four or more in all."]
+        tell = "One shell cannot tell" if shells == 1 else "So few shells barely tell"
+        advice = "Four or more photon energies would measure it."
+        lines += ["", f"{tell} the profile along z, so it will be taken from the atoms' shells. {advice}"]
     return facts, lines
 
 

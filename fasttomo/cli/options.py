@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import cycle, islice
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from fasttomo.measurement.cleaning import Cleaning
     from fasttomo.measurement.light import Light
     from fasttomo.measurement.maps import Maps
+    from fasttomo.model.sample import Sample
 
 LONGEST_RANGE = 100_000
 READING_KEYS = (
@@ -35,6 +37,7 @@ READING_KEYS = (
     "axes",
     "energy_axis",
 )
+SAMPLE_KEYS = ("domains", "shares", "tilt", "tilt_axis", "degenerate", "inner_potential")
 PER_MAP_KEYS = ("light", "incidence", "azimuth")
 CLEANING_KEYS = ("background", "centre", "molecule_azimuth", "flux", "mask", "k_max")
 
@@ -67,14 +70,14 @@ class Numbers(click.ParamType):
 
     name = "numbers"
 
-    def __init__(self, count: int | None = None, *, auto: bool = False) -> None:
-        self.count, self.auto = count, auto
+    def __init__(self, count: int | None = None, *words: str) -> None:
+        self.count, self.words = count, words
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         if not isinstance(value, str):
             return value
-        if self.auto and value.strip().lower() == "auto":
-            return "auto"
+        if value.strip().lower() in self.words:
+            return value.strip().lower()
         try:
             numbers = parse_numbers(value.replace(",", ".") if self.count == 1 else value)
         except InputError as error:
@@ -98,7 +101,7 @@ def _flag(name: str, kind: Any, metavar: str, help: str, **more: Any) -> Callabl
 
 
 NUMBER = Numbers(1)
-NUMBER_OR_AUTO = Numbers(1, auto=True)
+NUMBER_OR_AUTO = Numbers(1, "auto")
 
 reading_options = _together(
     _flag("--work-function", NUMBER, "EV", "The sample's work function."),
@@ -131,8 +134,13 @@ light_options = _together(
 
 cleaning_options = _together(
     light_options,
-    _flag("--background", NUMBER_OR_AUTO, "auto|COUNTS", "Background in each pixel of a map."),
-    _flag("--centre", Numbers(2, auto=True), "auto|KX,KY", "Where normal emission lies, in 1/Å."),
+    _flag(
+        "--background",
+        Numbers(1, "auto", "smooth"),
+        "auto|smooth|COUNTS",
+        "In each pixel. smooth fits a surface to each map, and discounts sharp bands.",
+    ),
+    _flag("--centre", Numbers(2, "auto"), "auto|KX,KY", "Where normal emission lies, in 1/Å."),
     _flag("--molecule-azimuth", NUMBER_OR_AUTO, "auto|DEG", "The molecule's x axis, from kx towards ky."),
     _flag("--flux", Numbers(), "LIST", "Photon flux × time of each map, in order of energy."),
     _flag(
@@ -140,6 +148,34 @@ cleaning_options = _together(
     ),
     _flag("--k-max", NUMBER, "K", "Radius of the field of view, in 1/Å."),
 )
+
+
+sample_options = _together(
+    _flag("--domains", Numbers(), "A,B,…", "Azimuths of the domains in degrees, added to the molecule's."),
+    _flag("--tilt", NUMBER, "DEG", "Each domain is tilted by + and − this angle."),
+    _flag("--tilt-axis", str, "x|y", "The molecule's axis that it is tilted about.  [default: the long one]"),
+    _flag("--degenerate", int, "N", "How many orbitals share the peak.  [default: 1]"),
+    _flag("--inner-potential", NUMBER_OR_AUTO, "EV|auto", "The step at the surface.  [default: 0]"),
+    _flag(
+        "--substrate",
+        click.Path(path_type=Path),
+        "MAPS",
+        "Maps of the clean surface. May be repeated.",
+        multiple=True,
+    ),
+)
+
+
+def pop_sample(options: dict[str, Any]) -> Sample:
+    """The sample that `sample_options` describe. Its substrate is read as the reading flags say."""
+    from fasttomo.io.maps.reading import read_maps
+    from fasttomo.model.sample import Sample
+
+    given = {key: value for key in SAMPLE_KEYS if (value := options.pop(key, None)) is not None}
+    if paths := options.pop("substrate"):
+        reading = {key: options.get(key) for key in READING_KEYS if key != "peaks"}
+        given["substrate"] = read_maps(paths, **reading)
+    return Sample(**given)
 
 
 def pop_light(options: dict[str, Any], count: int | None = None) -> Light | tuple[Light, ...] | None:
@@ -200,5 +236,5 @@ def load(paths: Sequence[Any], options: dict[str, Any]) -> tuple[Maps, Cleaning]
 
 worker_options = _together(
     _flag("--threads", int, "N", "The result does not depend on them.  [default: all cores]"),
-    _flag("--scheduler", str, "ADDRESS", "A Dask scheduler whose workers run the starts."),
+    _flag("--scheduler", str, "ADDRESS", "A Dask scheduler whose workers do the work."),
 )

@@ -7,22 +7,36 @@ from typing import Any
 import click
 
 from fasttomo.cli.display import outcome_lines
-from fasttomo.cli.options import NUMBER, Numbers, cleaning_options, reading_options, worker_options
+from fasttomo.cli.options import (
+    NUMBER,
+    Numbers,
+    cleaning_options,
+    reading_options,
+    sample_options,
+    worker_options,
+)
 from fasttomo.cli.running import dask_executor, reconstruct_files
 
 
 @click.command()
 @click.argument("maps", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option(
-    "--size", type=NUMBER, nargs=2, required=True, metavar="LX LY", help="Extent of the atoms in Å."
+    "--molecule",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="The atoms: xyz, mol, sdf, pdb, cube, …",
 )
+@click.option("--size", type=NUMBER, nargs=2, metavar="LX LY", help="In their place: their extent in Å.")
 @click.option(
     "-o", "--output", type=click.Path(path_type=Path), required=True, help="The result: an .h5 file."
 )
 @click.option(
     "--thickness", type=NUMBER, metavar="LZ", help="Extent of the atoms along z in Å.  [default: 0]"
 )
-@click.option("--parity", metavar="X,Y,Z", help="Each even, odd, none or auto.  [default: auto,auto,odd]")
+@click.option(
+    "--parity", metavar="X,Y,Z", help="Each even, odd, none or auto.  [default: auto; z is odd with --size]"
+)
+@sample_options
 @reading_options
 @cleaning_options
 @click.option("--plain", is_flag=True, help="The paper's method alone: no refinement and no verdict.")

@@ -14,7 +14,7 @@ import click
 
 from fasttomo.cli.display import progress_bar
 from fasttomo.cli.guards import check_holds_no_data
-from fasttomo.cli.options import load
+from fasttomo.cli.options import load, pop_sample
 from fasttomo.errors import InputError
 
 if TYPE_CHECKING:
@@ -28,6 +28,7 @@ def reconstruct_files(context: click.Context, executor: Executor | None) -> tupl
     """Do what the parsed `reconstruct` command asks. Returns the result, and whether it was there already."""
     from fasttomo.io.atomic import check_writable
     from fasttomo.io.checkpoint import Checkpoint, identity_of
+    from fasttomo.io.geometry import read_molecule
     from fasttomo.io.result import write_result
     from fasttomo.reconstruction.api import run, thread_count
     from fasttomo.reconstruction.execution import Execution
@@ -46,10 +47,19 @@ def reconstruct_files(context: click.Context, executor: Executor | None) -> tupl
     if saved.exists() and not (force or resume):
         raise InputError(f"{saved} holds an unfinished run. Go on with --resume, or start anew with --force.")
 
+    if not (geometry := options.pop("molecule")) and not options["size"]:
+        raise click.UsageError(
+            "Give the molecule's atoms with --molecule FILE, or its size with --size LX LY."
+        )
+    molecule, sample = geometry and read_molecule(geometry), pop_sample(options)
     maps, cleaning = load(paths, options)
-    check_writable(output, inputs=[Path(each.source) for each in maps])
+    sources = [Path(each.source) for each in (*maps, *sample.substrate)]
+    check_writable(output, inputs=[*sources, *filter(None, [geometry])])
     settings = Settings(
-        cleaning=cleaning, **{name: value for name, value in options.items() if value is not None}
+        molecule=molecule,
+        sample=sample,
+        cleaning=cleaning,
+        **{name: value for name, value in options.items() if value is not None},
     )
     checkpoint = Checkpoint(saved, maps, settings)
     checkpoint.may_replace = force
@@ -59,7 +69,7 @@ def reconstruct_files(context: click.Context, executor: Executor | None) -> tupl
     if resume and output.exists():
         with suppress(*[InputError] * checkpoint.may_replace):
             earlier = same_result(output, identity_of(maps, settings))
-            saved.unlink(missing_ok=True)
+            checkpoint.remove()
             return earlier, True
 
     try:
@@ -73,7 +83,7 @@ def reconstruct_files(context: click.Context, executor: Executor | None) -> tupl
         with suppress(OSError, InputError):
             checkpoint.save()
         raise
-    saved.unlink(missing_ok=True)
+    checkpoint.remove()
     return result, False
 
 

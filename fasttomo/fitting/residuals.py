@@ -8,13 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.fitting.likelihood import Likelihood, Parameters, map_sums
+from fasttomo.fitting.likelihood import Likelihood, map_sums
 from fasttomo.measurement.cleanmap import spacing
 from fasttomo.measurement.pixels import Pixels
+from fasttomo.model.forward import Parameters
 
 LAG = 0.09  # Å⁻¹: past the reach of resampling, and well within a lobe of any molecule's map
 SHOT_NOISE = 2  # the most variance, in units of Poisson's, that is put down to counting
 SIGNIFICANCE = 4  # standard deviations
+CLOUDS = 3.0  # Å by which an orbital is wider than its atoms
 MODEL_ACCURACY = 0.002  # of the amplitudes: no fit is trusted more closely than this
 
 
@@ -32,7 +34,8 @@ class Residuals(NamedTuple):
 
 
 def residuals_of(likelihood: Likelihood, at: Parameters) -> Residuals:
-    return residuals_from(likelihood, likelihood.signal(at), likelihood.background(at))
+    predicted = likelihood.model.predict(at)
+    return residuals_from(likelihood, predicted.signal, predicted.background)
 
 
 def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.ndarray) -> Residuals:
@@ -40,20 +43,22 @@ def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.nd
     deviance = 2 * float(likelihood.deviances(mean)[0].sum())
     mean = np.maximum(mean, likelihood.pedestal / 2)
     # The root of a noisy value falls short of the root of its mean, which would pass for a smooth error.
-    errors = likelihood.image(np.sqrt(likelihood.observed) - np.sqrt(mean))
+    root = np.sqrt(likelihood.weights)
+    errors = likelihood.image(root * (np.sqrt(likelihood.observed) - np.sqrt(mean)))
     variance = 4 * (np.sum(errors**2) / mean.size - lagged_mean(errors, pixels))
     shortfall = (1 - likelihood.pedestal / mean).clip(0) * np.minimum(mean, max(variance, pixels.counted)) / 4
-    errors = likelihood.image(np.sqrt(likelihood.observed) - np.sqrt(mean - shortfall))
+    errors = likelihood.image(root * (np.sqrt(likelihood.observed) - np.sqrt(mean - shortfall)))
 
-    powers = (pixels.counts - background).sum(axis=(1, 2))
-    powers = np.maximum(powers, signal.sum(axis=(1, 2))).clip(np.finfo(float).tiny)
+    weights = likelihood.image(likelihood.weights)
+    powers = np.maximum(map_sums(weights, pixels.counts - background), map_sums(weights, signal))
+    powers = powers.clip(np.finfo(float).tiny)
     squares = map_sums(errors, errors)
     smooth = min(lagged_mean(errors, pixels) * mean.size, squares.sum())
     rough = squares.sum() - smooth
 
     # A smooth error repeats itself in all the pixels of one resolution cell.
-    x, y, _ = likelihood.lattice.positions
-    repeats = max(1, np.pi**2 / (4 * x[-1] * y[-1] * spacing(pixels.kx) * spacing(pixels.ky)))
+    x, y, _ = np.add(likelihood.model.source.basis.grid.extent, CLOUDS)
+    repeats = max(1, np.pi**2 / (x * y * spacing(pixels.kx) * spacing(pixels.ky)))
     dispersion = 4 * (rough + repeats * (smooth + MODEL_ACCURACY**2 * powers.sum())) / mean.size
     misfit, noise, systematic = np.sqrt(np.array([squares.sum(), rough, smooth]) / powers.sum()).tolist()
     scatter = np.sqrt(np.sum(errors**4) / 3)  # of a sum of products of independent errors

@@ -3,11 +3,15 @@
 The whole file is replaced at each save, so a kill or a full disk leaves the last one intact.
 """
 
+import errno
 import hashlib
 import json
+import logging
 import time
 import zipfile
-from dataclasses import asdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,36 +20,63 @@ import numpy as np
 from fasttomo import __version__
 from fasttomo.engines.mirrors import Symmetric
 from fasttomo.errors import InputError
-from fasttomo.fitting.likelihood import Parameters
 from fasttomo.fitting.posterior import Fit
 from fasttomo.fitting.residuals import Residuals
 from fasttomo.io import serialise
 from fasttomo.io.atomic import atomic_write
-from fasttomo.measurement.maps import Maps
+from fasttomo.measurement.maps import Map, Maps
+from fasttomo.model.atomic_basis import AtomicBasis
+from fasttomo.model.forward import Parameters
+from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid
 from fasttomo.model.lattice import Lattice
-from fasttomo.reconstruction.candidates import Candidate, Survey
+from fasttomo.model.molecule import Molecule
+from fasttomo.model.sheet import Sheet
+from fasttomo.model.symmetry import Symmetry
+from fasttomo.reconstruction.candidates import Candidate
+from fasttomo.reconstruction.leads import Lead
 from fasttomo.reconstruction.settings import Settings
 from fasttomo.solver.clusters import Cluster, SearchResult
 from fasttomo.solver.solution import GapTerms, Solution
 
 SEARCHING = (SearchResult, Cluster, Solution, GapTerms, Symmetric)
-REFINING = (Survey, Candidate, Fit, Lattice, Grid, Parameters, Residuals)
-CLASSES = {kind.__name__: kind for kind in (*SEARCHING, *REFINING)}
+BASES = (AtomicBasis, Sheet, Lattice, Molecule, Symmetry, Grid)
+FITTING = (Lead, Candidate, Geometry, Fit, Parameters, Residuals)
+CLASSES = {kind.__name__: kind for kind in (*SEARCHING, *BASES, *FITTING)}
 IDENTITY = "identity.json"
 INTERVAL = 1.0  # seconds between saves, at least
 WORK_PER_SAVE = 40  # and this many times as long as a save takes
+IN_USE = (errno.EACCES, errno.EPERM, errno.EBUSY)  # as on Windows, while another program has the file open
 
 
 def identity_of(maps: Maps, settings: Settings) -> dict[str, Any]:
     """All that a result depends on, by the names that the user knows."""
-    digest = hashlib.sha256()
-    for each in maps:
-        for values in (each.kinetic_energy, each.kx, each.ky, np.nan_to_num(each.intensity, nan=np.inf)):
-            digest.update(np.asarray(values, "<f8").tobytes())
-    options = asdict(settings)
-    cleaning = options.pop("cleaning")
-    return json.loads(json.dumps({"maps": digest.hexdigest(), **options, **cleaning}))
+    options = described(settings)
+    cleaning, sample = options.pop("cleaning"), options.pop("sample")
+    return json.loads(json.dumps({"maps": digest_of_maps(maps), **options, **cleaning, **sample}))
+
+
+def described(settings: Settings) -> dict[str, Any]:
+    """As plain values, with a digest in the place of atoms and of the substrate's maps."""
+    sample, molecule = settings.sample, settings.molecule
+    options = asdict(replace(settings, sample=replace(sample, substrate=())))
+    options["sample"]["substrate"] = digest_of_maps(sample.substrate)[:8] if sample.substrate else None
+    options["molecule"] = (
+        molecule and f"{molecule.formula} {digest([molecule.numbers, molecule.positions])[:8]}"
+    )
+    return options
+
+
+def digest_of_maps(maps: Sequence[Map]) -> str:
+    return digest(part for m in maps for part in (m.kinetic_energy, m.kx, m.ky, m.intensity, m.uncertainty))
+
+
+def digest(arrays: Iterable[Any]) -> str:
+    total = hashlib.sha256()
+    for values in arrays:
+        if values is not None:
+            total.update(np.nan_to_num(np.asarray(values, "<f8"), nan=np.inf).tobytes())
+    return total.hexdigest()
 
 
 def differences(stored: dict[str, Any], wanted: dict[str, Any]) -> str:
@@ -73,6 +104,7 @@ class Checkpoint:
         self.entries: dict[str, Any] = {}
         self.encoded: dict[str, bytes] = {}
         self.due = time.monotonic() + INTERVAL
+        self.was_in_use = False
 
     def get(self, name: str) -> Any:
         return self.entries.get(name)
@@ -90,12 +122,30 @@ class Checkpoint:
         encoded = {
             name: self.encoded.get(name) or serialise.to_bytes(value) for name, value in self.entries.items()
         }
-        with atomic_write(self.path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-            archive.writestr(IDENTITY, json.dumps(self.identity | {"may replace": self.may_replace}))
-            for name, content in encoded.items():
-                archive.writestr(name, content)
-        self.encoded = encoded
+        with self._unless_in_use("replaced. The run goes on, and will try again"):
+            with atomic_write(self.path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+                archive.writestr(IDENTITY, json.dumps(self.identity | {"may replace": self.may_replace}))
+                for name, content in encoded.items():
+                    archive.writestr(name, content)
+            self.encoded = encoded
         self.due = max(began + WORK_PER_SAVE * (time.thread_time() - cpu), time.monotonic() + INTERVAL)
+
+    def remove(self) -> None:
+        self.was_in_use = False
+        with self._unless_in_use("removed. It is no longer needed"):
+            self.path.unlink(missing_ok=True)
+
+    @contextmanager
+    def _unless_in_use(self, outcome: str) -> Iterator[None]:
+        """A virus scanner or a backup must not end a run. It is mentioned once."""
+        try:
+            yield
+        except OSError as error:
+            if error.errno not in IN_USE:
+                raise
+            if not self.was_in_use:
+                logging.getLogger("fasttomo").warning(f"{self.path} is in use and cannot be {outcome}.")
+            self.was_in_use = True
 
     def load(self) -> None:
         try:

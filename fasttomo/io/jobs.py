@@ -19,7 +19,7 @@ LONGEST_NAME = 180  # bytes
 MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 COLUMNS = (
     *("name", "status", "verdict", "parity", "gap", "misfit", "systematic", "expected_error"),
-    *("agreeing", "runs", "starts", "seed", "result", "message"),
+    *("agreeing", "runs", "starts", "seed", "result", "message", "error_bound"),
 )
 
 
@@ -39,7 +39,7 @@ def read_jobs(path: Path) -> tuple[Path, list[Job]]:
     tables = content.pop("job", None) or content.pop("jobs", None)
     tables = [tables] if isinstance(tables, dict) else tables
     if not isinstance(tables, list) or not tables:
-        raise InputError(f"{path}: there are no jobs. Begin each with [[job]], and give it maps and size.")
+        raise InputError(f"{path}: there are no jobs. Begin each with [[job]], and give it maps and a molecule or size.")
     folder = content.pop("output", "results")
     if not isinstance(folder, str):
         raise InputError(f"{path}: output must be the name of a folder, in quotes.")

@@ -14,23 +14,36 @@ from fasttomo.io.maps.formats import RESULT_FORMAT, damage_reported, identify
 from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import Map, Maps
+from fasttomo.model.molecule import Molecule
 from fasttomo.model.orbital import Orbital
-from fasttomo.reconstruction.result import FittedMaps, ParityTrial, Result, Rival, SearchRecord, Trust
+from fasttomo.model.sample import Sample
+from fasttomo.reconstruction.result import (
+    FittedMaps,
+    FittedSample,
+    ParityTrial,
+    Result,
+    Rival,
+    SearchRecord,
+    Trust,
+)
 from fasttomo.reconstruction.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # adds the atoms and the sample, and may lack a size and a search
 
 # The names of these classes and of their fields are the file's format.
 CLASSES = {
     kind.__name__: kind
-    for kind in (Orbital, Map, Settings, Cleaning, Light, SearchRecord, FittedMaps, Trust, Rival, ParityTrial)
+    for kind in (
+        *(Orbital, Map, Settings, Cleaning, Light, Molecule, Sample),
+        *(SearchRecord, FittedMaps, FittedSample, Trust, Rival, ParityTrial),
+    )
 }
 UNITS = {
     "angstrom": ("origin", "axes", "positions", "size", "thickness", "voxel", "margin", "resolution"),
     "1/angstrom": ("kx", "ky", "k_max", "lowpass", "blur", "centre", "mask", "damping"),
     "angstrom^(-3/2)": ("values", "spread"),
-    "eV": ("kinetic_energy", "energies"),
-    "degree": ("incidence", "azimuth", "molecule_azimuth"),
+    "eV": ("kinetic_energy", "energies", "inner_potential"),
+    "degree": ("incidence", "azimuth", "molecule_azimuth", "tilt"),
 }
 
 

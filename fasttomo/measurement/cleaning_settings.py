@@ -16,7 +16,7 @@ class Cleaning:
     """What the user knows of the measurement. Momenta (Å⁻¹) and angles (degrees) are on the maps' own axes.
 
     light: the geometry whose factor the maps carry, or one for each map, in order of energy.
-    background: counts in each pixel that are not from the orbital.
+    background: counts in each pixel that are not from the orbital; "smooth" fits a surface to each map.
     centre: the (kx, ky) of normal emission.
     molecule_azimuth: the angle of the molecule's x axis, from kx towards ky.
     flux: one number for each map, in order of energy.
@@ -25,7 +25,7 @@ class Cleaning:
     """
 
     light: Light | Sequence[Light] | None = None
-    background: float | Literal["auto"] | None = None
+    background: float | Literal["auto", "smooth"] | None = None
     centre: tuple[float, float] | Literal["auto"] | None = None
     molecule_azimuth: float | Literal["auto"] | None = None
     flux: tuple[float, ...] | None = None
@@ -34,7 +34,7 @@ class Cleaning:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "light", checked_light(self.light))
-        self._check("background", "'auto' or a number, 0 or more", lambda a: a.ndim == 0 and a >= 0)
+        self._check("background", "'auto', 'smooth' or a number, 0 or more", lambda a: a.ndim == 0 and a >= 0)
         self._check("centre", "'auto' or two numbers, kx and ky", lambda a: a.shape == (2,))
         self._check("molecule_azimuth", "'auto' or an angle in degrees", lambda a: a.ndim == 0)
         self._check("flux", "a positive number for each map", lambda a: a.ndim == 1 and (a > 0).all())
@@ -48,7 +48,7 @@ class Cleaning:
     def _check(self, name: str, wanted: str, valid: Callable[[np.ndarray], object]) -> None:
         """Refuse a bad setting, and store a good one as plain floats and tuples."""
         value = getattr(self, name)
-        if value is None or (isinstance(value, str) and value == "auto" and "'auto'" in wanted):
+        if value is None or (isinstance(value, str) and f"'{value}'" in wanted):
             return
         array = np.array(np.nan) if isinstance(value, str) else real_array(value, name)
         if not (np.isfinite(array).all() and valid(array)):

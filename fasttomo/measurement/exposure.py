@@ -32,7 +32,7 @@ def fluxes(cleaning: Cleaning, count: int, steps: list[str]) -> Sequence[float]:
 
 
 def backgrounds(maps: list[Map], cleaning: Cleaning, steps: list[str]) -> list[float]:
-    if cleaning.background == "auto":
+    if isinstance(cleaning.background, str):
         levels = [defects.background_level(each.intensity) for each in maps]
         steps.append(f"Found backgrounds of {listed(levels)} a pixel in the darkest tenth of each map.")
         return levels

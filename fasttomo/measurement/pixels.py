@@ -6,19 +6,21 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from fasttomo.engines.sets import Signs
 from fasttomo.errors import InputError
 from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.measurement.cleanmap import ON_GRID, CleanMap, resampled, spacing
+from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import normal_momentum, wavenumber
 
 WIDEST = 0.075  # Å⁻¹: bins up to this width lose nothing, since the fit knows of the blur
 FEWEST = 200  # pixels
 FAINT = 1e-3  # of the peak
-TREND = 3  # terms of the polynomial in |k| that counts as a smooth trend in flux
 FULL_BIN = 0.7  # a bin with less of its area measured no longer has its weight at its centre
 BORDER = 3  # unmeasured pixels kept around the data, from which a blur reaches in
+BLUR_REACH = 0.13  # Å⁻¹
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,8 @@ class Pixels:
     exposure: np.ndarray
     background: np.ndarray
     multiplicity: np.ndarray  # how many of the detector's pixels each one sums
+    substrate: np.ndarray  # the clean surface's counts, in a unit of their own; 0 if they are not known
+    lights: tuple[Light | None, ...]  # of each map, on these axes
     counted: bool
     peak: float  # the brightest of the detector's pixels, about
     pedestal: float  # counts too few to matter, in one of the detector's pixels
@@ -42,13 +46,15 @@ class Pixels:
         return np.array([normal_momentum(energy, self.kx, self.ky) for energy in self.energies])
 
     @cached_property
-    def jitter(self) -> np.ndarray:
-        """The projector [map, map] onto the changes in log flux that can be told from the orbital.
+    def momenta(self) -> np.ndarray:
+        """[map, kx, ky, 3]"""
+        return np.stack(np.broadcast_arrays(self.kx[:, None], self.ky, self.kz), axis=-1)
 
-        A smooth trend in |k| cannot: it trades against the size of the atoms' clouds.
-        """
-        rough = np.linalg.svd(np.vander(wavenumber(self.energies), TREND))[0][:, TREND:]
-        return rough @ rough.T
+    @cached_property
+    def within_reach(self) -> np.ndarray:
+        """The seen pixels, and those from which a blur reaches them."""
+        x, y = (2 * min(BORDER, math.ceil(BLUR_REACH / spacing(k))) + 1 for k in (self.kx, self.ky))
+        return ndimage.maximum_filter(self.seen, (1, x, y))
 
     @property
     def seen(self) -> np.ndarray:
@@ -56,10 +62,10 @@ class Pixels:
 
     @property
     def arrays(self) -> np.ndarray:
-        return np.stack([self.counts, self.exposure, self.background, self.multiplicity])
+        return np.stack([self.counts, self.exposure, self.background, self.multiplicity, self.substrate])
 
     def on(self, kx: np.ndarray, ky: np.ndarray, arrays: np.ndarray) -> "Pixels":
-        counts, exposure, background, multiplicity = np.ascontiguousarray(arrays)
+        counts, exposure, background, multiplicity, substrate = np.ascontiguousarray(arrays)
         return replace(
             self,
             kx=kx,
@@ -68,13 +74,11 @@ class Pixels:
             exposure=exposure,
             background=background,
             multiplicity=multiplicity,
+            substrate=substrate,
         )
 
     def within(self, keep: np.ndarray) -> "Pixels":
         return self.on(self.kx, self.ky, self.arrays * keep)
-
-    def every(self, x: int, y: int) -> "Pixels":
-        return self.on(self.kx[x // 2 :: x], self.ky[y // 2 :: y], self.arrays[..., x // 2 :: x, y // 2 :: y])
 
     def fold(self, signs: Signs) -> "Pixels":
         """A mirror in z makes k → −k a symmetry of the maps; one in x or y as well, kx → −kx and ky → −ky."""
@@ -100,10 +104,10 @@ def fold_axis(arrays: np.ndarray, flipped: tuple[int, ...]) -> np.ndarray:
     return (arrays + images).take(range(size // 2, size), flipped[0])
 
 
-def stack(cleaned: CleanMaps, widest: float = WIDEST) -> Pixels:
+def stack(cleaned: CleanMaps, widest: float = WIDEST, foldable: bool = True) -> Pixels:
     """Pixels finer than `widest` are summed into bins. Maps on different grids go to the finest of them."""
     maps = cleaned.maps
-    binned = [bin_map(each, widest) for each in maps]
+    binned = [bin_map(each, widest, foldable) for each in maps]
     kx, ky = (common_axis([each for each, _ in binned], axis) for axis in (0, 1))
     layers = []
     for each, pixels_in_bin in binned:
@@ -124,18 +128,18 @@ def stack(cleaned: CleanMaps, widest: float = WIDEST) -> Pixels:
     peak = float(np.quantile(single[single > 0], 0.999))
     # Subtracting a background leaves negative values, which the pedestal must lift.
     pedestal = max(FAINT * peak, 0.25 * cleaned.counted, -1.5 * float(np.quantile(single, 0.001)))
-    return Pixels(
-        energies, kx, ky, counts, exposure, background, multiplicity, cleaned.counted, peak, pedestal
-    )
+    arrays = counts, exposure, background, multiplicity, np.zeros_like(counts)
+    lights = tuple(each.light for each in maps)
+    return Pixels(energies, kx, ky, *arrays, lights, cleaned.counted, peak, pedestal)
 
 
-def bin_map(source: CleanMap, widest: float) -> tuple[CleanMap, int]:
+def bin_map(source: CleanMap, widest: float, foldable: bool) -> tuple[CleanMap, int]:
     arrays, axes, size = np.array([*source.arrays, source.exposure > 0]), [], 1
     for axis, k in enumerate((source.kx, source.ky), start=1):
         step = spacing(k)
         has_zero = abs(k[0] / step - round(k[0] / step)) < 0.25
         factor = max(1, min(int(widest / step), len(k) // 8))
-        factor -= has_zero and factor % 2 == 0  # so that a symmetric axis stays symmetric
+        factor -= foldable and has_zero and factor % 2 == 0  # so that a symmetric axis stays symmetric
         origin = round(-k[0] / step) - factor // 2 if has_zero else math.ceil(-k[0] / step)
         starts = np.arange(origin % factor - factor * (origin % factor > 0), len(k), factor)
         arrays = np.add.reduceat(arrays, starts.clip(0), axis)

@@ -31,9 +31,11 @@ class Blur:
             Diffusion(*axis) for axis in zip((pixels.kx, pixels.ky), pixels.folded, strict=True)
         )
 
-    def matrices(self, variance: float) -> tuple[np.ndarray, np.ndarray]:
-        """Gx and Gy, which blur an image as Gx @ image @ Gyᵀ."""
-        return self.x.matrix(variance), self.y.matrix(variance)
+    def apply(self, images: np.ndarray, variance: float) -> np.ndarray:
+        return self.x.matrix(variance) @ images @ self.y.matrix(variance).T
+
+    def adjoint(self, images: np.ndarray, variance: float) -> np.ndarray:
+        return self.x.matrix(variance).T @ images @ self.y.matrix(variance)
 
     def rate(self, images: np.ndarray) -> np.ndarray:
         """The derivative of blurred images by the variance."""

@@ -83,6 +83,12 @@ class Grid:
         return max(1, round(FILLING * np.count_nonzero(self.support)))
 
 
+def to_voxels(spectrum: np.ndarray, grid: Grid) -> np.ndarray:
+    """The real orbital on the grid, from its transform at the grid's momenta."""
+    x, y, z = (np.exp(1j * k * r[0]) for k, r in zip(grid.momenta, grid.positions, strict=True))
+    return np.fft.ifftn(np.fft.ifftshift(spectrum * x[:, None, None] * y[:, None] * z)).real
+
+
 def overhang(values: np.ndarray, grid: Grid) -> float:
     """The share of an orbital's density that lies well beside the atoms, wherever they are put."""
     inside = 1.0

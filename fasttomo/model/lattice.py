@@ -1,4 +1,4 @@
-"""The orbital as a linear model whose transform is cheap at any pixel.
+"""The freest basis, for molecules that all lie upright on the maps' axes.
 
 ψ is a lattice of point sources around the atoms, each spread by one atom-sized cloud:
 
@@ -9,20 +9,25 @@ j, so no matrix of pixels × sources is ever formed.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from fasttomo.engines.sets import Signs
 from fasttomo.measurement.maps import wavenumber
 from fasttomo.measurement.pixels import Pixels
+from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid, radius
-from fasttomo.solver.similarity import align, normalised
+from fasttomo.model.sheet import FADE
+from fasttomo.model.sites import FAINTEST
+from fasttomo.model.symmetry import Symmetry
 
 CLOUD = 3.3  # Å⁻¹: between Slater's exponents for C and N. Two opposite sources make a 2p function.
 CLOUD_REACH = (0.75, 0.75, 0.5)  # Å of the support's margin that the cloud fills, so that sources need not
-FADE = 0.4  # Å over which a source is expected to weaken by 1/e, outside the atoms
+POOLING = 0.4  # voxels within which sources are expected to be alike in strength
 
 
 def cloud(k: np.ndarray) -> np.ndarray:
@@ -35,6 +40,10 @@ class Lattice:
 
     grid: Grid
     signs: Signs
+
+    @property
+    def symmetries(self) -> tuple[Symmetry, ...]:
+        return (Symmetry.of_mirrors(self.signs),)
 
     @cached_property
     def positions(self) -> list[np.ndarray]:
@@ -67,24 +76,19 @@ class Lattice:
         phase, sign = k[..., None] * self.positions[axis], self.signs[axis]
         return 2 * np.cos(phase) if sign > 0 else 2 * np.sin(phase) if sign < 0 else np.exp(-1j * phase)
 
-    def transform(self, sources: np.ndarray, ks: list[np.ndarray]) -> np.ndarray:
-        """FT ψ on the outer product of three axes."""
+    def learned_variances(self, sources: np.ndarray, determined: np.ndarray) -> np.ndarray:
+        """By the evidence rule, pooled over neighbours."""
+        power, known = (
+            ndimage.gaussian_filter(each.reshape(self.shape), (0, POOLING, POOLING)).ravel()
+            for each in (sources**2, determined)
+        )
+        return power / known + FAINTEST * (power / known).max() * self.envelope
+
+    def transform(self, sources: np.ndarray, ks: Sequence[np.ndarray]) -> np.ndarray:
+        """FT ψ [1, kx, ky, kz] on the outer product of three axes."""
         x, y, z = (self.waves(k, axis) for axis, k in enumerate(ks))
         sums = np.tensordot(x @ sources.reshape(self.shape) @ y.T, z, (0, 1))
-        return sums * (cloud(radius(ks)) * (-1j) ** self.signs.count(-1))
-
-    def signature(self, sources: np.ndarray) -> np.ndarray:
-        """The unit vector of FT ψ inside the highest shell, sampled just finely enough to compare."""
-        ks = self.grid.coarse_momenta
-        return normalised(self.transform(sources, ks) * (radius(ks) <= self.grid.k_max))
-
-    @property
-    def free_momenta(self) -> list[np.ndarray | None]:
-        return [None if sign else k for sign, k in zip(self.signs, self.grid.coarse_momenta, strict=True)]
-
-    def distance(self, a: np.ndarray, b: np.ndarray) -> float:
-        """E between two signatures, once they are aligned."""
-        return math.sqrt(max(0.0, 1 - align(a, b, self.free_momenta).overlap) / 2)
+        return sums[None] * (cloud(radius(list(ks))) * (-1j) ** self.signs.count(-1))
 
     def from_voxels(self, values: np.ndarray) -> np.ndarray:
         """The sources that best give an orbital on the grid, for a start."""
@@ -97,40 +101,38 @@ class Lattice:
         return sharpened[np.ix_(*index)].transpose(2, 0, 1).ravel()
 
 
-def to_voxels(spectrum: np.ndarray, grid: Grid) -> np.ndarray:
-    """The real orbital on the grid, from its transform at the grid's momenta."""
-    x, y, z = (np.exp(1j * k * r[0]) for k, r in zip(grid.momenta, grid.positions, strict=True))
-    return np.fft.ifftn(np.fft.ifftshift(spectrum * x[:, None, None] * y[:, None] * z)).real
+class LatticeEmission:
+    """An `Emission` through the linear map A from sources to amplitudes [map, kx, ky]. No geometry is free."""
 
-
-class Model:
-    """The linear map A from sources [..., source] to amplitudes at the pixels [..., map, kx, ky]."""
-
-    def __init__(self, lattice: Lattice, pixels: Pixels, dtype: type = np.float64) -> None:
-        self.lattice, self.pixels = lattice, pixels
+    def __init__(self, lattice: Lattice, pixels: Pixels) -> None:
+        self.basis, self.guess = lattice, Geometry.of()
         shells = cloud(wavenumber(pixels.energies))[:, None, None] * (pixels.kz > 0)
-        z = np.moveaxis(lattice.waves(pixels.kz, 2), -1, 0) * shells
-        self.x, self.y, self.z = (
-            np.ascontiguousarray(
-                waves, np.result_type(dtype, np.complex64) if np.iscomplexobj(waves) else dtype
-            )
-            for waves in (lattice.waves(pixels.kx, 0), lattice.waves(pixels.ky, 1), z)
-        )
+        self.x, self.y = lattice.waves(pixels.kx, 0), lattice.waves(pixels.ky, 1)
+        self.z = np.ascontiguousarray(np.moveaxis(lattice.waves(pixels.kz, 2), -1, 0) * shells)
 
-    def forward(self, sources: np.ndarray) -> np.ndarray:
-        layers = self.x @ sources.reshape(*sources.shape[:-1], *self.lattice.shape) @ self.y.T
-        amplitudes = self.z[0] * layers[..., :1, :, :]
-        for layer in range(1, len(self.z)):
-            amplitudes += self.z[layer] * layers[..., layer : layer + 1, :, :]
-        return amplitudes
+    def around(self, coefficients: np.ndarray, free: np.ndarray) -> "LatticeEmission":
+        return self
 
-    def adjoint(self, amplitudes: np.ndarray) -> np.ndarray:
-        """Re Aᴴ amplitudes."""
-        layers = np.stack([(z.conj() * amplitudes).sum(axis=-3) for z in self.z], axis=-3)
-        return self.to_sources(layers)
+    def intensity(self, coefficients: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        layers = self.x @ coefficients.reshape(self.basis.shape) @ self.y.T
+        amplitudes = np.einsum("lmxy,lxy->mxy", self.z, layers)
+        return (amplitudes * amplitudes.conj()).real, amplitudes
 
-    def adjoint_of_each_map(self, amplitudes: np.ndarray) -> np.ndarray:
-        return self.to_sources(np.swapaxes(self.z.conj() * amplitudes, 0, 1))
+    def pull(self, amplitudes: np.ndarray, slope: np.ndarray) -> np.ndarray:
+        return self.to_sources(np.einsum("lmxy,mxy->lxy", self.z.conj(), 2 * slope * amplitudes))
+
+    def information(
+        self, amplitudes: np.ndarray, scale: np.ndarray, columns: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        slope = 2 * scale * amplitudes  # d(scale·intensity) = Re(conj(slope)·A·d sources)
+        among = self.gram((slope * slope.conj()).real)
+        if np.iscomplexobj(slope):
+            among = (among + self.gram(slope.conj() ** 2, conjugate=False)) / 2
+        across = [
+            self.to_sources(np.swapaxes(self.z.conj() * (column.reshape(slope.shape) * slope), 0, 1))
+            for column in columns.swapaxes(0, 1)
+        ]
+        return among, np.stack(across, axis=1)
 
     def to_sources(self, layers: np.ndarray) -> np.ndarray:
         return (self.x.conj().T @ layers @ self.y.conj()).real.reshape(*layers.shape[:-3], -1)
@@ -141,7 +143,7 @@ class Model:
         xx, yy = (
             (left(waves)[:, :, None] * waves[:, None]).reshape(len(waves), -1) for waves in (self.x, self.y)
         )
-        nz, nx, ny = self.lattice.shape
+        nz, nx, ny = self.basis.shape
         matrix = np.empty((nz, nx, ny, nz, nx, ny))
         for row in range(nz):
             weighted = left(self.z[row]) * weights
@@ -149,4 +151,4 @@ class Model:
                 block = (xx.T @ (weighted * self.z[column]).sum(axis=0) @ yy).real.reshape(nx, nx, ny, ny)
                 matrix[row, :, :, column] = block.transpose(0, 2, 1, 3)
                 matrix[column, :, :, row] = block.transpose(1, 3, 0, 2)
-        return matrix.reshape(self.lattice.size, -1)
+        return matrix.reshape(self.basis.size, -1)

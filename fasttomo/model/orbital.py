@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass, field
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fasttomo.errors import InputError
+from fasttomo.extras import optional_library
 from fasttomo.measurement.maps import real_array
 
 CHUNK = 2**21  # elements of the largest intermediate array in a sum that does not separate
@@ -14,17 +16,21 @@ CHUNK = 2**21  # elements of the largest intermediate array in a sum that does n
 
 @dataclass(frozen=True, eq=False)
 class Orbital:
-    """`values[i, j, k]` lies at `origin + (i, j, k) @ axes`. Lengths are in Å; the atoms are optional."""
+    """`values[i, j, k]` lies at `origin + (i, j, k) @ axes`. Lengths are in Å; the atoms are optional.
+
+    `weights`, if known, are the atoms' signed shares of the amplitude, whose squares add up to 1.
+    """
 
     values: np.ndarray
     origin: np.ndarray
     axes: np.ndarray
     numbers: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     positions: np.ndarray = field(default_factory=lambda: np.zeros((0, 3)))
+    weights: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "numbers", np.asarray(self.numbers, int).ravel())
-        for name in ("values", "origin", "axes", "positions"):
+        for name in ("values", "origin", "axes", "positions", "weights"):
             array = real_array(getattr(self, name), f"An orbital's {name}")
             if not np.isfinite(array).all():
                 raise InputError(f"An orbital's {name} must be finite.")
@@ -35,6 +41,8 @@ class Orbital:
             raise InputError("An orbital needs an origin of three numbers and three axes that span a volume.")
         if self.positions.size != 3 * len(self.numbers):
             raise InputError("An orbital needs three coordinates for each atom.")
+        if self.weights.shape not in ((0,), self.numbers.shape):
+            raise InputError("An orbital needs one weight for each atom, or none at all.")
         object.__setattr__(self, "positions", self.positions.reshape(-1, 3))
 
     @classmethod
@@ -49,6 +57,17 @@ class Orbital:
     @property
     def voxel_volume(self) -> float:
         return abs(float(np.linalg.det(self.axes)))
+
+    def to_xarray(self) -> Any:
+        """A DataArray [x, y, z] in Å. On a skewed grid it is [i, j, k], with x, y, z at each voxel."""
+        aligned = not (self.axes - np.diag(np.diag(self.axes))).any()
+        dimensions, indices = tuple("xyz" if aligned else "ijk"), np.indices(self.values.shape, sparse=True)
+        coordinates = {}
+        for n, name in enumerate("xyz"):
+            r = self.origin[n] + sum(indices[m] * self.axes[m, n] for m in ([n] if aligned else range(3)))
+            coordinates[name] = (*((name, r.ravel()) if aligned else (dimensions, r)), {"units": "Å"})
+        xarray = optional_library("xarray", "to_xarray")
+        return xarray.DataArray(self.values.copy(), coordinates, dimensions, name="orbital")
 
     def transform(self, kx: ArrayLike, ky: ArrayLike, kz: ArrayLike) -> np.ndarray:
         """Σ ψ(r)·exp(−i k·r)·ΔV on the outer product of three axes, indexed [kx, ky, kz]."""

@@ -2,29 +2,34 @@
 
 import math
 import warnings
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fasttomo.errors import DataWarning, InputError, require_type
 from fasttomo.measurement import limits
-from fasttomo.measurement.light import Light
-from fasttomo.measurement.maps import Map, Maps, check_energy, normal_momentum, real_array, wavenumber
+from fasttomo.measurement.light import Light, lights_for
+from fasttomo.measurement.maps import Map, Maps, check_energy, real_array, wavenumber
+from fasttomo.measurement.substrate import check_energies
+from fasttomo.model.background import metal_surface
+from fasttomo.model.comparison import centre_and_extent
+from fasttomo.model.exact_emission import emitted, momenta
+from fasttomo.model.final_state import smooth_factor
 from fasttomo.model.orbital import Orbital
+from fasttomo.model.sample import Sample
 
-BLOCK = 2**23  # complex numbers held at once
 MAX_COUNTS = 1e15
 
 
 def simulate(
-    orbital: Orbital,
+    orbital: Orbital | Sequence[Orbital],
     energies: ArrayLike,
     *,
     pixel: float = 0.05,
     k_max: float | None = None,
-    light: Light | None = None,
+    light: Light | Sequence[Light] | None = None,
     counts: float | None = None,
     background: float = 0,
     flux_jitter: float = 0,
@@ -33,6 +38,11 @@ def simulate(
     molecule_azimuth: float = 0,
     hot_pixels: int = 0,
     seed: int = 0,
+    sample: Sample | None = None,
+    flux: Sequence[float] | None = None,
+    final_state: float = 0,
+    dome: float = 0,
+    bands: float = 0,
 ) -> Maps:
     """Simulated maps at the kinetic `energies` (eV), from the exact transform at each pixel.
 
@@ -40,13 +50,21 @@ def simulate(
     falls) are in Å⁻¹. `counts` scales the brightest pixel of all maps and adds Poisson noise; `background`
     is in the same unit. Each map's flux is drawn from 1 ± `flux_jitter`, and `hot_pixels` of its pixels are
     spoiled. `molecule_azimuth` turns the molecule from kx towards ky, in degrees.
+
+    Several orbitals share one peak. The `sample` adds domains, a tilt, an inner potential, and a substrate's
+    maps as they are. `final_state` is the rms of the logarithm of a random smooth factor. A substrate's smooth
+    `dome` and sharp `bands` are given over the peak. Lists of `light` and `flux` are in order of energy.
     """
-    require_type("orbital", orbital, Orbital, "Read a file with read_cube first.")
+    orbitals, sample = _checked_sample(orbital, sample)
     energies = np.sort(real_array(energies, "energies").ravel())
     if not energies.size:
         raise InputError("There are no energies to simulate. Give at least one.")
     for energy in energies:
         check_energy(energy, "energies")
+    lights, fluxes = (
+        lights_for(light, len(energies)),
+        real_array(np.ones(len(energies)) if flux is None else flux, "flux"),
+    )
     _require(0 < pixel < math.inf, "pixel", "positive")
     _require(k_max is None or k_max > 0, "k_max", "positive")
     _require(counts is None or 0 < counts <= MAX_COUNTS, "counts", f"above 0 and at most {MAX_COUNTS:g}")
@@ -57,7 +75,17 @@ def simulate(
     _require(math.isfinite(molecule_azimuth), "molecule_azimuth", "finite")
     _require(hot_pixels >= 0, "hot_pixels", "0 or more")
     _require(seed >= 0, "seed", "0 or more")
-    _warn_of_aliasing(orbital, energies[-1])
+    _require(
+        fluxes.shape == energies.shape and ((fluxes > 0) & (fluxes < 1e9)).all(),
+        "flux",
+        "a positive number for each map",
+    )
+    _require(0 <= final_state <= 2, "final_state", "between 0 and 2")
+    _require(0 <= dome <= 100 and 0 <= bands <= 100, "dome and bands", "between 0 and 100 times the peak")
+    first = orbitals[0]
+    geometry = sample.geometry(_extent(first) if sample.tilt else (1, 1))
+    geometry = geometry.with_values(slice(geometry.domains), geometry.azimuths + molecule_azimuth)
+    _warn_of_aliasing(first, energies[-1] + geometry.inner_potential)
 
     view = min(wavenumber(energies[-1]), k_max or math.inf)
     half = math.ceil(min((view + max(map(abs, centre))) / pixel, 1e9) - 1e-9)
@@ -69,19 +97,49 @@ def simulate(
     kx, ky = fine - centre[0], fine - centre[1]
     pixels = slice(margin * split, len(fine) - margin * split, split)
 
-    stack = _intensities(_turned(orbital, molecule_azimuth), energies, kx, ky)
-    for image, energy in zip(stack, energies, strict=True):
-        kz = normal_momentum(energy, kx, ky)
-        if light:
-            image *= light.factor(kx[:, None], ky, kz)
+    stack = emitted(orbitals, geometry, energies, kx, ky)
+    for image, energy, own in zip(stack, energies, lights, strict=True):
+        k = momenta(energy, kx, ky)
+        if own:
+            image *= own.at_energy(energy).factor(*np.moveaxis(geometry.refracted(k), -1, 0))
         if resolution:
-            image[:] = _blurred(image, kz > 0, resolution * split / pixel)
-        image[(kz == 0) | (np.hypot(kx[:, None], ky) > view + 1e-9)] = np.nan
-    stack = _detected(stack[:, pixels, pixels], counts, background, flux_jitter, hot_pixels, seed)
+            image[:] = _blurred(image, k[..., 2] > 0, resolution * split / pixel)
+        image[(k[..., 2] == 0) | (np.hypot(kx[:, None], ky) > view + 1e-9)] = np.nan
+    stack, kx, ky = stack[:, pixels, pixels], kx[pixels], ky[pixels]
+    if final_state:
+        stack = stack * _scattering(stack, energies, kx, ky, final_state, seed)
+    peak = np.nanmax(stack, initial=0)
+    if not peak:
+        raise InputError("The simulated maps are empty. Check the orbital, the pixel size and k_max.")
+    if counts:
+        stack, peak = stack * (counts / peak), counts
+    if dome or bands:
+        stack = stack + peak * np.array([metal_surface(kx, ky, energy, dome, bands) for energy in energies])
+    if sample.substrate:
+        stack = stack + _substrate(sample.substrate, energies, fine[pixels])
+    stack = _detected(
+        stack * fluxes[:, None, None], peak, bool(counts), background, flux_jitter, hot_pixels, seed
+    )
     return Maps(
         Map(image, fine[pixels], fine[pixels], energy, "simulated")
         for image, energy in zip(stack, energies, strict=True)
     )
+
+
+def _checked_sample(
+    orbital: Orbital | Sequence[Orbital], sample: Sample | None
+) -> tuple[Sequence[Orbital], Sample]:
+    orbitals = orbital if isinstance(orbital, list | tuple) and orbital else [orbital]
+    for each in orbitals:
+        require_type("orbital", each, Orbital, "Read a file with read_cube first.")
+    sample = Sample() if sample is None else sample
+    require_type("sample", sample, Sample, "Give, say, Sample(domains=(0, 90)).")
+    _require(sample.inner_potential != "auto", "To simulate, inner_potential", "a number of eV")
+    if sample.degenerate not in (1, len(orbitals)):
+        raise InputError(
+            f"{sample.degenerate} orbitals are to share the peak, but there are {len(orbitals)}. Give each of them."
+        )
+    return cast(Sequence[Orbital], orbitals), sample
 
 
 def _require(condition: object, name: str, wanted: str) -> None:
@@ -100,39 +158,33 @@ def _warn_of_aliasing(orbital: Orbital, energy: float) -> None:
         )
 
 
-def _turned(orbital: Orbital, degrees: float) -> Orbital:
-    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
-    turn = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
-    return replace(orbital, origin=orbital.origin @ turn, axes=orbital.axes @ turn)
+def _extent(orbital: Orbital) -> list[float]:
+    return (
+        np.ptp(orbital.positions, axis=0) if orbital.numbers.size else centre_and_extent(orbital)[1]
+    ).tolist()
 
 
-def _intensities(orbital: Orbital, energies: np.ndarray, kx: np.ndarray, ky: np.ndarray) -> np.ndarray:
-    """|FT|² on each hemisphere, [energy, kx, ky]; 0 outside the horizon."""
-    stack = np.zeros((len(energies), len(kx), len(ky)))
-    step = max(1, BLOCK // (len(ky) * max(orbital.values.shape)))
-    for start in range(0, len(kx), step):
-        rows = slice(start, start + step)
-        for image, (inside, amplitude) in zip(stack, _shells(orbital, energies, kx[rows], ky), strict=True):
-            image[rows][inside] = np.abs(amplitude) ** 2
-    return stack
+def _scattering(
+    stack: np.ndarray, energies: np.ndarray, kx: np.ndarray, ky: np.ndarray, rms: float, seed: int
+) -> np.ndarray:
+    """A draw from the prior that the fit has of a final state."""
+    brightness = np.nan_to_num(stack)
+    effect = smooth_factor(np.array([momenta(energy, kx, ky) for energy in energies]), energies, brightness)
+    exponent = effect.image(
+        effect.widths * np.random.default_rng([seed, 1]).standard_normal(len(effect.widths))
+    )
+    return np.exp(rms * exponent / (np.sqrt(np.vdot(brightness, exponent**2) / (brightness.sum() or 1)) or 1))
 
 
-def _shells(
-    orbital: Orbital, energies: np.ndarray, kx: np.ndarray, ky: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each energy, the pixels inside the horizon and the transform there, up to a phase."""
-    layers = orbital.layers(kx, ky)  # the same for every energy
-    for energy in energies:
-        kz = normal_momentum(energy, kx, ky)
-        inside = kz > 0
-        if layers is None:
-            k = np.stack(np.broadcast_arrays(kx[:, None], ky, kz), axis=-1)
-            yield inside, orbital.transform_at(k[inside])
-        else:
-            # The layers are evenly spaced, so their sum is a polynomial in exp(−i·kz·Δz).
-            sheets, z = layers
-            phase = np.exp(-1j * kz[inside] * (z[-1] - z[0]) / max(len(z) - 1, 1))
-            yield inside, np.polynomial.polynomial.polyval(phase, sheets[:, inside], tensor=False)
+def _substrate(substrate: Sequence[Map], energies: np.ndarray, axis: np.ndarray) -> np.ndarray:
+    from scipy.interpolate import interpn
+
+    check_energies(substrate, energies)
+    nearest = (min(substrate, key=lambda each: abs(each.kinetic_energy - energy)) for energy in energies)
+    points = np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1)
+    return np.nan_to_num(
+        [interpn((m.kx, m.ky), m.intensity, points, bounds_error=False) for m in nearest]
+    ).clip(0)
 
 
 def _blurred(image: np.ndarray, inside: np.ndarray, sigma: float) -> np.ndarray:
@@ -143,16 +195,11 @@ def _blurred(image: np.ndarray, inside: np.ndarray, sigma: float) -> np.ndarray:
 
 
 def _detected(
-    stack: np.ndarray, counts: float | None, background: float, jitter: float, hot_pixels: int, seed: int
+    stack: np.ndarray, peak: float, counts: bool, background: float, jitter: float, hot_pixels: int, seed: int
 ) -> np.ndarray:
     """What a detector records of the ideal maps."""
     random = np.random.default_rng(seed)
     measured = np.isfinite(stack)
-    peak = stack[measured].max(initial=0)
-    if not peak:
-        raise InputError("The simulated maps are empty. Check the orbital, the pixel size and k_max.")
-    if counts:
-        stack, peak = stack * (counts / peak), counts
     stack = stack * random.uniform(1 - jitter, 1 + jitter, (len(stack), 1, 1)) + background
     if counts:
         stack[measured] = random.poisson(stack[measured])

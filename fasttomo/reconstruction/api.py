@@ -4,24 +4,28 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 
 from fasttomo.errors import require_type
-from fasttomo.measurement.cleaning import Cleaning, clean
-from fasttomo.measurement.maps import Maps, require_shells, wavenumber
-from fasttomo.model.grid import MARGIN, check_lowpass
+from fasttomo.measurement.cleaning import Cleaning
+from fasttomo.measurement.maps import Maps
+from fasttomo.model.grid import MARGIN
+from fasttomo.model.molecule import Molecule
+from fasttomo.model.sample import Sample
 from fasttomo.reconstruction.execution import Execution, Progress, available_cores, serial_blas
-from fasttomo.reconstruction.method import refined_method
+from fasttomo.reconstruction.method import fitted_method
 from fasttomo.reconstruction.plain import plain_method
 from fasttomo.reconstruction.result import Result
-from fasttomo.reconstruction.settings import Settings, grid_for
+from fasttomo.reconstruction.settings import Settings
 from fasttomo.solver.checks import whole_number
 from fasttomo.solver.multistart import MAX_THREADS
 
 
 def reconstruct(
     maps: Maps,
-    size: Sequence[float],
+    size: Sequence[float] | None = None,
     *,
+    molecule: Molecule | None = None,
+    sample: Sample | None = None,
     thickness: float = 0.0,
-    parity: Sequence[str] | str = "auto,auto,odd",
+    parity: Sequence[str] | str | None = None,
     cleaning: Cleaning | None = None,
     plain: bool = False,
     starts: int | None = None,
@@ -39,18 +43,22 @@ def reconstruct(
 ) -> Result:
     """Recover the orbital, and say whether to trust it. What is left at None is chosen from the data.
 
-    size, thickness: the extent of the atoms in Å, along x and y and along z.
-    parity: for each axis `even`, `odd`, `none` or `auto`.
+    molecule: the atoms, from `read_molecule`.
+    size, thickness: in their place, their extent in Å, along x and y and along z.
+    sample: domains, a tilt, degenerate partners, an inner potential, or maps of the clean substrate.
+    parity: for each axis `even`, `odd`, `none` or `auto`. From the size alone, z is odd by default.
     cleaning: what is known of the light, background, centre and azimuth.
     plain: run the paper's method alone, without refinement or verdict.
     starts, seed, schedule, float32, sparsity: of the search on the grid; see `search` and `Problem`.
     grid, voxel, margin, lowpass: voxels along each axis, their size (Å), the support's margin around the
         atoms (Å), and the radius of the low-pass ball (Å⁻¹).
-    threads: all cores by default. Neither they nor an `executor` for the starts change the result.
+    threads: all cores by default. Neither they nor an `executor` change the result.
     progress: called with what is being done, how much of it is finished, and how much there is.
     """
     given: dict = {"size": size, "parity": parity, "grid": grid}  # Settings turns these into tuples
     settings = Settings(
+        molecule=molecule,
+        sample=Sample() if sample is None else sample,
         thickness=thickness,
         cleaning=Cleaning() if cleaning is None else cleaning,
         plain=plain,
@@ -74,10 +82,4 @@ def thread_count(threads: int | None) -> int:
 def run(maps: Maps, settings: Settings, execution: Execution) -> Result:
     require_type("maps", maps, Maps, "Read files with read_maps first.")
     with serial_blas():
-        cleaned = clean(maps, settings.cleaning)
-        energies = [each.kinetic_energy for each in cleaned.maps]
-        require_shells(energies)
-        grid = grid_for(settings, float(wavenumber(max(energies))))
-        check_lowpass(grid, float(wavenumber(min(energies))))
-        method = plain_method if settings.plain else refined_method
-        return method(maps, cleaned, grid, settings, execution)
+        return (plain_method if settings.plain else fitted_method)(maps, settings, execution)

@@ -2,15 +2,17 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field
+from operator import call
 from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
 from fasttomo.solver.clusters import SearchResult
+from fasttomo.solver.dispatch import outcome_of
 from fasttomo.solver.multistart import search
 from fasttomo.solver.problem import Problem
 
@@ -42,12 +44,34 @@ class Execution:
             self.journal[name] = done = work()
         return done
 
-    def map(self, work: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
-        if self.threads == 1:
-            return list(map(work, items))
+    def spread(self, name: str, tasks: Sequence[Callable[[], T]]) -> tuple[T, ...]:
+        """Independent tasks, from where the journal has them. On an executor they must be picklable."""
+        names = [f"{name} {number}" for number in range(len(tasks))]
+        missing = [
+            (key, task) for key, task in zip(names, tasks, strict=True) if self.journal.get(key) is None
+        ]
+        stage = name.partition(",")[0]
+        self.progress(stage, len(tasks) - len(missing), len(tasks))
+        with ExitStack() as stack:
+            if self.executor:
+                futures = [self.executor.submit(with_serial_blas, task) for _, task in missing]
+                stack.callback(lambda: [future.cancel() for future in futures])
+                outcomes: Iterator[T] = map(outcome_of, futures)
+            else:
+                outcomes = stack.enter_context(closing(self.each(call, [task for _, task in missing])))
+            for done, ((key, _), outcome) in enumerate(zip(missing, outcomes, strict=True), start=1):
+                self.journal[key] = outcome
+                self.progress(stage, len(tasks) - len(missing) + done, len(tasks))
+        return tuple(self.journal.get(key) for key in names)
+
+    def each(self, work: Callable[[Any], T], items: Sequence[Any]) -> Generator[T, None, None]:
+        """In order, on this process's threads."""
+        if self.threads == 1 or len(items) < 2:
+            yield from map(work, items)
+            return
         pool = ThreadPoolExecutor(self.threads)
         try:
-            return list(pool.map(work, items))
+            yield from pool.map(work, items)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -96,3 +120,8 @@ class SerialBlas:
 
 
 serial_blas = SerialBlas()
+
+
+def with_serial_blas(task: Callable[[], T]) -> T:
+    with serial_blas():
+        return task()

@@ -1,11 +1,12 @@
 """The main search on the grid, and its record."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fasttomo.model.grid import Grid
+from fasttomo.model.molecule import Molecule
 from fasttomo.model.orbital import Orbital
 from fasttomo.reconstruction.execution import Execution
 from fasttomo.reconstruction.result import SearchRecord
@@ -15,9 +16,10 @@ from fasttomo.solver.job import SINGLE_PRECISION_TOL
 from fasttomo.solver.loop import solve
 from fasttomo.solver.problem import Problem
 from fasttomo.solver.schedule import parse_schedule
-from fasttomo.solver.starts import random_start
+from fasttomo.solver.starts import start_of
 
 ROUNDS = (16, 32, 64, 128)  # starts so far, when their number is left open
+AGREEING = 3  # runs that must find the best orbital
 LONGEST_HISTORY = 5000  # iterations of a stage
 
 
@@ -48,7 +50,7 @@ class GridSearch:
 
     def record(self, found: SearchResult, grid: Grid) -> SearchRecord:
         """The best start is run once more, with its history."""
-        solution: Any = random_start(self.problem._sets, self.settings.seed, found.clusters[0].start).whole()
+        solution: Any = start_of(self.problem, self.settings.seed, found.clusters[0].start)
         histories, open_ended = [], {"tol": SINGLE_PRECISION_TOL} if self.settings.float32 else {}
         for algorithm, count in parse_schedule(self.schedule):
             limits: dict[str, Any] = (
@@ -69,8 +71,13 @@ class GridSearch:
         )
 
 
-def as_orbital(values: np.ndarray, grid: Grid) -> Orbital:
+def as_orbital(
+    values: np.ndarray, grid: Grid, molecule: Molecule | None = None, weights: np.ndarray | None = None
+) -> Orbital:
     """Normalised. The data do not tell the sign, so the last of the largest values is made positive."""
     unit = values.real / np.abs(values.real).max()
-    unit *= np.sign(unit[np.abs(unit) > 0.999][-1])
-    return Orbital.centred(unit / np.sqrt(np.sum(unit**2) * grid.voxel**3), grid.voxel)
+    sign = np.sign(unit[np.abs(unit) > 0.999][-1])
+    orbital = Orbital.centred(sign * unit / np.sqrt(np.sum(unit**2) * grid.voxel**3), grid.voxel)
+    if molecule:
+        orbital = replace(orbital, numbers=molecule.numbers, positions=molecule.positions)
+    return orbital if weights is None else replace(orbital, weights=sign * weights)

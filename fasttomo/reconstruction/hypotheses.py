@@ -1,153 +1,109 @@
-"""Choosing the parity, and testing what the user assumed against its alternatives.
-
-The most symmetric hypotheses come first. A mirror is given up only where every fit leaves more than noise
-unexplained, and only if that helps greatly. The size is always doubted: in a narrow field of view, a
-cramped orbital can mimic a larger one within the noise.
-"""
+"""The bases to try, from the most ordinary and symmetric to the least."""
 
 import math
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from itertools import product
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement, product
 
-import numpy as np
-
-from fasttomo.engines.sets import Signs
 from fasttomo.errors import InputError
-from fasttomo.fitting.residuals import Residuals
-from fasttomo.measurement.cleanmap import CleanMap
-from fasttomo.measurement.pixels import Pixels
+from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.grid import Grid
-from fasttomo.model.lattice import Lattice
-from fasttomo.reconstruction.candidates import Candidate, Survey, Surveyor, ranked
-from fasttomo.reconstruction.execution import Execution
+from fasttomo.model.molecule import FLIPS
+from fasttomo.model.sheet import Sheet
+from fasttomo.model.symmetry import MIRRORS, Symmetry, all_symmetries
 from fasttomo.reconstruction.settings import Settings
-from fasttomo.reconstruction.shells import shell_problem
-from fasttomo.reconstruction.tuning import brisk_schedule
 from fasttomo.solver.problem import SIGNS, parity_names
 
-MAX_SOURCES = 6000  # a fit factors a dense matrix of this order
-SCOUTS = 4  # starts on the grid for each hypothesis
-SCOUT_FITS = 2
-WORTH_EXPLAINING = 0.008  # a systematic misfit
-COMMON_LENGTH = 15.0  # Å, which holds most molecules
-GREATLY = 0.6  # of the systematic misfit
-
-
-def unexplained(residuals: Residuals, level: float = WORTH_EXPLAINING) -> bool:
-    return residuals.systematic > max(level, residuals.detectable)
-
-
-def explains_far_more(new: Candidate, old: Candidate) -> bool:
-    return new.margin_over(old) > 1 and new.residuals.systematic < GREATLY * old.residuals.systematic
-
-
-@dataclass(frozen=True)
-class Choice:
-    survey: Survey
-    others: tuple[Candidate, ...]  # the best under every other parity that was tried
-    larger: Candidate | None  # the best on a larger support, unless that has too many sources
+Hypothesis = AtomicBasis | Sheet
+MAX_FUNCTIONS = 6000  # a fit factors a dense matrix of this order
 
 
 @dataclass(frozen=True)
 class Hypotheses:
-    maps: Sequence[CleanMap]
-    pixels: Pixels
-    grid: Grid
     settings: Settings
-    execution: Execution
-    surveys: dict[Signs, Survey] = field(default_factory=dict)
+    grid: Grid
+    shells: int
 
-    def choose(self) -> Choice:
-        x, y, z = self.settings.parity
-        first = list(product(both_signs(x), both_signs(y), both_signs(z) if z == "auto" else [SIGNS[z]]))
-        if (size := Lattice(self.grid, first[0]).size) > MAX_SOURCES:
-            raise InputError(
-                f"this size and symmetry need {size} sources at voxels of {self.grid.voxel:g} Å, past the "
-                f"refinement's limit of {MAX_SOURCES}. Check the size, or use --plain."
+    @property
+    def may_free_z(self) -> bool:
+        """Whether the maps can tell the profile along z, and the lattice can model the sample."""
+        return self.settings.is_simple and self.shells > 2
+
+    def tiers(self) -> Iterator[list[Hypothesis]]:
+        """A later tier is tried only where the earlier ones leave something unexplained.
+
+        Each holds the opposite of a given parity in the plane too, so that it is tested.
+        """
+        return self.from_atoms() if self.settings.molecule else self.from_size()
+
+    def from_atoms(self) -> Iterator[list[Hypothesis]]:
+        """π orbitals, then σ orbitals; or the reverse, if the parity says so."""
+        molecule, parity = self.settings.molecule, self.settings.parity
+        assert molecule
+        flips = [
+            f for f in molecule.flips if all(w > 0 or p != "none" for w, p in zip(f, parity, strict=True))
+        ]
+        for sign in (1, -1) if parity[2] == "even" else (-1, 1):
+            symmetries = [each for each in all_symmetries(flips) if each.signs[2] in (0, sign)]
+            pi = sign < 0 and MIRRORS[2] not in flips
+            bases = (
+                AtomicBasis(molecule, self.grid, each, min(self.shells, 3), pi)
+                for each in self.sets(symmetries)
             )
-        self.scout(first, with_grid=True)
-        if not self.any_explains():  # a second look costs less than giving up a mirror
-            self.look_again(self.allowed()[0].fit.lattice)
-        best = self.allowed()[0]
-        self.scout([with_sign(best.signs, 2, -best.signs[2])])
+            if tier := [basis for basis in bases if basis.is_possible]:
+                yield self.within_limit(tier)
 
-        for fewer in (self.with_one_mirror_less, self.with_no_mirror_in_plane):
-            if not self.any_explains():
-                self.scout(signs for signs in fewer(best) if Lattice(self.grid, signs).size <= MAX_SOURCES)
-                if explains_far_more(self.allowed()[0], best):
-                    signs = self.allowed()[0].signs
-                    self.scout([(-signs[0], -signs[1], signs[2])])  # the mirror that is left may be misjudged
-                    best = self.allowed()[0]
-        survey = self.surveys.pop(best.signs)
-        return Choice(
-            survey, tuple(each.best for each in self.surveys.values()), self.on_larger_support(best.signs)
+    def from_size(self) -> Iterator[list[Hypothesis]]:
+        """Both mirrors in the plane, then one, then a half turn or nothing."""
+        x, y, z = ((0,) if word == "none" else (1, -1) for word in self.settings.parity)
+        if self.settings.parity[2] != "auto":
+            z = (SIGNS[self.settings.parity[2]],)
+        yield self.within_limit(self.sheets(map(Symmetry.of_mirrors, product(x, y, z))))
+        if self.settings.sample.degenerate > 1:
+            return
+        if x[0] and y[0]:
+            yield self.sheets(map(Symmetry.of_mirrors, [*product((0,), y, z), *product(x, (0,), z)]))
+        half_turn = [flip for flip in FLIPS if flip[0] == flip[1] and (z[0] or flip[2] > 0)]
+        bare = [Symmetry.of_mirrors((0, 0, sign)) for sign in z] * bool(x[0] or y[0])
+        yield self.sheets(
+            [*(Symmetry.like((way, 1, sign), half_turn) for way in (1, -1) for sign in z), *bare]
         )
 
-    def allowed(self) -> list[Candidate]:
-        return ranked([each.best for each in self.surveys.values() if is_allowed(each.best, self.settings)])
+    def sets(self, symmetries: Sequence[Symmetry]) -> Iterable[tuple[Symmetry, ...]]:
+        """The partners of a degenerate set differ in symmetry, as far as there are kinds enough."""
+        count = self.settings.sample.degenerate
+        most = math.ceil(count / max(len(symmetries), 1))
+        choices = combinations_with_replacement(symmetries, count)
+        return (each for each in choices if max(map(each.count, each)) <= most)
 
-    def look_again(self, lattice: Lattice) -> None:
-        def work() -> Survey:
-            surveyor = Surveyor(lattice, self.pixels, self.execution, self.settings.seed)
-            return surveyor.polish(
-                surveyor.extend(self.surveys[lattice.signs], [], 2 * SCOUT_FITS), SCOUT_FITS
+    def sheets(self, symmetries: Iterable[Symmetry]) -> list[Hypothesis]:
+        sheets = (Sheet(self.grid, each, min(self.shells, 2)) for each in self.sets(list(symmetries)))
+        return [each for each in sheets if each.most_functions <= MAX_FUNCTIONS]
+
+    def within_limit(self, tier: Sequence[Hypothesis]) -> list[Hypothesis]:
+        if not tier or max(basis.size for basis in tier) > MAX_FUNCTIONS:
+            raise InputError(
+                f"this molecule and symmetry need more than the fit's limit of {MAX_FUNCTIONS} functions. "
+                "Check the size, or use --plain."
             )
+        return list(tier)
 
-        self.surveys[lattice.signs] = self.execution.once(f"second look {lattice.signs}", work)
+    def allows(self, basis: Hypothesis) -> bool:
+        """Whether a partner has the parity that was given. In a bent molecule, odd in z stands for π."""
+        x, y, z = self.settings.parity
+        for symmetry in basis.symmetries:
+            words = list(parity_names(symmetry.signs))
+            if isinstance(basis, AtomicBasis) and words[2] == "none" != z:
+                words[2] = "odd" if basis.pi else "even"
+            if all(given in ("auto", word) for given, word in zip((x, y, z), words, strict=True)):
+                return True
+        return False
 
-    def any_explains(self) -> bool:
-        return not all(unexplained(survey.best.residuals) for survey in self.surveys.values())
-
-    def with_one_mirror_less(self, best: Candidate) -> list[Signs]:
-        return [with_sign(best.signs, axis, 0) for axis in (0, 1) if best.signs[0] and best.signs[1]]
-
-    def with_no_mirror_in_plane(self, best: Candidate) -> list[Signs]:
-        """Maps that lose nothing by folding all but surely come from an orbital with such a mirror."""
-        folded = all(self.pixels.fold(best.signs).folded)
-        mirrored_maps = folded and best.residuals.systematic < 1.3 * best.fit.residuals.systematic
-        return [] if mirrored_maps else [(0, 0, best.signs[2])]
-
-    def on_larger_support(self, signs: Signs) -> Candidate | None:
-        """With room for the two lengths to have been swapped too, and as few sources as the shells allow."""
-        grid, (x, y, z) = self.grid, self.grid.extent
-        x, y = (max(x, y, 1.25 * length + 2, min(2 * length + 2, COMMON_LENGTH)) for length in (x, y))
-        voxel = max(grid.voxel, min(1.2 * grid.voxel, math.pi / (1.15 * grid.k_max)))
-        lattice = Lattice(replace(grid, extent=(x, y, z), voxel=voxel), signs)
-        self.execution.progress("testing the size", 0, 1)
-        return self.survey(lattice).best if lattice.size <= MAX_SOURCES else None
-
-    def scout(self, hypotheses: Iterable[Signs], with_grid: bool = False) -> None:
-        new = [signs for signs in hypotheses if signs not in self.surveys]
-        for done, signs in enumerate(new):
-            self.execution.progress("trying parities", done, len(new))
-            self.surveys[signs] = self.survey(Lattice(self.grid, signs), with_grid)
-
-    def survey(self, lattice: Lattice, with_grid: bool = False) -> Survey:
-        name, seed = f"scout {lattice.signs} {lattice.grid.extent}", self.settings.seed
-
-        def from_the_grid() -> list[np.ndarray]:
-            problem = shell_problem(self.maps, self.grid, parity_names(lattice.signs), self.grid.sparsity)
-            found = self.execution.search(
-                f"{name} grid", problem, SCOUTS, seed=seed, schedule=brisk_schedule()
-            )
-            return [cluster.best.orbital for cluster in found.clusters]
-
-        def work() -> Survey:
-            surveyor = Surveyor(lattice, self.pixels, self.execution, seed)
-            return surveyor.extend(Survey(), from_the_grid() if with_grid else [], SCOUT_FITS)
-
-        return self.execution.once(name, work)
-
-
-def with_sign(signs: Signs, axis: int, sign: int) -> Signs:
-    return (*signs[:axis], sign, *signs[axis + 1 :])
-
-
-def both_signs(word: str) -> list[int]:
-    """A parity that was given is tested against its opposite too."""
-    return [0] if word == "none" else [1, -1]
-
-
-def is_allowed(candidate: Candidate, settings: Settings) -> bool:
-    return all(given in ("auto", word) for given, word in zip(settings.parity, candidate.parity, strict=True))
+    def with_other_z(self, sheet: Sheet) -> list[Hypothesis]:
+        if self.settings.parity[2] not in ("even", "odd"):
+            return []
+        opposite = (
+            Symmetry(s.flips, tuple(c * f[2] for f, c in zip(s.flips, s.characters, strict=True)))
+            for s in sheet.symmetries
+        )
+        return [replace(sheet, symmetries=tuple(opposite))]

@@ -1,152 +1,143 @@
-"""The default method: candidates from the grid, fitted to the pixels where they lie, then judged."""
+"""The default method: search, fit, weigh the evidence, and judge."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
+from operator import call
+from typing import Any
 
 import numpy as np
 
-from fasttomo.fitting.likelihood import Likelihood, Parameters
+from fasttomo.fitting.likelihood import Likelihood
 from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.measurement.cleanmap import CleanMap
-from fasttomo.measurement.defects import background_level
 from fasttomo.measurement.maps import Maps
-from fasttomo.measurement.pixels import stack
-from fasttomo.model.grid import Grid, overhang
-from fasttomo.model.lattice import to_voxels
-from fasttomo.reconstruction.candidates import Candidate, Survey, Surveyor
+from fasttomo.model.distance import Signature
+from fasttomo.model.grid import overhang
+from fasttomo.model.sheet import Sheet
+from fasttomo.reconstruction.candidates import Candidate
+from fasttomo.reconstruction.diagnosis import diagnose
+from fasttomo.reconstruction.evidence import OVERHANG, Evidence
 from fasttomo.reconstruction.execution import Execution
-from fasttomo.reconstruction.grid_search import ROUNDS, GridSearch, as_orbital
-from fasttomo.reconstruction.hypotheses import Choice, Hypotheses, is_allowed
-from fasttomo.reconstruction.result import FittedMaps, ParityTrial, Result, Rival, Trust
+from fasttomo.reconstruction.extrapolation import extrapolated
+from fasttomo.reconstruction.findings import result_of
+from fasttomo.reconstruction.grid_search import GridSearch
+from fasttomo.reconstruction.hypotheses import Hypotheses
+from fasttomo.reconstruction.leads import RUNS
+from fasttomo.reconstruction.preparation import (
+    cleaned_in_frame,
+    dataset_of,
+    geometry_of,
+    grid_around,
+    shells_in,
+    with_guessed_backgrounds,
+)
+from fasttomo.reconstruction.result import Result, SearchRecord
+from fasttomo.reconstruction.search import Search, explains_far_more, unexplained
 from fasttomo.reconstruction.settings import Settings
 from fasttomo.reconstruction.shells import shell_problem
 from fasttomo.reconstruction.tuning import hottest_schedule, sparsity_of
-from fasttomo.reconstruction.uncertainty import left_out_residuals, posterior_spread
-from fasttomo.reconstruction.verdict import AGREEING, DIFFERENT, Evidence, judge
-from fasttomo.solver.clusters import SearchResult
+from fasttomo.reconstruction.uncertainty import folds, left_out_residuals, posterior_spread, predicted_without
 
-FITS = 8  # distinct candidates fitted in a round
-FINALISTS = 4
+DIFFERENT = 0.1  # E from which another orbital is a rival
 MAX_RIVALS = 4
+EXCESS = 0.05  # the share of a fit's power, faded out as unphysical, that calls for a diagnosis
 
 
-def refined_method(
-    maps: Maps, cleaned: CleanMaps, grid: Grid, settings: Settings, execution: Execution
-) -> Result:
-    if settings.cleaning.background is None:
-        cleaned = replace(cleaned, maps=tuple(map(with_guessed_background, cleaned.maps)))
-    pixels = stack(cleaned)
-    choice = Hypotheses(cleaned.maps, pixels, grid, settings, execution).choose()
-    surveyor = Surveyor(choice.survey.best.fit.lattice, pixels, execution, settings.seed)
-
-    first, parity = voxels(choice.survey.best), choice.survey.best.parity
-    problem = shell_problem(cleaned.maps, grid, parity, settings.sparsity or sparsity_of(first, grid.support))
-    schedule = settings.schedule or execution.once("schedule", lambda: hottest_schedule(problem, first))
-    search = GridSearch(problem, schedule, settings, execution)
-    survey, found = search_until_agreed(search, surveyor, choice.survey, settings.starts)
-    choice, best = replace(choice, survey=survey), survey.best
-
+def fitted_method(maps: Maps, settings: Settings, execution: Execution) -> Result:
+    cleaned = cleaned_in_frame(maps, settings, execution)
+    grid, dataset = grid_around(cleaned, settings), dataset_of(cleaned, settings)
+    search = Search(dataset, geometry_of(settings), Hypotheses(settings, grid, shells_in(dataset)), execution)
+    best, record = search.choose(), None
+    if isinstance(best.basis, Sheet):
+        if search.guess.is_upright and settings.sample.degenerate == 1:
+            best, record = with_papers_candidates(search, best, cleaned)
+        search.fit(search.ahead_of(best, search.scout(search.hypotheses.with_other_z(best.lead.basis))))
     execution.progress("judging", 0, 1)
-    values = voxels(best)
-    evidence = Evidence(
-        settings=settings,
-        choice=choice,
-        rivals=rivals_of(choice, settings),
-        left_out=left_out_residuals(surveyor.likelihood, best.fit, surveyor.execution),
-        spread=posterior_spread(surveyor.likelihood, best.fit, settings.seed),
-        maps=cleaned.maps,
-        overhang=overhang(values, grid),
+    likelihood = search.freed(best).likelihood(dataset)
+    evidence = evidence_for(search, best, likelihood, cleaned)
+    return result_of(evidence, search, likelihood, record, maps, cleaned)
+
+
+def with_papers_candidates(
+    search: Search, best: Candidate, cleaned: CleanMaps
+) -> tuple[Candidate, SearchRecord]:
+    """The paper's search on the grid, under the parity that won. Its clusters are leads like any other."""
+    settings, execution, sheet = search.hypotheses.settings, search.execution, best.lead.basis
+    assert isinstance(sheet, Sheet)
+    maps = (cleaned if settings.cleaning.background is not None else with_guessed_backgrounds(cleaned)).maps
+    first, grid = search.freed(best).voxels[0], sheet.grid
+    problem = shell_problem(maps, grid, best.parity, settings.sparsity or sparsity_of(first, grid.support))
+    schedule = settings.schedule or execution.once("schedule", lambda: hottest_schedule(problem, first))
+    on_grid = GridSearch(problem, schedule, settings, execution)
+    found = on_grid.up_to(settings.starts or RUNS // 2, None)
+    given = np.array([sheet.from_voxels(cluster.best.orbital.real) for cluster in found.clusters[:RUNS]])
+    return search.improved(best, search.scout([sheet], given)), on_grid.record(found, grid)
+
+
+def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, cleaned: CleanMaps) -> Evidence:
+    settings, best = search.hypotheses.settings, search.freed(chosen)
+    tasks = [
+        partial(extrapolated, best, search.dataset.pixels, bool(settings.molecule)),
+        partial(posterior_spread, likelihood, best.fit, settings.seed),
+        *(partial(predicted_without, likelihood, best.fit, fold) for fold in folds(likelihood)),
+    ]
+    outcomes: list[Any] = list(search.execution.each(call, tasks))
+    orbital, spread, *predictions = outcomes
+    beside = 0.0 if settings.molecule else overhang(orbital.voxels[0], best.basis.grid)
+    lost_mirror = search.tier > 0 and not settings.molecule
+    refuting = refuting_parity(search, chosen)
+    suspect = lost_mirror or unexplained(best.residuals) or beside > OVERHANG or orbital.excess > EXCESS
+    whole, shells = (
+        Signature(chosen.basis, chosen.coefficients * part) for part in (1, chosen.lead.basis.leading)
     )
-    verdict, reasons = judge(evidence)
-    return Result(
-        orbital=as_orbital(values, grid),
-        parity=parity,
-        misfit=best.residuals.misfit,
-        verdict=str(verdict),
-        reasons=reasons,
-        trust=trust_in(evidence, surveyor.unfolded),
-        rivals=tuple(
-            Rival(as_orbital(voxels(each), grid), each.parity, each.residuals.misfit, distance)
-            for each, distance in evidence.rivals
-        ),
-        parities=parity_trials(choice),
-        k_max=grid.k_max,
-        search=search.record(found, grid),
-        fitted_maps=fitted_maps(surveyor.unfolded, best.fit.parameters, best.residuals.by_map),
-        maps=maps,
-        steps=cleaned.steps,
+    effects = likelihood.model.effects
+    return Evidence(
         settings=settings,
+        best=best,
+        votes=search.votes(chosen),
+        runs=search.runs_for(chosen),
+        rivals=rivals_of(search, chosen),
+        refuting=refuting,
+        lost_mirror=lost_mirror,
+        explanations=diagnose(search, chosen, cleaned) if suspect and not refuting else (),
+        left_out=left_out_residuals(likelihood, best.fit, predictions),
+        spread=spread,
+        orbital=orbital,
+        shells=search.hypotheses.shells,
+        corrected=whole.distance_to(shells),
+        jitter=effects.spread("flux", best.fit.parameters.effects, likelihood.pixels.seen * 1.0),
+        overhang=beside,
+        scaled_alike=not settings.molecule and not settings.cleaning.flux and scaled_alike(cleaned.maps),
     )
 
 
-def with_guessed_background(clean_map: CleanMap) -> CleanMap:
-    """The search needs dark nodes. The fit corrects this guess."""
-    seen = clean_map.exposure > 0
-    return replace(clean_map, background=seen * background_level(np.where(seen, clean_map.counts, np.nan)))
+def refuting_parity(search: Search, best: Candidate) -> Candidate | None:
+    others = (each for each in search.candidates if not search.is_allowed(each))
+    return max(
+        (each for each in others if explains_far_more(each, best)),
+        key=lambda each: each.margin_over(best),
+        default=None,
+    )
 
 
-def voxels(candidate: Candidate) -> np.ndarray:
-    lattice = candidate.fit.lattice
-    return to_voxels(lattice.transform(candidate.fit.parameters.sources, lattice.grid.momenta), lattice.grid)
-
-
-def search_until_agreed(
-    search: GridSearch, surveyor: Surveyor, survey: Survey, starts: int | None
-) -> tuple[Survey, SearchResult]:
-    """A given number of starts is run once, though the rounds off the grid may go on."""
-    execution, found = search.execution, None
-    for number, so_far in enumerate(ROUNDS):
-        before = len(found.gaps) if found else 0
-        found = search.up_to(starts or so_far, found)
-        new = [cluster.best.orbital for cluster in found.clusters if cluster.start >= before][:FITS]
-        execution.progress("refining", number, len(ROUNDS))
-        survey = execution.once(f"round {number}", partial(surveyor.extend, survey, new, FITS))
-        survey = execution.once(f"round {number}, polished", partial(surveyor.polish, survey, FINALISTS))
-        if survey.best.votes >= AGREEING:
-            break
-    assert found
-    return execution.once("steadied", partial(surveyor.steadied, survey)), found
-
-
-def rivals_of(choice: Choice, settings: Settings) -> list[tuple[Candidate, float]]:
+def rivals_of(search: Search, best: Candidate) -> list[tuple[Candidate, float]]:
     """The different orbitals that fit as well and are as symmetric, with their distance from the best."""
-    best, rivals = choice.survey.best, []
-    for other in (*choice.survey.candidates[1:], *choice.others):
+    rivals = []
+    for other in search.candidates:
         # π orbitals are the ordinary case, so one may rival a given even z parity, but not the reverse.
-        eligible = is_allowed(other, settings) or other.parity == (*best.parity[:2], "odd")
-        as_good = best.margin_over(other) < (1 if other.mirrors >= best.mirrors else -1)
+        eligible = search.is_allowed(other) or other.parity == (*best.parity[:2], "odd")
+        simpler = other.symmetries >= best.symmetries and other.signs[2] <= best.signs[2]
+        as_good = other is not best and best.margin_over(other) < (1 if simpler else -1)
         if eligible and as_good and (distance := best.distance_to(other)) > DIFFERENT:
             rivals.append((other, distance))
-    return rivals[:MAX_RIVALS]
+    return sorted(rivals, key=lambda pair: best.margin_over(pair[0]))[:MAX_RIVALS]
 
 
-def parity_trials(choice: Choice) -> tuple[ParityTrial, ...]:
-    best = choice.survey.best
-    ordered = [best, *sorted(choice.others, key=best.margin_over)]
-    return tuple(ParityTrial(each.parity, each.residuals.misfit, best.margin_over(each)) for each in ordered)
-
-
-def trust_in(evidence: Evidence, likelihood: Likelihood) -> Trust:
-    best, at = evidence.best, evidence.best.fit.parameters
-    pixel_counts = likelihood.pixels.multiplicity.sum(axis=(1, 2)).clip(1)
-    return Trust(
-        noise=best.residuals.noise,
-        systematic=best.residuals.systematic,
-        left_out=evidence.left_out.misfit,
-        left_out_by_map=evidence.left_out.by_map,
-        agreeing=best.votes,
-        runs=evidence.choice.survey.runs,
-        expected_error=evidence.spread.error,
-        resolution=evidence.spread.resolution,
-        spread=evidence.spread.voxels / best.fit.lattice.grid.voxel**1.5,
-        flux=np.exp(at.log_flux),
-        background=likelihood.background(at).sum(axis=(1, 2)) / pixel_counts,
-        blur=at.resolution,
+def scaled_alike(maps: Sequence[CleanMap]) -> bool:
+    sizes = np.array(
+        [
+            (each.counts.max(), each.counts.sum(), each.counts.sum() / np.count_nonzero(each.exposure))
+            for each in maps
+        ]
     )
-
-
-def fitted_maps(likelihood: Likelihood, at: Parameters, misfits: np.ndarray) -> FittedMaps:
-    pixels = likelihood.pixels
-    gain = np.where(pixels.seen, likelihood.gain(at), np.nan)
-    measured = (pixels.counts - likelihood.background(at)) / gain
-    return FittedMaps(pixels.energies, pixels.kx, pixels.ky, measured, likelihood.signal(at) / gain, misfits)
+    return len(maps) > 1 and bool((np.ptp(sizes, axis=0) < 0.005 * sizes.max(axis=0)).any())

@@ -6,26 +6,26 @@ from itertools import product
 import numpy as np
 
 from fasttomo.fitting.likelihood import map_sums
-from fasttomo.measurement.cleaning import CleanMaps
-from fasttomo.measurement.maps import Maps
+from fasttomo.measurement.maps import Maps, require_shells
 from fasttomo.measurement.pixels import Pixels, stack
-from fasttomo.model.grid import Grid
 from fasttomo.model.orbital import Orbital
+from fasttomo.model.symmetry import MIRRORS
 from fasttomo.reconstruction.execution import Execution
-from fasttomo.reconstruction.grid_search import ROUNDS, GridSearch, as_orbital
+from fasttomo.reconstruction.grid_search import AGREEING, ROUNDS, GridSearch, as_orbital
+from fasttomo.reconstruction.preparation import cleaned_in_frame, grid_around
 from fasttomo.reconstruction.result import FittedMaps, ParityTrial, Result
 from fasttomo.reconstruction.settings import Settings
 from fasttomo.reconstruction.shells import shell_problem
-from fasttomo.reconstruction.verdict import AGREEING
 from fasttomo.solver.schedule import DEFAULT_SCHEDULE
 
 SCOUTS = 8
 CLEAR_LEAD = 0.05  # of the gap: a margin of 1
 
 
-def plain_method(
-    maps: Maps, cleaned: CleanMaps, grid: Grid, settings: Settings, execution: Execution
-) -> Result:
+def plain_method(maps: Maps, settings: Settings, execution: Execution) -> Result:
+    cleaned = cleaned_in_frame(maps, settings, execution)
+    require_shells([each.kinetic_energy for each in cleaned.maps])
+    grid = grid_around(cleaned, settings)
     pixels, schedule = stack(cleaned), settings.schedule or DEFAULT_SCHEDULE
 
     def search_for(parity: Sequence[str]) -> GridSearch:
@@ -33,7 +33,12 @@ def plain_method(
         return GridSearch(problem, schedule, settings, execution)
 
     scouts = {}
-    choices = list(product(*(("even", "odd") if word == "auto" else (word,) for word in settings.parity)))
+    words = settings.parity
+    if molecule := settings.molecule:
+        words = tuple(
+            w if mirror in molecule.flips else "none" for w, mirror in zip(words, MIRRORS, strict=True)
+        )
+    choices = list(product(*(("even", "odd") if word == "auto" else (word,) for word in words)))
     for done, parity in enumerate(choices if len(choices) > 1 else ()):
         execution.progress("trying parities", done, len(choices))
         problem = search_for(parity).problem
@@ -48,7 +53,7 @@ def plain_method(
         if found.clusters[0].size >= AGREEING:
             break
     assert found
-    orbital = as_orbital(found.best.orbital, grid)
+    orbital = as_orbital(found.best.orbital, grid, molecule)
     fitted_maps, misfit = against_pixels(orbital, pixels)
     trials = [
         ParityTrial(

@@ -1,13 +1,18 @@
 """What a reconstruction returns."""
 
+import base64
+import html
+import io
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+import fasttomo
 from fasttomo.errors import InputError
 from fasttomo.measurement.maps import Maps
-from fasttomo.model.comparison import orbital_error
+from fasttomo.model.comparison import nearest_in_span, orbital_error
 from fasttomo.model.orbital import Orbital
 from fasttomo.reconstruction.settings import Settings
 
@@ -37,6 +42,25 @@ class FittedMaps:
     measured: np.ndarray  # NaN where unmeasured
     fitted: np.ndarray
     misfits: np.ndarray  # of each map
+    domains: np.ndarray | None = (
+        None  # [domain, map, kx, ky]: each one's part of `fitted`, if there are several
+    )
+    background: np.ndarray | None = None  # in the unit of `measured`, if it is not flat
+    discounted: np.ndarray | None = None  # the pixels that a sharp band crosses, if any were looked for
+    final_state: np.ndarray | None = None  # its smooth factor, which is divided out too
+
+
+@dataclass(frozen=True)
+class FittedSample:
+    """Angles are in degrees."""
+
+    molecule_azimuth: float  # as given or found
+    domains: tuple[float, ...]  # added to it
+    shares: tuple[float, ...]
+    tilt: float
+    inner_potential: float  # eV
+    final_state: float | None = None  # the rms of its factor's logarithm, where the atoms let it be fitted
+    substrate: tuple[float, ...] | None = None  # the scale of the clean surface's maps
 
 
 @dataclass(frozen=True)
@@ -72,6 +96,9 @@ class Trust:
     flux: np.ndarray  # fitted to each map, as is
     background: np.ndarray  # the background in one pixel, and for all maps
     blur: float  # the momentum resolution σ in Å⁻¹, binning included
+    error_bound: float | None = None  # an E that the true error stays below in nine runs of ten
+    extrapolated: float | None = None  # the share of the orbital's power that lies where no map looked
+    corrected: float | None = None  # E by which the data moved the orbital from the atoms' valence shells
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,17 +112,24 @@ class Result:
     rivals: tuple[Rival, ...]
     parities: tuple[ParityTrial, ...]  # all that were tried, the chosen one first
     k_max: float  # Å⁻¹: the highest measured shell, beyond which the data say nothing
-    search: SearchRecord
+    search: SearchRecord | None  # None where the paper's algorithms do not apply
     fitted_maps: FittedMaps
     maps: Maps  # as they were given
     steps: tuple[str, ...]  # of cleaning
     settings: Settings
     command: str = ""  # that repeats the run, if it came from the command line
     truth: Orbital | None = None
+    partners: tuple[Orbital, ...] = ()  # the other orbitals of a degenerate set; all are orthonormal
+    sample: FittedSample | None = None
 
     @property
     def gap(self) -> float:
-        return float(self.search.gap_terms.sum())
+        """NaN without a search on the grid."""
+        return float(self.search.gap_terms.sum()) if self.search else math.nan
+
+    @property
+    def orbitals(self) -> tuple[Orbital, ...]:
+        return (self.orbital, *self.partners)
 
     def summary(self) -> dict[str, Any]:
         """The main figures, as plain values for JSON."""
@@ -104,27 +138,39 @@ class Result:
             "reasons": list(self.reasons),
             "parity": list(self.parity),
             "parities": [{**vars(trial), "parity": list(trial.parity)} for trial in self.parities],
-            "gap": self.gap,
+            "gap": self.gap if self.search else None,
             "misfit": self.misfit,
             "misfit_by_map": self.fitted_maps.misfits.tolist(),
             "energies": self.fitted_maps.energies.tolist(),
             "rivals": len(self.rivals),
-            "starts": len(self.search.gaps),
+            "starts": len(self.search.gaps) if self.search else None,
             "seed": self.settings.seed,
-            "engine": self.search.engine,
-            "schedule": self.search.schedule,
-            "sparsity": self.search.sparsity,
+            **{name: getattr(self.search, name, None) for name in ("engine", "schedule", "sparsity")},
+            "degenerate": len(self.orbitals),
             "grid": list(self.orbital.values.shape),
             "voxel": float(self.orbital.axes[0, 0]),
             "k_max": self.k_max,
         }
-        if self.trust:
-            facts |= {
-                name: np.asarray(value).tolist()
-                for name, value in vars(self.trust).items()
-                if name != "spread"
-            }
+        for record in filter(None, (self.trust, self.sample)):
+            facts |= {name: for_json(value) for name, value in vars(record).items() if name != "spread"}
+        if self.orbital.weights.size:
+            columns = zip(self.orbital.numbers, self.orbital.positions, self.orbital.weights, strict=True)
+            facts["atoms"] = [
+                dict(zip(("number", "position", "weight"), map(for_json, row), strict=True))
+                for row in columns
+            ]
         return facts
+
+    def _repr_html_(self) -> str:
+        """For a notebook. The picture comes by its public name, since this layer imports no plotting."""
+        picture = io.BytesIO()
+        fasttomo.figure(self).savefig(picture, format="png", dpi=80)
+        encoded = base64.b64encode(picture.getvalue()).decode()
+        reasons = "".join(f"<li>{html.escape(reason)}</li>" for reason in self.reasons)
+        return (
+            f"<p><b>{html.escape(repr(self).strip('<>'))}</b></p><ul>{reasons}</ul>"
+            f'<img alt="The orbital" src="data:image/png;base64,{encoded}">'
+        )
 
     def __repr__(self) -> str:
         return (
@@ -132,13 +178,22 @@ class Result:
         )
 
 
+def for_json(value: Any) -> Any:
+    """JSON has no NaN, so what is not known is null."""
+    plain = np.asarray(value).tolist()
+    if isinstance(plain, list):
+        return list(map(for_json, plain))
+    return None if isinstance(plain, float) and math.isnan(plain) else plain
+
+
 def compare(a: Result | Orbital, b: Result | Orbital) -> float:
     """The paper's E, in momentum space: inside a result's highest shell, and the band that both grids hold.
 
-    Position, sign and inversion, which the data cannot tell, do not count.
+    Position, sign and inversion, which the data cannot tell, do not count. Of degenerate orbitals only the
+    space that they span is determined, so the distance to that is taken.
     """
     if not isinstance(a, Result | Orbital) or not isinstance(b, Result | Orbital):
         raise InputError("compare takes results or orbitals. Read files with read_result or read_cube first.")
     k_max = min(each.k_max if isinstance(each, Result) else np.inf for each in (a, b))
-    first, second = (each.orbital if isinstance(each, Result) else each for each in (a, b))
-    return orbital_error(first, second, k_max)
+    fewer, more = sorted((each.orbitals if isinstance(each, Result) else (each,) for each in (a, b)), key=len)
+    return max(orbital_error(each, nearest_in_span(each, more, k_max), k_max) for each in fewer)

@@ -5,10 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from fasttomo.errors import InputError
+from fasttomo.errors import InputError, require_type
 from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.maps import real_array
 from fasttomo.model.grid import MARGIN, Grid
+from fasttomo.model.molecule import Molecule
+from fasttomo.model.sample import Sample
+from fasttomo.model.symmetry import MIRRORS
 from fasttomo.solver.checks import whole_number
 from fasttomo.solver.multistart import MAX_STARTS
 from fasttomo.solver.problem import parity_words
@@ -21,9 +24,9 @@ LONGEST = 200.0  # Å
 class Settings:
     """See `reconstruct`. None leaves a choice to the data."""
 
-    size: tuple[float, ...]
+    size: tuple[float, ...] | None = None
     thickness: float = 0.0
-    parity: tuple[str, ...] = ("auto", "auto", "odd")
+    parity: tuple[str, ...] = ()
     cleaning: Cleaning = field(default_factory=Cleaning)
     plain: bool = False
     starts: int | None = None
@@ -35,18 +38,23 @@ class Settings:
     voxel: float | None = None
     margin: float = MARGIN
     lowpass: float | None = None
+    molecule: Molecule | None = None
+    sample: Sample = field(default_factory=Sample)
 
     def __post_init__(self) -> None:
         if not isinstance(self.cleaning, Cleaning):
             raise InputError(f"cleaning must be a fasttomo.Cleaning, not {self.cleaning!r}.")
-        size = real_array(self.size, "size")
-        if size.shape != (2,) or not ((size > 0) & (size <= LONGEST)).all():
-            raise InputError(
-                f"size must be the atoms' extent along x and y: two lengths above 0 and up to {LONGEST:g} Å, "
-                f"not {self.size!r}."
-            )
+        require_type("sample", self.sample, Sample, "Give, say, Sample(domains=(0, 90)).")
+        if self.molecule is not None:
+            require_type("molecule", self.molecule, Molecule, "Read a file with read_molecule first.")
+        if self.molecule is None and self.size is None:
+            raise InputError("Give the molecule's atoms with --molecule FILE, or its size with --size LX LY.")
+        if self.molecule and (self.size is not None or self.thickness):
+            raise InputError("The atoms tell the size. Give --molecule, or --size and --thickness, not both.")
+        if isinstance(self.parity, tuple | None) and not self.parity:
+            object.__setattr__(self, "parity", ("auto", "auto", "auto" if self.molecule else "odd"))
         checks = {
-            "size": lambda _: tuple(size.tolist()),
+            "size": checked_size,
             "thickness": lambda value: number("thickness", value, 0),
             "parity": lambda value: parity_words(value, ("auto", "even", "odd", "none")),
             "plain": bool,
@@ -63,11 +71,46 @@ class Settings:
         for name, check in checks.items():
             if getattr(self, name) is not None or self.__dataclass_fields__[name].default is not None:
                 object.__setattr__(self, name, check(getattr(self, name)))
+        self.sample.check_distinct(self.molecule)
+        self.check_parity()
+        if self.plain and (self.sample != Sample() or self.cleaning.background == "smooth"):
+            raise InputError(
+                "The plain method knows one orientation over a flat background only. Leave out --plain to "
+                "allow for domains, a tilt, partners, an inner potential, a substrate or a smooth background."
+            )
+
+    def check_parity(self) -> None:
+        for name, word, mirror in zip("xy", self.parity, MIRRORS, strict=False):
+            if self.molecule and word in ("even", "odd") and mirror not in self.molecule.flips:
+                raise InputError(
+                    f"The parity in {name} is given as {word}, but the molecule has no mirror {name} → −{name}. "
+                    "Give auto there, or turn the geometry so that its mirrors lie along the axes."
+                )
+
+    @property
+    def is_simple(self) -> bool:
+        """Whether the sample is the paper's: of known size alone, in one orientation, over a flat background."""
+        return not self.molecule and self.sample == Sample() and self.cleaning.background != "smooth"
+
+    @property
+    def extent(self) -> tuple[float, ...]:
+        return self.molecule.extent if self.molecule else (*(self.size or ()), self.thickness)
 
 
 def grid_for(settings: Settings, k_max: float) -> Grid:
-    extent = (*settings.size, settings.thickness)
-    return Grid.around(extent, k_max, settings.grid, settings.voxel, settings.margin, settings.lowpass)
+    return Grid.around(
+        settings.extent, k_max, settings.grid, settings.voxel, settings.margin, settings.lowpass
+    )
+
+
+def checked_size(value: Any) -> tuple[float, ...]:
+    size = real_array(value, "size")
+    if size.shape != (2,) or not ((size > 0) & (size <= LONGEST)).all():
+        raise InputError(
+            f"size must be the atoms' extent along x and y: two lengths above 0 and up to {LONGEST:g} Å, "
+            f"not {value!r}."
+        )
+    return tuple(size.tolist())
 
 
 def number(name: str, value: Any, least: float) -> float:

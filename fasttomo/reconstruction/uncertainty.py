@@ -1,17 +1,16 @@
 """How well the data pin the best fit down: samples of its posterior, and predictions of left-out maps."""
 
-from dataclasses import replace
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
 from fasttomo.fitting.likelihood import Likelihood
-from fasttomo.fitting.posterior import Fit, refine, whitener
+from fasttomo.fitting.posterior import Fit, descend, whitener
 from fasttomo.fitting.residuals import Residuals, residuals_from
+from fasttomo.model.distance import Signature
 from fasttomo.model.grid import radius
-from fasttomo.model.lattice import to_voxels
-from fasttomo.reconstruction.execution import Execution
-from fasttomo.solver.similarity import align, error
+from fasttomo.solver.similarity import align
 
 SAMPLES = 16
 FOLDS = 4
@@ -20,48 +19,63 @@ RESOLVED = 0.25  # the most spread, in power, that a resolved band may have
 
 
 class Spread(NamedTuple):
-    voxels: np.ndarray  # the standard deviation of each, over the orbital's norm
+    voxels: np.ndarray  # the standard deviation of each, over the orbital's norm; of the first partner
     error: float  # the E to expect
     resolution: float  # half the shortest wavelength that is determined, in Å
 
 
 def posterior_spread(likelihood: Likelihood, fit: Fit, seed: int) -> Spread:
-    lattice, grid, sources = fit.lattice, fit.lattice.grid, fit.parameters.sources
-    # A flux that jitters has a smooth part of like size, which no fit can see.
-    whiten = whitener(likelihood, replace(fit, trend_scatter=fit.flux_scatter))[: lattice.size]
-    samples = sources + np.random.default_rng(seed).standard_normal((SAMPLES, whiten.shape[1])) @ whiten.T
-    signature, spectrum = lattice.signature(sources), lattice.transform(sources, grid.momenta)
-    voxel_squares, band_squares, errors = np.zeros(grid.shape), np.zeros(grid.shape), []
-    for sample in samples:
-        other = lattice.signature(sample)
-        move = align(signature, other, lattice.free_momenta)
-        errors.append(error(signature, move.apply(other, lattice.free_momenta)))
-        deviation = move.apply(lattice.transform(sample, grid.momenta), grid.momenta) - spectrum
-        voxel_squares += to_voxels(deviation, grid) ** 2 / SAMPLES
-        band_squares += np.abs(deviation) ** 2 / SAMPLES
+    """Inside the highest shell."""
+    basis, coefficients = likelihood.model.source.basis, fit.parameters.coefficients
+    whiten, grid = whitener(likelihood, fit)[: basis.size], basis.grid
+    draws = np.random.default_rng(seed).standard_normal((SAMPLES, whiten.shape[1]))
+    best, samples = (
+        Signature(basis, coefficients),
+        [Signature(basis, c) for c in coefficients + draws @ whiten.T],
+    )
+    ks, spectrum = best.ks, best.spectra[0]
+    free = [None if pinned else k for k, pinned in zip(ks, best.pinned, strict=True)]
+    deviations = np.array(
+        [align(spectrum, s.spectra[0], free).apply(s.spectra[0], free) - spectrum for s in samples]
+    )
+    errors = np.linalg.norm(deviations.reshape(SAMPLES, -1), axis=1) / 2
+    if len(best.spectra) > 1:
+        errors = np.array([best.distance_to(each) for each in samples])
 
-    band = (radius(grid.momenta) / grid.k_max * BANDS).astype(int).ravel()
+    band = (radius(ks) / grid.k_max * BANDS).astype(int).ravel()
     noise, signal = (
-        np.bincount(band, values.ravel())[:BANDS] for values in (band_squares, np.abs(spectrum) ** 2)
+        np.bincount(band, values.ravel(), BANDS)[:BANDS]
+        for values in (np.mean(np.abs(deviations) ** 2, axis=0), np.abs(spectrum) ** 2)
     )
     blurred = np.flatnonzero((noise > RESOLVED * signal) & (np.arange(BANDS) >= signal.argmax()))
     reach = grid.k_max * max(1, blurred.min(initial=BANDS)) / BANDS
-    expected = float(np.sqrt(np.mean(np.square(errors))))
-    return Spread(
-        np.sqrt(voxel_squares / np.sum(to_voxels(spectrum, grid) ** 2)), expected, float(np.pi / reach)
-    )
+
+    inside = [
+        np.flatnonzero(np.abs(r) < np.pi / (k[1] - k[0])) for r, k in zip(grid.positions, ks, strict=True)
+    ]
+    values = np.concatenate([spectrum[None], deviations])
+    for k, r, index in zip(ks, grid.positions, inside, strict=True):
+        values = np.tensordot(values, np.exp(1j * np.outer(k, r[index])), (1, 0))
+    voxels = np.zeros(grid.shape)
+    voxels[np.ix_(*inside)] = np.sqrt(np.mean(values.real[1:] ** 2, axis=0) / np.sum(values.real[0] ** 2))
+    return Spread(voxels, float(np.sqrt(np.mean(errors**2))), float(np.pi / reach))
 
 
-def left_out_residuals(likelihood: Likelihood, fit: Fit, execution: Execution) -> Residuals:
-    """Every map, as predicted by a fit that goes on without it. It keeps its own flux and background."""
-    pixels = likelihood.pixels
-    fold_of = np.arange(len(pixels.energies)) % min(FOLDS, len(pixels.energies))
+def folds(likelihood: Likelihood) -> list[np.ndarray]:
+    """Which maps are left out together. A single map cannot be."""
+    count = len(likelihood.pixels.energies)
+    return [np.arange(count) % FOLDS == fold for fold in range(min(FOLDS, count) * (count > 1))]
 
-    def predicted(fold: int) -> np.ndarray:
-        left_out = (fold_of == fold)[:, None, None]
-        others = Likelihood(fit.lattice, pixels.within(~left_out))
-        sources = refine(others, fit, rounds=1, steps=25).parameters.sources
-        return left_out * likelihood.signal(fit.parameters._replace(sources=sources))
 
-    signal = np.sum(execution.map(predicted, range(fold_of.max() + 1)), axis=0)
-    return residuals_from(likelihood, signal, likelihood.background(fit.parameters))
+def predicted_without(likelihood: Likelihood, fit: Fit, left_out: np.ndarray) -> np.ndarray:
+    """The signal of these maps, by a fit that goes on without them. They keep their flux and background."""
+    others = copy(likelihood)
+    others.weights = likelihood.weights * ~left_out[likelihood.seen // likelihood.pixels.counts[0].size]
+    coefficients = descend(others, fit, whitener(others, fit), steps=25).coefficients
+    signal = likelihood.model.predict(fit.parameters._replace(coefficients=coefficients)).signal
+    return left_out[:, None, None] * signal
+
+
+def left_out_residuals(likelihood: Likelihood, fit: Fit, signals: list[np.ndarray]) -> Residuals | None:
+    background = likelihood.model.predict(fit.parameters).background
+    return residuals_from(likelihood, np.sum(signals, axis=0), background) if signals else None

@@ -1,27 +1,16 @@
-"""Whether to trust a reconstruction, and why, in plain words."""
+"""Whether to trust a reconstruction, and why, in plain words.
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+A result is reliable if its error bound is small. If not, it is inconsistent where the declared sample is
+refuted, and ambiguous where the maps leave it open.
+"""
+
+from collections.abc import Iterator
 from enum import StrEnum
 
-import numpy as np
+from fasttomo.reconstruction.evidence import Evidence
+from fasttomo.reconstruction.grid_search import AGREEING
 
-from fasttomo.fitting.residuals import Residuals
-from fasttomo.measurement.cleanmap import CleanMap
-from fasttomo.reconstruction.candidates import Candidate
-from fasttomo.reconstruction.hypotheses import Choice, explains_far_more, is_allowed, unexplained
-from fasttomo.reconstruction.settings import Settings
-from fasttomo.reconstruction.uncertainty import Spread
-
-AGREEING = 3  # runs that must find the best orbital
-WRONG_MODEL = 0.04  # a systematic misfit
-POOR_PREDICTION = 0.1  # a systematic misfit of left-out maps
-HORIZON_MISFIT = 0.2  # that a blur can cause, for each Å⁻¹ of its width
-OVERHANG = 0.12
-UNCERTAIN = 0.12  # an expected E
-ALL_NOISE = 0.6  # a misfit
-DIFFERENT = 0.1  # E from which another orbital is a rival
-VERY_DIFFERENT = 0.15  # and one on a larger support, which noise moves more
+RELIABLE_BOUND = 0.11  # an E at which the lobes and nodes are still all in place
 
 
 class Verdict(StrEnum):
@@ -30,75 +19,56 @@ class Verdict(StrEnum):
     INCONSISTENT = "inconsistent"  # the model does not fit the data
 
 
-@dataclass(frozen=True)
-class Evidence:
-    settings: Settings
-    choice: Choice
-    rivals: Sequence[tuple[Candidate, float]]  # with their distance E
-    left_out: Residuals
-    spread: Spread
-    maps: Sequence[CleanMap]
-    overhang: float  # the share of the density beside the size that was given
-
-    @property
-    def best(self) -> Candidate:
-        return self.choice.survey.best
-
-
 def judge(evidence: Evidence) -> tuple[Verdict, tuple[str, ...]]:
-    if reasons := tuple(contradictions(evidence)):
-        verdict = Verdict.INCONSISTENT
-    elif reasons := tuple(doubts(evidence)):
-        verdict = Verdict.AMBIGUOUS
+    bound = evidence.error_bound
+    refuted, doubted = list(contradictions(evidence)), list(doubts(evidence))
+    if bound <= RELIABLE_BOUND and not evidence.refuting:
+        verdict, reasons = Verdict.RELIABLE, [*assurances(evidence), *refuted]
+    elif refuted:
+        verdict, reasons = Verdict.INCONSISTENT, refuted
     else:
-        verdict, reasons = Verdict.RELIABLE, tuple(assurances(evidence))
-    return verdict, (*reasons, *caveats(evidence))
+        verdict, reasons = Verdict.AMBIGUOUS, doubted or [uncertain(evidence)]
+    return verdict, (*reasons, *assumptions(evidence))
 
 
 def contradictions(evidence: Evidence) -> Iterator[str]:
-    best, residuals, larger = evidence.best, evidence.best.residuals, evidence.choice.larger
-    if unexplained(residuals, WRONG_MODEL):
+    residuals, found = evidence.best.residuals, evidence.explanations
+    if other := evidence.refuting:
         yield (
-            f"The best orbital misses the amplitudes by {percent(residuals.systematic)} in a smooth pattern "
-            f"that noise ({percent(residuals.noise)}) does not explain. Check the size, parity, light, "
-            "centre and azimuth; or the final state is not a plane wave."
+            f"The parity {','.join(other.parity)} fits clearly better than {','.join(evidence.best.parity)}: its "
+            f"systematic misfit is {percent(other.residuals.systematic)} against {percent(residuals.systematic)}."
         )
-    elif residuals.misfit > ALL_NOISE and not residuals.shot_noise:
+    elif found and found[0].better:
+        yield (
+            f"The maps are explained far better (systematic misfit {percent(found[0].systematic)} against "
+            f"{percent(residuals.systematic)}) if {found[0].words}."
+        )
+        yield from (f"They fit as well if {each.words}." for each in found[1:])
+    elif evidence.is_patternless:
         yield (
             f"The maps show no pattern that an orbital explains: the misfit is {residuals.misfit:.0%}, and "
             "it varies from pixel to pixel like noise. Check that the pixels are in order, or count longer."
         )
-    if larger and larger.margin_over(best) > 1 and best.distance_to(larger) > DIFFERENT:
-        yield (
-            "The size is too small (it is in Å), or its lengths are swapped: a different orbital on a larger "
-            "support fits clearly better."
-        )
-    elif evidence.overhang > OVERHANG:
+    elif evidence.overhangs:
         yield f"The size is too small: {evidence.overhang:.0%} of the orbital's density lies well outside it."
-    better = [
-        other
-        for other in evidence.choice.others
-        if not is_allowed(other, evidence.settings) and refutes(other, best)
-    ]
-    if better:
-        other = max(better, key=lambda each: (each.mirrors, each.margin_over(best)))
+    elif evidence.is_misfit:
+        suspect = "the light" if evidence.settings.cleaning.light else "the light, which was not given,"
         yield (
-            f"The parity {','.join(other.parity)} fits clearly better than {','.join(best.parity)}: its "
-            f"systematic misfit is {percent(other.residuals.systematic)} against "
-            f"{percent(residuals.systematic)}."
+            f"The best orbital misses the amplitudes by {percent(residuals.systematic)} in a smooth pattern "
+            f"that noise ({percent(residuals.noise)}) does not explain, and none of the usual flaws of a sample "
+            f"does. Check {suspect} and the centre; or the final state is far from a plane wave."
         )
-
-
-def refutes(other: Candidate, best: Candidate) -> bool:
-    if other.mirrors != best.mirrors:
-        return explains_far_more(other, best)
-    # The z parity shows at the horizon, where a blur does not act as it does elsewhere.
-    blur = other.fit.parameters.resolution if other.parity[2] != best.parity[2] else 0
-    return other.margin_over(best) > 1 and best.residuals.systematic >= HORIZON_MISFIT * blur
 
 
 def doubts(evidence: Evidence) -> Iterator[str]:
-    best, runs, left_out = evidence.best, evidence.choice.survey.runs, evidence.left_out
+    if evidence.lost_mirror:
+        others = "".join(
+            f" They fit as well with both mirrors if {each.words}." for each in evidence.explanations
+        )
+        yield (
+            f"The maps fit only if a mirror is given up, and such an orbital looks like a mixture of two.{others} "
+            f"If the molecule lacks that mirror, give --parity {','.join(evidence.best.parity)} or --molecule."
+        )
     if evidence.rivals:
         rival, distance = max(evidence.rivals, key=lambda pair: pair[1])
         count = len(evidence.rivals)
@@ -106,60 +76,57 @@ def doubts(evidence: Evidence) -> Iterator[str]:
             f"{count} other orbital{'s fit' if count > 1 else ' fits'} the data as well, differing from "
             f"the best by up to E = {distance:.2f} (parity {','.join(rival.parity)}). The result keeps them."
         )
-    larger = evidence.choice.larger
-    if larger and best.margin_over(larger) < 1 and (distance := best.distance_to(larger)) > VERY_DIFFERENT:
-        yield (
-            f"On a larger support, an orbital that differs by E = {distance:.2f} fits as well. The result "
-            "rests on the size that was given, so check that it is not too small or swapped."
-        )
-    if evidence.settings.cleaning.flux is None and scaled_alike(evidence.maps):
+    if evidence.scaled_alike:
         yield (
             "Every map seems to have been scaled to the same peak or sum. That hides how the intensity falls "
             "with energy, and with it the size of the lobes. Give unscaled maps, or the flux of each."
         )
-    if best.votes < AGREEING:
-        yield f"Only {best.votes} of {runs} runs found the best orbital, so a better one may be hidden."
-    if evidence.spread.error > UNCERTAIN:
+    if evidence.votes < AGREEING:
+        yield f"Only {evidence.votes} of {evidence.runs} runs found the best orbital, so a better one may be hidden."
+    if evidence.orbital.excess > RELIABLE_BOUND:
         yield (
-            f"The data leave the orbital uncertain by about E = {evidence.spread.error:.2f}. More counts, "
-            "more photon energies or a wider field of view would help."
-        )
-    if unexplained(left_out, POOR_PREDICTION):
-        yield (
-            f"A map left out of the fit is predicted only to {left_out.systematic:.0%}, so the others do not "
-            "determine the orbital. More photon energies would help."
+            f"The fit put {evidence.orbital.excess:.0%} of its power where no map looked, beyond what atoms "
+            "would have there. That part was left out. Check the size, or measure a wider field of view."
         )
 
 
-def scaled_alike(maps: Sequence[CleanMap]) -> bool:
-    sizes = np.array(
-        [
-            (each.counts.max(), each.counts.sum(), each.counts.sum() / np.count_nonzero(each.exposure))
-            for each in maps
-        ]
+def uncertain(evidence: Evidence) -> str:
+    return (
+        f"The data leave the orbital uncertain by up to E = {evidence.error_bound:.2f}. More counts, more photon "
+        "energies or a wider field of view would help"
+        + ("." if evidence.settings.molecule else ", as would the atoms.")
     )
-    return bool((np.ptp(sizes, axis=0) < 0.005 * sizes.max(axis=0)).any())
 
 
 def assurances(evidence: Evidence) -> Iterator[str]:
-    best, residuals = evidence.best, evidence.best.residuals
+    residuals = evidence.best.residuals
     yield (
         f"The orbital fits the amplitudes to {percent(residuals.misfit)}: {percent(residuals.noise)} is "
         f"noise and {percent(residuals.systematic)} is systematic."
     )
-    yield f"Left-out maps are predicted to {percent(evidence.left_out.systematic)} beyond their noise."
-    runs = evidence.choice.survey.runs
-    yield f"{best.votes} of {runs} runs agree on it, and no different orbital fits as well."
+    if evidence.left_out:
+        yield f"Left-out maps are predicted to {percent(evidence.left_out.systematic)} beyond their noise."
+    yield f"{evidence.votes} of {evidence.runs} runs agree on it, and no different orbital fits as well."
 
 
 def percent(share: float) -> str:
     return f"{share:.2%}" if share < 0.01 else f"{share:.1%}"
 
 
-def caveats(evidence: Evidence) -> Iterator[str]:
-    if evidence.choice.larger is None:
-        yield "The size was taken as given: a larger support has too many sources to be tried."
-    if (count := len(evidence.left_out.by_map)) < 4:
-        yield f"With only {count} photon energies, the profile along z rests largely on the model."
-    if (z := evidence.settings.parity[2]) in ("even", "odd"):
+def assumptions(evidence: Evidence) -> Iterator[str]:
+    settings, shells = evidence.settings, evidence.shells
+    shape = "the atoms' valence shells" if settings.molecule else "carbon's valence shells"
+    if settings.molecule:
+        yield f"The orbital is built from {shape}, which the data corrected by E = {evidence.corrected:.3f}."
+    if shells == 1:
+        yield f"One photon energy cannot tell the profile along z: it was assumed to be that of {shape}."
+    elif shells < 4:
+        yield f"With only {shells} photon energies, the profile along z was largely assumed, from {shape}."
+    yield (
+        f"{evidence.orbital.unseen:.0%} of the orbital's power lies beyond the highest shell or outside the field "
+        "of view, and is extrapolated."
+    )
+    if settings.sample.degenerate > 1:
+        yield f"Only the space of the {settings.sample.degenerate} partners is determined, not each of them."
+    if (z := settings.parity[2]) in ("even", "odd"):
         yield f"The z parity was assumed to be {z}{' (a π orbital)' * (z == 'odd')}; the data barely tell it."

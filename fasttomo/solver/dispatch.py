@@ -4,7 +4,9 @@ import time
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from typing import Any
 
+from fasttomo.errors import InputError
 from fasttomo.solver.job import Job
 from fasttomo.solver.solution import Solution
 
@@ -46,9 +48,11 @@ def run_chunk(key: str, job: Job | None, chunk: range) -> tuple[list[Solution], 
     return [known.run(index) for index in chunk], time.perf_counter() - began
 
 
-def outcome_of(future: Future) -> tuple[list[Solution], float] | None:
+def outcome_of(future: Future) -> Any:
     try:
         return future.result()
+    except InputError:
+        raise
     except Exception as error:  # a lost scheduler, a worker that keeps dying, or one without fasttomo
         raise BrokenExecutor(
             f"the executor could not run a task ({type(error).__name__}: {error})."

@@ -1,0 +1,118 @@
+"""The counts that a sample would give:
+
+    expected = exposure · exp(Σ factors) · blur(emission) + known background + Σ addends
+
+The exposure holds the light. The emission is the molecules' (`emission.py`, or `lattice.py`). Every other
+effect is a factor or an addend (`effect.py`), and nothing here or in the fit knows which there are.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from fasttomo.measurement.pixels import Pixels
+from fasttomo.model.blur import Blur
+from fasttomo.model.effect import Effects
+from fasttomo.model.geometry import Geometry
+
+
+class Parameters(NamedTuple):
+    coefficients: np.ndarray  # of the orbital's basis
+    geometry: np.ndarray  # its free values
+    effects: np.ndarray
+    blur: np.ndarray  # one value: the variance of the momentum resolution, in Å⁻²
+
+    @property
+    def resolution(self) -> float:
+        """σ in Å⁻¹. Noise can make the fitted variance negative."""
+        return max(float(self.blur[0]), 0) ** 0.5
+
+    def vector(self) -> np.ndarray:
+        return np.concatenate(self)
+
+    def with_vector(self, vector: np.ndarray) -> "Parameters":
+        return Parameters(*np.split(vector, np.cumsum([len(part) for part in self[:-1]])))
+
+
+class Source(Protocol):
+    """The molecules' emission; `Emission` describes the methods."""
+
+    basis: Any
+    guess: Geometry
+
+    def around(self, coefficients: np.ndarray, free: np.ndarray) -> "Source": ...
+
+    def intensity(self, coefficients: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, Any]: ...
+
+    def pull(self, amplitudes: Any, slope: np.ndarray) -> np.ndarray: ...
+
+    def information(
+        self, amplitudes: Any, scale: np.ndarray, columns: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]: ...
+
+
+class Prediction(NamedTuple):
+    """Images [map, kx, ky], and the amplitudes behind them."""
+
+    amplitudes: Any
+    gain: np.ndarray
+    blurred: np.ndarray
+    background: np.ndarray
+
+    @property
+    def signal(self) -> np.ndarray:
+        return self.gain * self.blurred
+
+    @property
+    def counts(self) -> np.ndarray:
+        return self.signal + self.background
+
+
+@dataclass(frozen=True, eq=False)
+class Forward:
+    pixels: Pixels
+    source: Source
+    effects: Effects
+    blur: Blur
+
+    def predict(self, at: Parameters) -> Prediction:
+        intensity, amplitudes = self.source.intensity(at.coefficients, at.geometry)
+        exponent, addend = (each.reshape(intensity.shape) for each in self.effects.images(at.effects))
+        gain = self.pixels.exposure * np.exp(exponent.clip(-20, 20))
+        return Prediction(
+            amplitudes, gain, self.blur.apply(intensity, at.blur[0]), self.pixels.background + addend
+        )
+
+    def pull(self, at: Parameters, predicted: Prediction, slope: np.ndarray) -> np.ndarray:
+        """The gradient of Σ slope·counts."""
+        on_blurred = slope * predicted.gain
+        return np.concatenate(
+            [
+                self.source.pull(predicted.amplitudes, self.blur.adjoint(on_blurred, at.blur[0])),
+                self.effects.pull(on_blurred * predicted.blurred, slope),
+                [np.vdot(on_blurred, self.blur.rate(predicted.blurred))],
+            ]
+        )
+
+    def information(self, predicted: Prediction, weight: np.ndarray) -> np.ndarray:
+        """Jᵀ·diag(weight)·J for the Jacobian J of the counts, with the blur left out of the emission's."""
+        effects, root = self.effects, np.sqrt(weight)
+        signal, by_blur, flat_root = (
+            image.reshape(len(image), 1, -1)
+            for image in (predicted.signal, predicted.gain * self.blur.rate(predicted.blurred), root)
+        )
+        columns = np.concatenate([effects.patterns, by_blur], axis=1) * flat_root
+        columns[:, : effects.factors] *= signal
+        among_source, across = self.source.information(predicted.amplitudes, predicted.gain * root, columns)
+
+        # From the patterns of each map to the values that drive them. One blur serves all maps.
+        def to_values(rows: np.ndarray) -> np.ndarray:
+            mixed = effects.unmixing @ rows[:, :-1].reshape(-1, rows.shape[-1])
+            return np.vstack([mixed, rows[:, -1].sum(axis=0)])
+
+        count, size = effects.patterns.shape[:2]
+        strengths = np.zeros((count, size + 1, effects.size + 1))
+        strengths[:, :-1, :-1], strengths[:, -1, -1] = effects.mixing.toarray().reshape(count, size, -1), 1
+        among, across = to_values(columns @ columns.swapaxes(1, 2) @ strengths), to_values(across)
+        return np.block([[among_source, across.T], [across, among]])

@@ -1,0 +1,118 @@
+"""What the user knows of the sample, beyond the molecule."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any, Literal
+
+import numpy as np
+
+from fasttomo.errors import InputError
+from fasttomo.measurement.maps import Map, real_array
+from fasttomo.model.geometry import Geometry, rotation
+from fasttomo.model.molecule import SAME_PLACE, Molecule
+
+MAX_DOMAINS = 12  # a sixfold surface and its mirrors give no more
+MAX_PARTNERS = 5  # of an icosahedron
+MAX_INNER_POTENTIAL = 40.0  # eV
+SAME_ANGLE = 1.0  # degrees
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Angles are in degrees. A reconstruction refines them, and fits the shares.
+
+    domains: the azimuth of each, from kx towards ky, added to the molecule's azimuth.
+    shares: of the molecules in each domain; equal by default. Only `simulate` needs them.
+    tilt, tilt_axis: each domain is tilted by + and − this about the molecule's x or y; by default the longer.
+    degenerate: how many orbitals share the peak.
+    inner_potential: in eV, or "auto" to fit it.
+    substrate: maps of the clean surface at the same energies, whose scale is fitted.
+    """
+
+    domains: Sequence[float] = (0.0,)
+    shares: Sequence[float] | None = None
+    tilt: float = 0.0
+    tilt_axis: Literal["x", "y"] | None = None
+    degenerate: int = 1
+    inner_potential: float | Literal["auto"] = 0.0
+    substrate: Sequence[Map] = ()
+
+    def __post_init__(self) -> None:
+        domains = real_array(self.domains, "domains").ravel()
+        require(domains.size and np.isfinite(domains).all(), "domains", "a list of angles", self.domains)
+        if len(domains) > MAX_DOMAINS:
+            raise InputError(
+                f"{len(domains)} domains are above the limit of {MAX_DOMAINS}. List only those that differ: "
+                "a half turn, or a turn that leaves the molecule as it is, gives the same maps."
+            )
+        checked: dict[str, Any] = {"domains": tuple(domains.tolist())}
+        if self.shares is not None:
+            shares = real_array(self.shares, "shares").ravel()
+            valid = shares.shape == domains.shape and (shares > 0).all() and np.isfinite(shares).all()
+            require(valid, "shares", "a positive number for each domain", self.shares)
+            checked["shares"] = tuple(shares.tolist())
+        tilt = real_array(self.tilt, "tilt")
+        require(not tilt.ndim and abs(tilt) <= 90, "tilt", "an angle of at most 90°", self.tilt)
+        checked["tilt"] = abs(float(tilt))
+        if self.tilt_axis is not None:
+            checked["tilt_axis"] = str(self.tilt_axis).strip().lower()
+            require(checked["tilt_axis"] in ("x", "y"), "tilt_axis", "x or y", self.tilt_axis)
+            if not tilt:
+                raise InputError("A tilt axis needs a tilt. Give --tilt DEG too.")
+        valid = np.ndim(self.degenerate) == 0 and self.degenerate in range(1, MAX_PARTNERS + 1)
+        require(valid, "degenerate", f"a whole number from 1 to {MAX_PARTNERS}", self.degenerate)
+        checked["degenerate"] = int(self.degenerate)
+        if not (isinstance(self.inner_potential, str) and self.inner_potential == "auto"):
+            step = (
+                np.array(-1.0)
+                if isinstance(self.inner_potential, str)
+                else real_array(self.inner_potential, "V₀")
+            )
+            wanted = f"'auto' or from 0 to {MAX_INNER_POTENTIAL:g} eV"
+            require(
+                not step.ndim and 0 <= step <= MAX_INNER_POTENTIAL,
+                "inner_potential",
+                wanted,
+                self.inner_potential,
+            )
+            checked["inner_potential"] = float(step)
+        if not isinstance(self.substrate, Sequence) or not all(
+            isinstance(each, Map) for each in self.substrate
+        ):
+            raise InputError("substrate must be fasttomo.Maps. Read files with read_maps first.")
+        for name, value in (checked | {"substrate": tuple(self.substrate)}).items():
+            object.__setattr__(self, name, value)
+
+    def geometry(self, extent: Sequence[float]) -> Geometry:
+        """As declared, with nothing left free, for a molecule of this extent."""
+        axis = "xy".index(self.tilt_axis) if self.tilt_axis else int(extent[1] > extent[0] - 0.1)
+        step = 0.0 if self.inner_potential == "auto" else self.inner_potential
+        geometry = Geometry.of(tuple(self.domains), self.tilt, step, axis)
+        return geometry.with_shares(np.array(self.shares)) if self.shares else geometry
+
+    def check_distinct(self, molecule: Molecule | None) -> None:
+        """Refuse domains whose maps would be the same, since nothing could tell their shares."""
+        for first, second in combinations(self.domains, 2):
+            half_turns = molecule is None or {(-1, -1, 1), (1, 1, -1)} & set(molecule.flips)
+            period = 180 if half_turns else 360
+            alike = abs((second - first + period / 2) % period - period / 2) < SAME_ANGLE
+            if molecule and not alike and not self.tilt:
+                alike = any(turns_into_itself(molecule, second - first + a) for a in range(0, 360, period))
+            if alike:
+                raise InputError(
+                    f"The domains at {first:g}° and {second:g}° coincide by symmetry: they give the same maps, "
+                    "so nothing can tell their shares. List only one of them."
+                )
+
+
+def turns_into_itself(molecule: Molecule, degrees: float) -> bool:
+    arms = molecule.positions - molecule.positions.mean(axis=0)
+    distances = np.linalg.norm((arms @ rotation(2, degrees))[:, None] - arms, axis=-1)
+    distances[molecule.numbers[:, None] != molecule.numbers] = np.inf
+    return bool(distances.min(axis=1).max() < SAME_PLACE)
+
+
+def require(valid: object, name: str, wanted: str, value: object) -> None:
+    if not valid:
+        raise InputError(f"{name} must be {wanted}, not {value!r}.")

@@ -1,0 +1,68 @@
+"""The basis of a molecule of which only the size is known: carbon's valence shells on a square net.
+
+Neighbours on the net make up the functions that lie in the plane, so s and p_z suffice.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from fasttomo.model.atomic_basis import RESIZING
+from fasttomo.model.atoms import Radial
+from fasttomo.model.grid import Grid
+from fasttomo.model.sites import Functions, Sites
+from fasttomo.model.symmetry import Symmetry
+
+CARBON = 6
+SPACING = 0.6  # Å, unless the highest shell needs less
+LAYER_SPACING = 0.8  # Å
+OVERHANG = 0.6  # Å by which the net exceeds the size
+FADE = 0.4  # Å over which a site is expected to weaken by 1/e, outside the size
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet(Sites):
+    grid: Grid
+    symmetries: tuple[Symmetry, ...]
+    sizes: int = 2  # radial functions of each shell
+    pooling = 0.25
+
+    @cached_property
+    def positions(self) -> np.ndarray:
+        *lengths, thickness = self.grid.extent
+        step = min(SPACING, math.pi / (1.15 * self.grid.k_max))
+        counts = (max(2, round((length / 2 + OVERHANG) / step)) for length in lengths)
+        x, y = (step * (np.arange(-count, count) + 0.5) for count in counts)
+        layers = round(thickness / LAYER_SPACING)
+        z = LAYER_SPACING * (np.arange(layers + 1) - layers / 2)
+        return np.stack(np.meshgrid(x, y, z, indexing="ij"), axis=-1).reshape(-1, 3)
+
+    @property
+    def most_functions(self) -> int:
+        """About `size`, but known before anything is built."""
+        kinds = sum(
+            (1 + (self.grid.extent[2] > 0 or not each.signs[2])) / len(each.flips) for each in self.symmetries
+        )
+        return round(len(self.positions) * self.sizes * kinds * (2 if self.symmetries[0].signs[2] else 1))
+
+    def site_envelope(self) -> np.ndarray:
+        beyond = (np.abs(self.positions[:, :2]) - np.array(self.grid.extent[:2]) / 2 + OVERHANG).clip(0)
+        return np.exp(-2 * np.linalg.norm(beyond, axis=1) / FADE)
+
+    def from_voxels(self, values: np.ndarray) -> np.ndarray:
+        """Roughly the coefficients of an orbital on the grid, from its values above and below each site."""
+        index = (self.positions - [r[0] for r in self.grid.positions]) / self.grid.voxel
+        above, below = (ndimage.map_coordinates(values, (index + (0, 0, z)).T, order=1) for z in (1, -1))
+        coefficients = np.zeros(self.size)
+        for rows, _, axes, on_sites in self.table.terms[0]:
+            coefficients[rows] = on_sites @ (above - below if axes else above + below)
+        return coefficients * self.leading
+
+    def functions(self, sites: np.ndarray) -> Iterator[Functions]:
+        for axes in ((), (2,)):
+            for order, width in enumerate(RESIZING[: self.sizes]):
+                yield Functions(sites, Radial(CARBON, len(axes), order), {axes: np.ones(len(sites))}, width)

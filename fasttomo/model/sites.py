@@ -1,0 +1,213 @@
+"""Orbitals as sums of atomic functions on sites, whose transform is known at any momentum:
+
+    FT ψ(k) = Σ c · (−i)^l · radial(|k|) · polynomial(k/|k|) · exp(−i k·site)
+
+Each coefficient drives one function and its images under the orbital's symmetry.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from fasttomo.model.atoms import Radial
+from fasttomo.model.grid import Grid, radius
+from fasttomo.model.symmetry import Symmetry
+
+Axes = tuple[int, ...]  # of a monomial: (0, 2) is x·z
+FAINTEST = 1e-4  # of the strongest variance: no function is ruled out for good
+
+
+class Functions(NamedTuple):
+    """One kind of function, on several sites."""
+
+    sites: np.ndarray
+    radial: Radial
+    polynomial: dict[Axes, np.ndarray]  # each monomial's factor on each site
+    width: float = 1.0  # how strong it is expected to be beside the leading ones, which have 1
+
+
+class Term(NamedTuple):
+    rows: slice  # of the coefficients
+    radial: Radial
+    axes: Axes
+    on_sites: np.ndarray  # [row, site]
+
+
+class Table(NamedTuple):
+    terms: list[list[Term]]  # of each partner
+    partners: list[slice]  # of the coefficients
+    sites: np.ndarray  # of each coefficient, as are
+    widths: np.ndarray
+
+
+class Sites:
+    """What bases of this kind share. Each says where its sites are and which functions stand on them."""
+
+    grid: Grid
+    symmetries: tuple[Symmetry, ...]  # of each orbital that shares the peak
+    pooling: float  # Å within which sites are expected to be alike in strength
+
+    @property
+    def positions(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def functions(self, sites: np.ndarray) -> Iterator[Functions]:
+        raise NotImplementedError
+
+    def site_envelope(self) -> np.ndarray:
+        return np.ones(len(self.positions))
+
+    @cached_property
+    def table(self) -> Table:
+        terms, partners, sites, widths = [], [], [], []
+        tree, count = KDTree(self.positions), 0
+        for symmetry in self.symmetries:
+            images = np.array([tree.query(self.positions * flip)[1] for flip in symmetry.flips])
+            own, first = [], count
+            for kind in self.functions(np.unique(images.min(axis=0))):
+                sums = symmetrised(kind, symmetry, images)
+                norms = np.sqrt(sum(mean_square(a) * np.square(each).sum(axis=1) for a, each in sums.items()))
+                if (kept := norms > 1e-3).any():
+                    rows, scale = slice(count, count := count + int(kept.sum())), 1 / norms[kept, None]
+                    parts = ((axes, each[kept] * scale) for axes, each in sums.items())
+                    own += [Term(rows, kind.radial, *part) for part in parts if np.abs(part[1]).max() > 1e-9]
+                    sites += kind.sites[kept].tolist()
+                    widths += [kind.width] * int(kept.sum())
+            terms.append(own)
+            partners.append(slice(first, count))
+        return Table(terms, partners, np.array(sites, int), np.array(widths))
+
+    @property
+    def size(self) -> int:
+        return len(self.table.widths)
+
+    @property
+    def leading(self) -> np.ndarray:
+        return self.table.widths == 1
+
+    @property
+    def is_possible(self) -> bool:
+        """Whether the sites can carry each partner's symmetry at all."""
+        return all(self.leading[rows].any() for rows in self.table.partners)
+
+    @cached_property
+    def envelope(self) -> np.ndarray:
+        """The expected power of each coefficient, up to a factor, before any data are seen."""
+        return self.site_envelope()[self.table.sites] * self.table.widths**2
+
+    @cached_property
+    def neighbourhoods(self) -> np.ndarray:
+        """[coefficient, leading coefficient]: how much the second says of the first one's strength."""
+        r, partners = self.positions[self.table.sites], self.table.partners
+        partner = np.repeat(range(len(partners)), [rows.stop - rows.start for rows in partners])
+        squares = np.square(r[:, None] - r[self.leading]).sum(axis=-1)
+        return (partner[:, None] == partner[self.leading]) * (np.exp(-squares / (2 * self.pooling**2)) + 1e-9)
+
+    def learned_variances(self, coefficients: np.ndarray, determined: np.ndarray) -> np.ndarray:
+        """The leading functions' by the evidence rule. The others follow those around them."""
+        power, known = (self.neighbourhoods @ each[self.leading] for each in (coefficients**2, determined))
+        variances = power / known
+        return variances * self.table.widths**2 + FAINTEST * variances.max() * self.envelope
+
+    def matrices(self, k: np.ndarray, leading: bool = False) -> list[tuple[slice, np.ndarray]]:
+        """Real matrices [coefficient, point] with their rows, whose amplitudes squared add up to Σ |FT ψ|²."""
+        waves, found = Waves(self.positions, k), []
+        for terms, rows in zip(self.table.terms, self.table.partners, strict=True):
+            wanted = [term for term in terms if not leading or self.table.widths[term.rows.start] == 1]
+            found += [(rows, part) for part in waves.parts(wanted, rows)]
+        return found
+
+    def intensity(self, coefficients: np.ndarray, k: np.ndarray) -> np.ndarray:
+        """Σ |FT ψ|² at the momenta `k[point, 3]`, without the matrices."""
+        waves = Waves(self.positions, k)
+        parts = [part for terms in self.combined(coefficients) for part in waves.parts(terms, slice(0, 1))]
+        return np.square(parts).sum(axis=(0, 1))
+
+    def combined(self, coefficients: np.ndarray) -> Iterator[list[Term]]:
+        """Each partner, as terms of a single row."""
+        for terms in self.table.terms:
+            sums: dict[tuple[Radial, Axes], np.ndarray] = {}
+            for rows, radial, axes, on_sites in terms:
+                sums[radial, axes] = sums.get((radial, axes), 0) + coefficients[None, rows] @ on_sites
+            yield [Term(slice(0, 1), *kind, on_sites) for kind, on_sites in sums.items()]
+
+    def transform(self, coefficients: np.ndarray, ks: Sequence[np.ndarray]) -> np.ndarray:
+        """FT ψ [partner, kx, ky, kz] on the outer product of three axes."""
+        x, y, z = (np.exp(-1j * np.outer(k, r)) for k, r in zip(ks, self.positions.T, strict=True))
+        length = radius(list(ks)).clip(1e-9)
+        along, shell = (
+            np.meshgrid(*ks, indexing="ij", sparse=True),
+            cache(lambda f: f.at(length) / length**f.l),
+        )
+        flat = not self.positions[:, 2].any()  # then the sum over the sites is the same at every kz
+        rest = y.T if flat else (y[:, None] * z).reshape(-1, y.shape[1]).T
+        spectra = np.zeros((len(self.symmetries), *length.shape), complex)
+        for spectrum, terms in zip(spectra, self.combined(coefficients), strict=True):
+            for _, radial, axes, on_sites in terms:
+                sums = ((-1j) ** radial.l * on_sites * x @ rest).reshape(len(x), len(y), -1)
+                spectrum += sums * math.prod([along[axis] for axis in axes]) * shell(radial)
+        return spectra
+
+    def site_weights(self, coefficients: np.ndarray, mixing: np.ndarray) -> np.ndarray:
+        """[orbital, site] of `mixing` @ partners: the size of the leading functions, signed as the largest."""
+        partners = [
+            {(each.radial, each.axes): each.on_sites[0] * mean_square(each.axes) ** 0.5 for each in terms}
+            for terms in self.combined(coefficients * self.leading)
+        ]
+        kinds, none = sorted(set().union(*partners)), np.zeros(len(self.positions))
+        parts = np.tensordot(mixing, [[own.get(kind, none) for kind in kinds] for own in partners], 1)
+        largest = np.take_along_axis(parts, np.abs(parts).argmax(axis=1, keepdims=True), 1)[:, 0]
+        sizes = np.linalg.norm(parts, axis=1)
+        return np.sign(largest) * sizes / np.linalg.norm(sizes, axis=1, keepdims=True)
+
+
+def mean_square(axes: Axes) -> float:
+    """Of a monomial of degree 2 at most, over the sphere."""
+    return {0: 1, 1: 1 / 3}.get(len(axes), 1 / 5 if len(set(axes)) == 1 else 1 / 15)
+
+
+def symmetrised(kind: Functions, symmetry: Symmetry, images: np.ndarray) -> dict[Axes, np.ndarray]:
+    """[function, site] for each monomial: Σ over the flips of character × the flipped function."""
+    sums, rows = {}, np.arange(len(kind.sites))
+    for axes, factors in kind.polynomial.items():
+        sums[axes] = np.zeros((len(rows), images.shape[1]))
+        for flip, character, image in zip(symmetry.flips, symmetry.characters, images, strict=True):
+            sums[axes][rows, image[kind.sites]] += (
+                character * math.prod(flip[axis] for axis in axes) * factors
+            )
+    return sums
+
+
+class Waves:
+    """cos and sin of k·site, in single precision. Opposite sites share theirs."""
+
+    def __init__(self, positions: np.ndarray, k: np.ndarray) -> None:
+        side = np.where(positions @ (1, math.pi, math.e) < 0, -1, 1)
+        halves, index = np.unique((side[:, None] * positions).round(7) + 0.0, axis=0, return_inverse=True)
+        self.pairing = side[:, None] * (index.reshape(-1, 1) == np.arange(len(halves)))
+        length = np.linalg.norm(k, axis=1).clip(1e-9)
+        self.phases, self.directions = halves.astype("f4") @ k.T.astype("f4"), (k.T / length).astype("f4")
+        self.trigonometric = cache(lambda function: function(self.phases))
+        self.shell = cache(lambda radial: radial.at(length).astype("f4"))
+
+    def parts(self, terms: Sequence[Term], rows: slice) -> list[np.ndarray]:
+        """The real and the imaginary part [row, point]. With an inversion, one of them vanishes."""
+        parts: dict[int, np.ndarray] = {}
+        for own, radial, axes, on_sites in terms:
+            factor = math.prod((self.directions[axis] for axis in axes), start=self.shell(radial))
+            # exp(−iφ) = cos φ + (−i)·sin φ, and every factor −i is a quarter turn.
+            for turns, function, pairing in (
+                (radial.l, np.cos, np.abs(self.pairing)),
+                (radial.l + 1, np.sin, self.pairing),
+            ):
+                sums = (-1) ** ((turns + 1) // 2) * on_sites @ pairing
+                if np.abs(sums).max() > 1e-9 * np.abs(on_sites).max():
+                    if turns % 2 not in parts:
+                        parts[turns % 2] = np.zeros((rows.stop - rows.start, len(factor)), "f4")
+                    block = sums.astype("f4") @ self.trigonometric(function)
+                    parts[turns % 2][own.start - rows.start : own.stop - rows.start] += block * factor
+        return list(parts.values())

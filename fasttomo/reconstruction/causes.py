@@ -1,0 +1,94 @@
+"""The usual reasons why a declared sample fails: each as the settings that would allow for it, and in words."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fasttomo.errors import InputError
+from fasttomo.model.geometry import Geometry
+from fasttomo.reconstruction.settings import Settings
+
+STEP = 10.0  # degrees between trial domains: the fit refines from half of this
+TILTS = (12.0, 24.0, 36.0)
+COMMON_LENGTH = 15.0  # Å, which holds most molecules
+ALONE = 0.95  # the share at which a domain is the whole sample
+
+
+class Cause(NamedTuple):
+    trials: list[Settings]  # of which the most promising is fitted
+    words: Callable[[Geometry, float], str]  # from the fitted geometry and the azimuth of the maps
+
+
+def usual_causes(settings: Settings) -> Iterator[Cause]:
+    sample = settings.sample
+
+    def changed(*changes: dict[str, Any]) -> list[Settings]:
+        trials = []
+        for change in changes:
+            with suppress(InputError):  # such as domains that coincide by symmetry
+                trials.append(replace(settings, sample=replace(sample, shares=None, **change)))
+        return trials
+
+    if settings.size:
+        x, y = settings.size
+        larger = tuple(
+            min(max(x, y, 1.25 * each + 2, min(2 * each + 2, COMMON_LENGTH)), 200) for each in (x, y)
+        )
+        yield Cause([replace(settings, size=(y, x))] * (abs(x - y) > 1), lambda *_: swapped(x, y))
+        yield Cause([replace(settings, size=larger)], lambda *_: TOO_SMALL)
+    angles = np.arange(STEP, 180, STEP)
+    if settings.molecule:
+        yield Cause(changed(*({"domains": np.add(sample.domains, a)} for a in angles)), turned)
+    pairs = [{"domains": (-a, a)} for a in angles[angles < 90] - STEP / 2] * (len(sample.domains) == 1)
+    yield Cause(changed(*({"domains": (*sample.domains, a)} for a in angles), *pairs), domains)
+    if len(sample.domains) == 1:
+        yield Cause(
+            changed(*({"domains": np.add(sample.domains, (0, 60, 120)) + a} for a in (0, 30))), domains
+        )
+    if not sample.tilt:
+        yield Cause(changed(*({"tilt": tilt, "tilt_axis": axis} for tilt in TILTS for axis in "xy")), tilted)
+    yield Cause(changed({"degenerate": 2}) * (sample.degenerate == 1), lambda *_: SECOND_ORBITAL)
+    if settings.cleaning.background != "smooth":
+        smooth = replace(settings, cleaning=replace(settings.cleaning, background="smooth"))
+        yield Cause([smooth], lambda *_: BACKGROUND)
+    yield Cause(changed({"inner_potential": "auto"}) * (not sample.inner_potential), refracted)
+
+
+TOO_SMALL = "the size is too small (it is in Å): give a larger --size"
+SECOND_ORBITAL = (
+    "a second orbital adds to the maps: give --degenerate 2 for a degenerate pair, or --peaks for a second peak "
+    "in the energy window"
+)
+BACKGROUND = (
+    "the background is not flat: give --background smooth, or --substrate with maps of the clean surface"
+)
+
+
+def swapped(x: float, y: float) -> str:
+    return f"the two lengths are swapped, or the maps' axes are: give --size {y:g} {x:g}"
+
+
+def turned(geometry: Geometry, azimuth: float) -> str:
+    angle = (azimuth + geometry.azimuths[geometry.shares.argmax()] + 90) % 180 - 90
+    return f"the molecule is turned, or its axes are swapped: give --molecule-azimuth {angle:z.0f}"
+
+
+def domains(geometry: Geometry, azimuth: float) -> str:
+    if geometry.shares.max() > ALONE and abs(geometry.azimuths[geometry.shares.argmax()]) > 1:
+        return turned(geometry, azimuth)
+    angles = ",".join(f"{(angle + 89) % 180 - 89:z.0f}" for angle in geometry.azimuths)
+    shares = ", ".join(f"{share:.0%}" for share in geometry.shares)
+    return f"the sample has {geometry.domains} domains, with shares of {shares}: give --domains {angles}"
+
+
+def tilted(geometry: Geometry, _: float) -> str:
+    return f"the molecules are tilted: give --tilt {abs(geometry.tilt):.0f} --tilt-axis {'xy'[geometry.tilt_axis]}"
+
+
+def refracted(geometry: Geometry, _: float) -> str:
+    return (
+        f"there is an inner potential of about {geometry.inner_potential:.0f} eV: give --inner-potential auto"
+    )

@@ -1,0 +1,82 @@
+"""Leads: the distinct orbitals at which a rough search arrives under one hypothesis."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from fasttomo.fitting.basins import BRIEF, THOROUGH, Schedule
+from fasttomo.model.atomic_basis import AtomicBasis
+from fasttomo.model.distance import Signature
+from fasttomo.model.geometry import Geometry
+from fasttomo.model.sheet import Sheet
+from fasttomo.reconstruction.dataset import Dataset
+
+RUNS = 16  # starts of one search
+SAME = 0.08  # E up to which two rough orbitals lie in one basin
+PROMISING = 1.3  # of the least rough misfit: a lead that is further behind cannot win the fit
+KEPT = 4
+GLANCES = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Lead:
+    basis: AtomicBasis | Sheet
+    geometry: Geometry
+    coefficients: np.ndarray
+    misfit: float
+    votes: int  # runs that led here
+    runs: int  # of how many
+
+    @cached_property
+    def signature(self) -> Signature:
+        return Signature(self.basis, self.coefficients)
+
+
+def explore(
+    dataset: Dataset,
+    geometry: Geometry,
+    seed: Sequence[int],
+    basis: AtomicBasis | Sheet,
+    runs: int = RUNS,
+    given: np.ndarray | None = None,
+    schedule: Schedule = THOROUGH,
+) -> tuple[Lead, ...]:
+    """From random starts, or from the coefficients that are `given`. The best lead comes first."""
+    basins = dataset.basins(basis, geometry)
+    starts = (
+        basins.random_starts(runs, np.random.default_rng(seed)) if given is None else basins.start_from(given)
+    )
+    outcomes = basins.run(starts, schedule)
+    leads = [
+        Lead(basis, geometry.with_shares(each.shares), each.coefficients, each.misfit, 1, len(starts))
+        for each in outcomes
+        if each.misfit <= PROMISING * outcomes[0].misfit
+    ]
+    return distinct(leads)
+
+
+def distinct(leads: Sequence[Lead]) -> tuple[Lead, ...]:
+    """Leads of one hypothesis. Each gives its votes to the first better one in the same basin."""
+    kept: list[Lead] = []
+    votes: list[int] = []
+    for lead in sorted(leads, key=lambda lead: lead.misfit):
+        same = (i for i, other in enumerate(kept) if same_basin(other, lead))
+        if (index := next(same, None)) is not None:
+            votes[index] += lead.votes
+        elif len(kept) < KEPT:
+            kept.append(lead)
+            votes.append(lead.votes)
+    return tuple(replace(lead, votes=count) for lead, count in zip(kept, votes, strict=True))
+
+
+def same_basin(a: Lead, b: Lead) -> bool:
+    x, y = (each.coefficients / (np.linalg.norm(each.coefficients) or 1) for each in (a, b))
+    return abs(x @ y) > 0.999 or a.signature.distance_to(b.signature) <= SAME
+
+
+def glance(dataset: Dataset, geometry: Geometry, seed: int, bases: Sequence[AtomicBasis | Sheet]) -> Lead:
+    """The best lead of a few brief runs under each hypothesis, by which to compare geometries."""
+    leads = (explore(dataset, geometry, [seed], basis, GLANCES, schedule=BRIEF)[0] for basis in bases)
+    return min(leads, key=lambda lead: lead.misfit)

@@ -1,0 +1,193 @@
+"""The search for the best orbital: leads under each hypothesis, then fits of those that could win.
+
+A later tier of hypotheses must explain far more than an earlier one to take its place.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import count
+
+import numpy as np
+
+from fasttomo.fitting.outliers import DISCOUNTED
+from fasttomo.fitting.residuals import Residuals
+from fasttomo.model.atomic_basis import AtomicBasis
+from fasttomo.model.geometry import Geometry
+from fasttomo.model.lattice import Lattice
+from fasttomo.reconstruction.candidates import Candidate, fit_freely, fit_lead, ranked
+from fasttomo.reconstruction.dataset import Dataset
+from fasttomo.reconstruction.execution import Execution
+from fasttomo.reconstruction.grid_search import AGREEING
+from fasttomo.reconstruction.hypotheses import MAX_FUNCTIONS, Hypotheses, Hypothesis
+from fasttomo.reconstruction.leads import PROMISING, RUNS, SAME, Lead, distinct, explore, same_basin
+
+FINALISTS = 4  # leads that are fitted at a time
+ROUNDS = 4  # of searches under the best hypothesis, until its runs agree
+WORTH_EXPLAINING = 0.008  # a systematic misfit, above what the bases leave of a DFT orbital
+GREATLY = 0.6  # of the systematic misfit
+# Of the best rough misfit, which a later tier must get below: from the size, and from the atoms. A σ basis
+# holds so many more functions that it mimics a π orbital with any small flaw better than the π basis does.
+WORTH_FITTING = (0.9, 0.6)
+MOVED = 0.2  # of its width: a geometry that the fit moved further deserves a new search
+
+
+def unexplained(residuals: Residuals, level: float = WORTH_EXPLAINING) -> bool:
+    return residuals.systematic > max(level, residuals.detectable)
+
+
+def explains_far_more(new: Candidate, old: Candidate) -> bool:
+    return new.margin_over(old) > 1 and new.residuals.systematic < GREATLY * old.residuals.systematic
+
+
+def key_of(basis: Hypothesis) -> tuple:
+    return basis.symmetries, basis.grid.extent, isinstance(basis, AtomicBasis) and basis.pi
+
+
+@dataclass
+class Search:
+    dataset: Dataset
+    guess: Geometry
+    hypotheses: Hypotheses
+    execution: Execution
+    leads: dict[tuple, tuple[Lead, ...]] = field(default_factory=dict)  # by hypothesis, the best first
+    runs: dict[tuple, int] = field(default_factory=dict)
+    candidates: list[Candidate] = field(default_factory=list)
+    on_lattice: dict[Candidate, Candidate] = field(default_factory=dict)
+    tier: int = 0  # of the best
+
+    def __post_init__(self) -> None:
+        self.steps = count()
+        self.scouted, self.geometry = self.dataset, self.guess  # what the rough search works on
+
+    def choose(self) -> Candidate:
+        tiers = self.hypotheses.tiers()
+        best = self.until_agreed(self.best_of(next(tiers)))
+        for number, tier in enumerate(tiers, start=1):
+            if not unexplained(self.freed(best).residuals):
+                break
+            leads, worth = self.scout(tier), WORTH_FITTING[bool(self.hypotheses.settings.molecule)]
+            if leads and leads[0].misfit < worth * self.leads[key_of(best.lead.basis)][0].misfit:
+                allowed = [lead for lead in leads if self.hypotheses.allows(lead.basis)]
+                challenger = simplest(
+                    list(filter(self.is_allowed, self.fit([*self.promising(allowed), leads[0]])))
+                )
+                if challenger and explains_far_more(self.freed(challenger), self.freed(best)):
+                    best, self.tier = self.until_agreed(challenger), number
+        return best
+
+    def freed(self, sheet: Candidate) -> Candidate:
+        """The same orbital on the lattice, if the maps hold far more than carbon's shells explain."""
+        if sheet not in self.on_lattice:
+            self.on_lattice[sheet] = sheet
+            fits = Lattice(sheet.basis.grid, sheet.signs).size <= MAX_FUNCTIONS
+            if self.hypotheses.may_free_z and fits and unexplained(sheet.residuals, 0):
+                task = partial(fit_freely, self.dataset, sheet)
+                (free,) = self.execution.spread(f"refining, {next(self.steps)}", [task])
+                self.on_lattice[sheet] = free if explains_far_more(free, sheet) else sheet
+        return self.on_lattice[sheet]
+
+    def best_of(self, tier: Sequence[Hypothesis]) -> Candidate:
+        best = self.fit_allowed(self.scout(tier))
+        moved = (
+            np.abs(best.geometry.values - self.guess.values)[self.guess.free]
+            / self.guess.widths[self.guess.free]
+        )
+        if moved.max(initial=0) > MOVED or not self.dataset.is_even:
+            likelihood = best.likelihood(self.dataset)
+            self.scouted = self.dataset.within(likelihood.image(likelihood.weights) > DISCOUNTED)
+            self.geometry, self.leads, self.runs = best.geometry, {}, {}
+            self.candidates = [each for each in self.candidates if best.margin_over(each) < 1]
+            best = ranked([best, self.fit_allowed(self.scout(tier))])[0]
+        return best
+
+    def fit_allowed(self, leads: Sequence[Lead]) -> Candidate:
+        """The best that has the given parity. One that lacks it is fitted too, if it is ahead."""
+        allowed = [lead for lead in leads if self.hypotheses.allows(lead.basis)]
+        return ranked(
+            [each for each in self.fit([*self.promising(allowed), leads[0]]) if self.is_allowed(each)]
+        )[0]
+
+    def until_agreed(self, best: Candidate) -> Candidate:
+        for _ in range(ROUNDS - 1):
+            if self.votes(best) >= AGREEING:
+                break
+            best = self.improved(best, self.scout([best.lead.basis] * 2))
+        return best
+
+    def improved(self, best: Candidate, leads: Sequence[Lead]) -> Candidate:
+        """The best, after fitting whatever is new and promising among more leads of its hypothesis."""
+        return ranked([best, *self.fit(self.promising(leads))])[0]
+
+    def scout(self, bases: Sequence[Hypothesis], given: np.ndarray | None = None) -> list[Lead]:
+        """All leads so far under these hypotheses, the best first."""
+        step, settings = next(self.steps), self.hypotheses.settings
+        runs = (settings.molecule and settings.starts) or RUNS
+        tasks = [
+            partial(explore, self.scouted, self.geometry, [settings.seed, step, number], basis, runs, given)
+            for number, basis in enumerate(bases)
+        ]
+        for found in self.execution.spread(f"searching, {step}", tasks):
+            key = key_of(found[0].basis)
+            self.leads[key] = distinct([*self.leads[key], *found]) if key in self.leads else found
+            self.runs[key] = self.runs.get(key, 0) + found[0].runs
+        keys = dict.fromkeys(map(key_of, bases))
+        return sorted((lead for key in keys for lead in self.leads[key]), key=lambda lead: lead.misfit)
+
+    def promising(self, leads: Sequence[Lead]) -> list[Lead]:
+        return [lead for lead in leads if lead.misfit <= PROMISING * leads[0].misfit][:FINALISTS]
+
+    def ahead_of(self, best: Candidate, leads: Sequence[Lead]) -> list[Lead]:
+        """The first of the leads, if it could beat the best."""
+        return [
+            lead
+            for lead in leads[:1]
+            if lead.misfit < PROMISING * self.leads[key_of(best.lead.basis)][0].misfit
+        ]
+
+    def runs_for(self, candidate: Candidate) -> int:
+        return self.runs[key_of(candidate.lead.basis)]
+
+    def fit(self, leads: Sequence[Lead]) -> list[Candidate]:
+        """A candidate for each lead. A basin that was fitted before is not fitted again."""
+        leads = list(dict.fromkeys(leads))
+        known = [self.candidate_of(lead) for lead in leads]
+        tasks = [
+            partial(fit_lead, self.dataset, self.guess, lead)
+            for lead, old in zip(leads, known, strict=True)
+            if not old
+        ]
+        fresh = self.execution.spread(f"fitting, {next(self.steps)}", tasks) if tasks else ()
+        self.candidates += fresh
+        return [*filter(None, known), *fresh]
+
+    def candidate_of(self, lead: Lead) -> Candidate | None:
+        return next((each for each in self.candidates if is_from(each, lead)), None)
+
+    def is_allowed(self, candidate: Candidate) -> bool:
+        return self.hypotheses.allows(candidate.lead.basis)
+
+    def votes(self, candidate: Candidate) -> int:
+        """The runs that led to it, or to a lead whose fit ended there."""
+        alike = [
+            each
+            for each in self.candidates
+            if key_of(each.lead.basis) == key_of(candidate.lead.basis)
+            and (each.lead is candidate.lead or each.distance_to(candidate) < SAME)
+        ]
+        leads = self.leads[key_of(candidate.lead.basis)]
+        return sum(lead.votes for lead in leads if any(is_from(each, lead) for each in alike))
+
+
+def is_from(candidate: Candidate, lead: Lead) -> bool:
+    return key_of(candidate.lead.basis) == key_of(lead.basis) and same_basin(candidate.lead, lead)
+
+
+def simplest(candidates: Sequence[Candidate]) -> Candidate | None:
+    """The most symmetric of those that the best does not clearly beat."""
+    order = ranked(candidates) if candidates else []
+    return max(
+        (each for each in order if order[0].margin_over(each) < 1),
+        key=lambda each: each.symmetries,
+        default=None,
+    )
