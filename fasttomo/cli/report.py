@@ -21,7 +21,8 @@ import click
 @click.option(
     "--figure",
     metavar="NAME",
-    help="orbital, slices, maps, shells, convergence, gaps or rivals.  [default: orbital]",
+    help="orbital, slices, atoms, maps, domains, corrections, shells, convergence, gaps or rivals.  "
+    "[default: orbital]",
 )
 def report(result: Path, output: Path, truth: Path | None, figure: str | None) -> None:
     """Show a result as one HTML page that works offline, or save one of its figures."""

@@ -1,14 +1,15 @@
 """The words and numbers of the page."""
 
-from dataclasses import fields, is_dataclass
-from typing import Any, NamedTuple
+import math
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.reconstruction.result import Result
-from fasttomo.reconstruction.settings import Settings
+from fasttomo.reconstruction.result import Result, Trust
+from fasttomo.report.elements import atom_names
 from fasttomo.report.scene import Scene
-from fasttomo.report.style import percent
+from fasttomo.report.style import degrees, percent, signed
 
 
 class Fact(NamedTuple):
@@ -18,73 +19,139 @@ class Fact(NamedTuple):
 
 
 def key_figures(scene: Scene) -> list[Fact]:
-    result, trust = scene.result, scene.result.trust
+    result = scene.result
     facts = [Fact("Misfit", f"{percent(result.misfit)}", "rms error of the amplitudes, over their rms")]
     if scene.error is not None:
-        facts.append(Fact("Error E", f"{scene.error:.3f}", "from the truth: 0 if equal, 0.71 if unrelated"))
-    if trust:
+        facts.insert(
+            0, Fact("Error E", f"{scene.error:.3f}", "from the truth: 0 if equal, 0.71 if unrelated")
+        )
+    if result.trust:
+        facts += trust_figures(result.trust)
+    if result.search:
+        facts.append(Fact("Gap", f"{result.gap:.4f}", "of the best start on the grid"))
+    return facts
+
+
+def trust_figures(trust: Trust) -> Iterator[Fact]:
+    yield Fact("Noise", f"{percent(trust.noise)}", "the misfit that varies from pixel to pixel")
+    yield Fact("Systematic", f"{percent(trust.systematic)}", "the rest of the misfit")
+    if math.isfinite(trust.left_out):
+        yield Fact("Left-out misfit", f"{percent(trust.left_out)}", "of maps predicted from the others")
+    if trust.extrapolated is not None:
+        yield Fact("Extrapolated", f"{trust.extrapolated:.0%}", "of the power lies where no map looked")
+    if trust.corrected is not None:
+        yield Fact("Corrected by", f"{trust.corrected:.3f}", "E from the assumed valence shells")
+    yield Fact("Expected E", f"{trust.expected_error:.3f}", "from the noise, if the model is right")
+    yield Fact("Runs that agree", f"{trust.agreeing:,} of {trust.runs:,}", "on the best orbital")
+    yield Fact("Resolution", f"{trust.resolution:.2f} Å", "in real space")
+    yield Fact("Blur", f"{trust.blur:.3f} Å⁻¹", "fitted σ in momentum, binning included")
+
+
+def undetermined(scene: Scene) -> str:
+    """What the maps leave open, and what the pictures do about it."""
+    result = scene.result
+    if result.orbital.weights.size:
+        words = (
+            "The orbital is built on the atoms that were given, which fix its position and the way it faces. "
+            "The maps do not tell its overall sign."
+        )
+    else:
+        words = "The maps tell neither the overall sign, nor the position, nor an inversion."
+        if result.orbital.numbers.size:
+            words += " The atoms that were given only set the size, so the orbital need not sit on them."
+    if result.partners:
+        words += " Any orthogonal mixture of the partners gives the same maps."
+    if result.truth:
+        words += " The truth is moved and signed to match."
+        if result.truth.numbers.size and not result.orbital.numbers.size:
+            words += " Atoms are the truth's."
+    return words
+
+
+def sample_figures(result: Result) -> list[Fact]:
+    """Empty if there is nothing to say: one flat orientation along the maps' axes, and no atoms."""
+    sample, declared, facts = result.sample, result.settings.sample, []
+    if not sample:
+        return []
+    if result.settings.molecule or result.settings.cleaning.molecule_azimuth is not None:
+        facts.append(
+            Fact("Azimuth", degrees(sample.molecule_azimuth), "of the molecule's x, from kx towards ky")
+        )
+    if len(sample.domains) > 1 or any(declared.domains):
         facts += [
-            Fact("Expected E", f"{trust.expected_error:.3f}", "from the noise, if the model is right"),
-            Fact("Runs that agree", f"{trust.agreeing:,} of {trust.runs:,}", "on the best orbital"),
-            Fact("Noise", f"{percent(trust.noise)}", "the misfit that varies from pixel to pixel"),
-            Fact("Systematic", f"{percent(trust.systematic)}", "the rest of the misfit"),
-            Fact("Left-out misfit", f"{percent(trust.left_out)}", "of maps predicted from the others"),
-            Fact("Resolution", f"{trust.resolution:.2f} Å", "in real space"),
-            Fact("Blur", f"{trust.blur:.3f} Å⁻¹", "fitted σ in momentum, binning included"),
+            Fact(f"Domain {number}", degrees(angle), f"added to the azimuth; {share:.1%} of the molecules")
+            for number, (angle, share) in enumerate(zip(sample.domains, sample.shares, strict=True), 1)
         ]
-    return [*facts, Fact("Gap", f"{result.gap:.4f}", "of the best start on the grid")]
+    if declared.tilt:
+        axis = "xy"[declared.geometry(result.settings.extent).tilt_axis]
+        facts.append(Fact("Tilt", f"±{sample.tilt:.1f}°", f"about {axis}, refined from {declared.tilt:g}°"))
+    if declared.inner_potential:
+        origin = "fitted" if declared.inner_potential == "auto" else "as given"
+        facts.append(Fact("Inner potential", f"{sample.inner_potential:.1f} eV", origin))
+    if sample.final_state is not None:
+        facts.append(Fact("Final state", percent(sample.final_state), "rms departure from a plane wave"))
+    if sample.substrate:
+        facts.append(Fact("Substrate", f"× {np.mean(sample.substrate):.3g}", "the mean scale of its maps"))
+    return facts
+
+
+def atom_columns(result: Result) -> dict[str, list[str]]:
+    """Empty without weights."""
+    orbital = result.orbital
+    if not orbital.weights.size:
+        return {}
+    columns = {"Atom": atom_names(orbital.numbers)}
+    for name, values in zip("xyz", orbital.positions.T, strict=True):
+        columns[f"{name} (Å)"] = [signed(value, 2).lstrip("+") for value in values]
+    for number, each in enumerate(result.orbitals, 1):
+        name = f"Weight in partner {number}" if result.partners else "Weight"
+        columns[name] = [signed(weight, 3) for weight in each.weights]
+    return columns
 
 
 def map_columns(result: Result) -> dict[str, list[str]]:
     maps, trust = result.fitted_maps, result.trust
     columns = {
         "Kinetic energy (eV)": [f"{energy:.4g}" for energy in maps.energies],
-        "Misfit": [percent(misfit) for misfit in maps.misfits],
+        "Misfit": percents(maps.misfits),
     }
     if trust:
-        columns["Left-out misfit"] = [
-            percent(each) if np.isfinite(each) else "–" for each in trust.left_out_by_map
-        ]
+        if np.isfinite(trust.left_out_by_map).any():
+            columns["Left-out misfit"] = percents(trust.left_out_by_map)
         columns["Flux"] = [f"{flux:.3f}" for flux in trust.flux]
         columns["Background"] = [f"{counts:.3g}" for counts in trust.background]
+    if result.sample and result.sample.substrate:
+        columns["Substrate's scale"] = [f"{scale:.3g}" for scale in result.sample.substrate]
     return columns
+
+
+def percents(shares: Iterable[float]) -> list[str]:
+    return [percent(share) if math.isfinite(share) else "–" for share in shares]
 
 
 def settings_used(result: Result) -> dict[str, str]:
     """With what the data chose in place of what was left open."""
     settings, search = result.settings, result.search
     grid = " × ".join(map(str, result.orbital.values.shape))
-    return {
-        "Method": "the paper's, plain" if settings.plain else "search, then refinement",
-        "Size": " × ".join(f"{length:g}" for length in (*settings.size, settings.thickness)) + " Å",
+    method = "a fit on the atoms" if settings.molecule else "a fit within the size"
+    if search:
+        method = "the paper's, plain" if settings.plain else f"{method}, and the paper's search"
+    rows = {"Method": method}
+    if settings.molecule:
+        rows["Molecule"] = settings.molecule.formula
+    rows |= {
+        "Size": " × ".join(f"{round(length, 2):g}" for length in settings.extent) + " Å",
         "Margin": f"{settings.margin:g} Å",
         "Parity": ",".join(settings.parity),
         "Grid": f"{grid} voxels of {result.orbital.axes[0, 0]:g} Å",
         "Highest shell": f"{result.k_max:.2f} Å⁻¹",
+    }
+    if not search:
+        return rows | {"Seed": str(settings.seed)}
+    return rows | {
         "Low-pass radius": f"{search.lowpass:.2f} Å⁻¹",
         "Sparsity": f"{search.sparsity:,} voxels",
         "Schedule": search.schedule.replace("+", " + "),
         "Starts": f"{len(search.gaps):,}, from seed {settings.seed}",
         "Engine": search.engine,
     }
-
-
-def python_call(settings: Settings) -> str:
-    lines = "".join(f"    {argument},\n" for argument in arguments(settings))
-    return f"import fasttomo as ft\n\nresult = ft.reconstruct(\n    maps,\n{lines})"
-
-
-def arguments(record: Any) -> list[str]:
-    """The fields of a dataclass that are not at their defaults, as source code."""
-    found = []
-    for field in fields(record):
-        value = getattr(record, field.name)
-        if value == (field.default_factory() if callable(field.default_factory) else field.default):
-            continue
-        source = (
-            f"ft.{type(value).__name__}({', '.join(arguments(value))})"
-            if is_dataclass(value)
-            else repr(value)
-        )
-        found.append(f"{field.name}={source}")
-    return found

@@ -10,7 +10,8 @@ from fasttomo.errors import InputError, require_type
 from fasttomo.io.atomic import atomic_write
 from fasttomo.reconstruction.execution import serial_blas
 from fasttomo.reconstruction.result import Result
-from fasttomo.report.fits import maps_figure
+from fasttomo.report.atoms import atoms_figure
+from fasttomo.report.fits import corrections_figure, domains_figure, maps_figure
 from fasttomo.report.isosurfaces import orbital_figure, rivals_figure
 from fasttomo.report.scene import Scene
 from fasttomo.report.search import convergence_figure, gaps_figure
@@ -20,7 +21,10 @@ from fasttomo.report.slices import slices_figure
 PAINTERS: dict[str, Callable[[Scene], Figure]] = {
     "orbital": orbital_figure,
     "slices": slices_figure,
+    "atoms": atoms_figure,
     "maps": maps_figure,
+    "domains": domains_figure,
+    "corrections": corrections_figure,
     "shells": shells_figure,
     "convergence": convergence_figure,
     "gaps": gaps_figure,
@@ -33,7 +37,8 @@ SUFFIXES = (".png", ".pdf", ".svg")
 def figure(result: Result, name: str = "orbital") -> Figure:
     """A matplotlib figure, which needs no display.
 
-    name: orbital, slices, maps, shells, convergence, gaps or rivals.
+    name: orbital, slices, atoms, maps, domains, corrections, shells, convergence, gaps or rivals.
+    One that the result has nothing for raises an InputError that says why.
     """
     require_type("result", result, Result, "Read a file with read_result first.")
     if name not in FIGURES:

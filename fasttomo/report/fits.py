@@ -1,59 +1,124 @@
-"""Measured, fitted and residual maps."""
-
-import math
-from collections.abc import Sequence
+"""The fit of the maps: its residual, each domain's part, and what was taken out as not the orbital's."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from fasttomo.errors import InputError
 from fasttomo.measurement.maps import wavenumber
-from fasttomo.reconstruction.result import FittedMaps
+from fasttomo.reconstruction.result import FittedMaps, Result
 from fasttomo.report.scene import Scene
-from fasttomo.report.style import INK, INTENSITY, MUTED, SIGNED, UNMEASURED, dress, paint, percent
+from fasttomo.report.strips import Strip, Tile, strips_figure
+from fasttomo.report.style import INTENSITY, SIGNED, degrees, percent
 
-PANEL, GUTTER = 1.4, 0.06  # inches
-LEFT, RIGHT, ABOVE, BELOW = 0.55, 0.1, 0.5, 0.45
-STRIP = (LEFT + 3 * PANEL + 2 * GUTTER + RIGHT, ABOVE + PANEL + BELOW)
+MOST_EXAMPLES = 4  # maps that show the domains and the corrections, which change slowly with energy
+NOTABLE = 0.03  # a background's share of the peak, or a final state's rms: less is lost in a colour scale
 
 
 def maps_figure(scene: Scene) -> Figure:
-    maps = scene.result.fitted_maps
-    return strips(maps, range(len(maps.energies)))
+    return strips_figure(fit_strips(scene.result))
 
 
-def strips(maps: FittedMaps, indices: Sequence[int]) -> Figure:
-    """Three panels for each map. They are placed by hand: a layout engine takes long over a hundred."""
-    columns = math.ceil(math.sqrt(len(indices) / 3))
-    rows = math.ceil(len(indices) / columns)
-    width, height = columns * STRIP[0], rows * STRIP[1]
-    figure = Figure(figsize=(width, height), facecolor="white")
-    for place, index in enumerate(indices):
-        left, bottom = LEFT + place % columns * STRIP[0], height - (place // columns + 1) * STRIP[1] + BELOW
-        heading = f"{maps.energies[index]:.4g} eV, misfit {percent(maps.misfits[index])}"
-        figure.text(left / width, (bottom + PANEL + 0.27) / height, heading, size=10, color=INK)
-        view = min(1.04 * wavenumber(maps.energies[index]), max(np.abs(maps.kx).max(), np.abs(maps.ky).max()))
-        for column, (title, values, colouring) in enumerate(images(maps.measured[index], maps.fitted[index])):
-            x = left + column * (PANEL + GUTTER)
-            panel = figure.add_axes((x / width, bottom / height, PANEL / width, PANEL / height))
-            paint(panel, (maps.kx, maps.ky), values, **colouring)
-            dress(panel, "", "$k_x$ (1/Å)" * (column == 1), "$k_y$ (1/Å)" * (column == 0))
-            panel.text(0, 1.04, title, transform=panel.transAxes, size=8, color=MUTED)
-            ticks = np.array([-1, 0, 1]) * float(f"{0.6 * view:.1g}")
-            panel.set(xticks=ticks, yticks=[] if column else ticks, xlim=(-view, view), ylim=(-view, view))
-            panel.set_facecolor(UNMEASURED)
-            panel.spines[:].set_visible(False)
-    return figure
+def domains_figure(scene: Scene) -> Figure:
+    if not (strips := domain_strips(scene.result)):
+        raise InputError("this result has one domain, so there are no parts to show. See --figure maps.")
+    return strips_figure(strips)
 
 
-def images(measured: np.ndarray, fitted: np.ndarray) -> list[tuple[str, np.ndarray, dict]]:
-    residual, top = measured - fitted, ceiling(measured)
-    reach = max(ceiling(np.abs(residual)), 1e-3 * top)
-    intensity = {"cmap": INTENSITY, "vmin": 0, "vmax": top}
-    return [
-        ("measured", measured, intensity),
-        ("fitted", fitted, intensity),
-        (f"residual, ±{percent(reach / top)}", residual, {"cmap": SIGNED, "vmin": -reach, "vmax": reach}),
-    ]
+def corrections_figure(scene: Scene) -> Figure:
+    if not (strips := correction_strips(scene.result)):
+        raise InputError(
+            f"this result has no smooth background and no final state's factor that reaches {NOTABLE:.0%}, "
+            "so there is no correction to show. See --figure maps."
+        )
+    return strips_figure(strips)
+
+
+def fit_strips(result: Result) -> list[Strip]:
+    maps, strips = result.fitted_maps, []
+    for index, (measured, fitted) in enumerate(zip(maps.measured, maps.fitted, strict=True)):
+        marked, residual, top = discounted(maps, index), measured - fitted, peak(maps, index)
+        reach = max(ceiling(np.abs(residual[~marked])), 1e-3 * top)
+        title, remark = f"residual, ±{percent(reach / top)}", f", misfit {percent(maps.misfits[index])}"
+        if marked.any():
+            remark += f", {percent(marked.sum() / np.isfinite(measured).sum())} discounted"
+        tiles = [
+            Tile("measured", measured, INTENSITY, 0, top),
+            Tile("fitted", fitted, INTENSITY, 0, top),
+            Tile(title, residual, SIGNED, -reach, reach, marked if marked.any() else None),
+        ]
+        strips.append(strip_of(maps, index, tiles, remark))
+    return strips
+
+
+def domain_strips(result: Result) -> list[Strip]:
+    """Empty for one domain."""
+    maps, sample, strips = result.fitted_maps, result.sample, []
+    if maps.domains is None or not sample:
+        return []
+    for index in spread_over(maps, MOST_EXAMPLES):
+        top = peak(maps, index)
+        parts = [
+            Tile(f"domain at {degrees(angle)}, {share:.0%}", part, INTENSITY, 0, top)
+            for angle, share, part in zip(sample.domains, sample.shares, maps.domains[:, index], strict=True)
+        ]
+        strips.append(
+            strip_of(maps, index, [Tile("measured", maps.measured[index], INTENSITY, 0, top), *parts])
+        )
+    return strips
+
+
+def correction_strips(result: Result) -> list[Strip]:
+    """Empty if none is worth showing."""
+    maps, strips = result.fitted_maps, []
+    background, factor = notable_background(maps), notable_final_state(result)
+    if background is None and factor is None:
+        return []
+    for index in spread_over(maps, MOST_EXAMPLES):
+        before = maps.measured[index] + (0 if background is None else background[index])
+        gain = 1 if factor is None else factor[index]  # which is divided out of both
+        top = ceiling(before * gain)
+        tiles = [Tile("before", before * gain, INTENSITY, 0, top)]
+        if background is not None:
+            tiles.append(Tile("background", background[index] * gain, INTENSITY, 0, top))
+        if factor is not None:
+            reach = max(ceiling(np.abs(np.log(factor))), NOTABLE)
+            title = f"final state, ×/÷ {np.exp(reach):.2f}"
+            tiles.append(Tile(title, np.log(factor[index]), SIGNED, -reach, reach))
+        tiles.append(Tile("after", maps.measured[index], INTENSITY, 0, peak(maps, index)))
+        strips.append(strip_of(maps, index, tiles))
+    return strips
+
+
+def notable_background(maps: FittedMaps) -> np.ndarray | None:
+    if maps.background is None:
+        return None
+    shares = (ceiling(each) / peak(maps, index) for index, each in enumerate(maps.background))
+    return maps.background if max(shares) >= NOTABLE else None
+
+
+def notable_final_state(result: Result) -> np.ndarray | None:
+    notable = result.sample and (result.sample.final_state or 0) >= NOTABLE
+    return result.fitted_maps.final_state if notable else None
+
+
+def strip_of(maps: FittedMaps, index: int, tiles: list[Tile], remark: str = "") -> Strip:
+    energy = maps.energies[index]
+    view = min(1.04 * wavenumber(energy), max(np.abs(maps.kx).max(), np.abs(maps.ky).max()))
+    return Strip(f"{energy:.4g} eV{remark}", (maps.kx, maps.ky), float(view), tiles)
+
+
+def spread_over(maps: FittedMaps, most: int) -> list[int]:
+    """The indices of a few maps, from the first to the last."""
+    return np.unique(np.linspace(0, len(maps.energies) - 1, most).round().astype(int)).tolist()
+
+
+def discounted(maps: FittedMaps, index: int) -> np.ndarray:
+    return np.zeros(maps.measured.shape[1:], bool) if maps.discounted is None else maps.discounted[index]
+
+
+def peak(maps: FittedMaps, index: int) -> float:
+    """Of a measured map, without the substrate's bands."""
+    return ceiling(maps.measured[index][~discounted(maps, index)])
 
 
 def ceiling(values: np.ndarray) -> float:

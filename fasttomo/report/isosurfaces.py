@@ -11,9 +11,9 @@ from matplotlib.transforms import Affine2D
 from matplotlib.tri import Triangulation
 from scipy.ndimage import gaussian_filter, map_coordinates
 
-from fasttomo.report.meshes import Mesh, balls_and_sticks, joined, lobes, unit
+from fasttomo.report.meshes import Mesh, joined, lobes, unit
 from fasttomo.report.scene import Exhibit, Scene
-from fasttomo.report.style import INK, MUTED, WIDTH, literal
+from fasttomo.report.style import INK, MUTED, WIDTH, blank, literal
 
 ELEVATION, TURN = 42, 20  # degrees: above the molecule's plane, and away from facing its long side
 LAMP = unit(np.array([-0.45, 0.65, 0.62]))  # right, up and towards the viewer
@@ -21,11 +21,11 @@ HEADING = 0.6  # inches
 
 
 def orbital_figure(scene: Scene) -> Figure:
-    return gallery(scene, [scene.best, scene.truth] if scene.truth else [scene.best])
+    return gallery(scene, scene.shown)
 
 
 def rivals_figure(scene: Scene) -> Figure:
-    figure = gallery(scene, [scene.best, *scene.rivals])
+    figure = gallery(scene, [*scene.partners, *scene.rivals])
     if not scene.rivals:
         remark = "No rival was found." if scene.result.trust else "The plain method looks for no rivals."
         figure.text(0.97, 0.04, remark, ha="right", fontsize=9, color=MUTED)
@@ -42,8 +42,8 @@ def camera(long_axis: int, elevation: float = ELEVATION) -> np.ndarray:
 
 def gallery(scene: Scene, exhibits: Sequence[Exhibit]) -> Figure:
     """All at one scale and one level."""
-    view, atoms = camera(scene.long_axis), list(balls_and_sticks(scene.molecule))
-    meshes = [joined([*lobes(each.values, scene.axes, scene.level), *atoms]) for each in exhibits]
+    view = camera(scene.long_axis)
+    meshes = [joined([*lobes(each.values, scene.axes, scene.level), scene.atoms]) for each in exhibits]
     points = np.concatenate([mesh.points for mesh in meshes])
     seen = points @ view[:2].T
     pad = 0.06 * np.ptp(seen, axis=0).max()
@@ -53,7 +53,7 @@ def gallery(scene: Scene, exhibits: Sequence[Exhibit]) -> Figure:
     rows, width = math.ceil(len(exhibits) / columns), WIDTH / 2 if columns > 1 else 0.65 * WIDTH
     picture = width * min((high - low)[1] / (high - low)[0], 1)
     height = rows * (picture + HEADING)
-    figure = Figure(figsize=(columns * width, height), facecolor="white")
+    figure = blank(height, columns * width)
     for number, (exhibit, mesh) in enumerate(zip(exhibits, meshes, strict=True)):
         row, column = divmod(number, columns)
         left, top = column / columns, 1 - row / rows

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.colors import to_rgb
 from scipy.ndimage import map_coordinates
-from scipy.spatial import KDTree
 from skimage.measure import marching_cubes
 
 from fasttomo.model.orbital import Orbital
+from fasttomo.report.elements import bonds, element
 from fasttomo.report.style import NEGATIVE, POSITIVE
 
-HYDROGEN, CARBON, OTHER_ATOM, BOND = "#e4e7eb", "#59616b", "#9a8fc7", "#a7aeb7"
+BOND = "#a7aeb7"
 
 
 class Mesh(NamedTuple):
@@ -47,17 +47,14 @@ def lobes(values: np.ndarray, axes: list[np.ndarray], level: float) -> Iterator[
 def balls_and_sticks(molecule: Orbital) -> Iterator[Mesh]:
     numbers, positions = molecule.numbers, molecule.positions
     angles = np.linspace(0, np.pi, 11)
-    for number, position in zip(numbers, positions, strict=True):
-        size, colour = {1: (0.17, HYDROGEN), 6: (0.25, CARBON)}.get(number, (0.27, OTHER_ATOM))
-        profile = np.stack([np.sin(angles), np.cos(angles)], axis=1)
-        yield turned(position, np.array([0, 0, 1]), size * profile, profile, colour)
-    reach = np.select([numbers <= 2, numbers <= 10], [0.45, 0.9], 1.35)  # covalent radii, generously
-    for first, second in KDTree(positions).query_pairs(2.7):
-        bond = positions[second] - positions[first]
-        if 0.4 < (length := np.linalg.norm(bond)) < reach[first] + reach[second]:
-            # In short pieces, since triangles are sorted by depth as wholes.
-            profile = np.stack([np.full(9, 0.075), np.linspace(length - 0.14, 0.14, 9)], axis=1)
-            yield turned(positions[first], bond / length, profile, np.tile([1, 0], (9, 1)), BOND)
+    sphere = np.stack([np.sin(angles), np.cos(angles)], axis=1)
+    for kind, position in zip(map(element, numbers), positions, strict=True):
+        yield turned(position, np.array([0, 0, 1]), kind.ball * sphere, sphere, kind.colour)
+    for start, end in positions[bonds(numbers, positions)]:
+        length = np.linalg.norm(end - start)
+        # In short pieces, since triangles are sorted by depth as wholes.
+        profile = np.stack([np.full(9, 0.075), np.linspace(length - 0.14, 0.14, 9)], axis=1)
+        yield turned(start, (end - start) / length, profile, np.tile([1, 0], (9, 1)), BOND)
 
 
 def turned(base: np.ndarray, axis: np.ndarray, profile: np.ndarray, facing: np.ndarray, colour: str) -> Mesh:

@@ -1,14 +1,10 @@
 """The report: one HTML file that holds its own pictures, scripts and data."""
 
-import base64
-import io
 import os
-from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.colors import to_hex
-from matplotlib.figure import Figure
+from PIL.Image import Image
 from plotly.offline import get_plotlyjs
 
 from fasttomo import __version__
@@ -16,24 +12,33 @@ from fasttomo.errors import require_type
 from fasttomo.io.atomic import atomic_write
 from fasttomo.reconstruction.execution import serial_blas
 from fasttomo.reconstruction.result import Result
-from fasttomo.report import facts
+from fasttomo.report import facts, fits
+from fasttomo.report.call import python_call
 from fasttomo.report.figures import PAINTERS
-from fasttomo.report.fits import strips
-from fasttomo.report.isosurfaces import camera
-from fasttomo.report.meshes import balls_and_sticks, joined
-from fasttomo.report.scene import LOWEST_LEVEL, Exhibit, Scene
-from fasttomo.report.style import NEGATIVE, POSITIVE, percent
+from fasttomo.report.images import picture_url, rendered, tile_image
+from fasttomo.report.scene import Scene
+from fasttomo.report.style import DISCOUNTED, UNMEASURED, percent
+from fasttomo.report.viewer import viewer_data
+
+DPI = 170
 
 
 def write_report(path: str | os.PathLike[str], result: Result) -> None:
     """Write the verdict, the orbital and the evidence for it as one HTML page that works offline."""
     require_type("result", result, Result, "The path comes first.")
+    write_page(path, Scene(result))
+
+
+def write_page(path: str | os.PathLike[str], scene: Scene) -> Image:
+    """Returns the page's picture of the orbital, for a caller that would otherwise draw it again."""
     with atomic_write(path) as temporary, serial_blas():
+        still = rendered(PAINTERS["orbital"](scene), DPI)
         # A file name need not be valid Unicode.
-        temporary.write_text(render(Scene(result)), encoding="utf-8", errors="backslashreplace")
+        temporary.write_text(render(scene, still), encoding="utf-8", errors="backslashreplace")
+    return still
 
 
-def render(scene: Scene) -> str:
+def render(scene: Scene, still: Image) -> str:
     result, maps = scene.result, scene.result.fitted_maps
     # Autoescaping keeps names and notes text. Only this package's and plotly's own code is exempt.
     templates = Environment(
@@ -43,42 +48,22 @@ def render(scene: Scene) -> str:
         result=result,
         percent=percent,
         version=__version__,
+        colours={"discounted": DISCOUNTED, "unmeasured": UNMEASURED},
         key_figures=facts.key_figures(scene),
+        undetermined=facts.undetermined(scene),
+        sample_figures=facts.sample_figures(result),
+        atom_columns=facts.atom_columns(result),
         map_columns=facts.map_columns(result),
         settings=facts.settings_used(result),
-        call=facts.python_call(result.settings),
-        picture=lambda name: data_url(PAINTERS[name](scene)),
-        strips=[(energy, data_url(strips(maps, [index]))) for index, energy in enumerate(maps.energies)],
+        call=python_call(result.settings),
+        picture=lambda name: picture_url(
+            still if name == "orbital" else rendered(PAINTERS[name](scene), DPI)
+        ),
+        tile_image=tile_image,
+        fit_strips=fits.fit_strips(result),
+        domain_strips=fits.domain_strips(result),
+        correction_strips=fits.correction_strips(result),
+        any_discounted=maps.discounted is not None and np.any(maps.discounted),
         viewer=viewer_data(scene),
         plotly=get_plotlyjs(),
     )
-
-
-def data_url(figure: Figure) -> str:
-    file = io.BytesIO()
-    figure.savefig(file, format="webp", dpi=170, pil_kwargs={"quality": 90, "method": 2})
-    return f"data:image/webp;base64,{base64.b64encode(file.getvalue()).decode()}"
-
-
-def viewer_data(scene: Scene) -> dict[str, Any]:
-    """The browser gets values, not surfaces, so that its slider can take any level."""
-    atoms, peak = joined(balls_and_sticks(scene.molecule)), float(np.abs(scene.best.values).max())
-
-    def packed(exhibit: Exhibit) -> dict[str, Any]:
-        values = exhibit.values[::2, ::2, ::2]  # an eighth of the size; the browser fills in the rest
-        unit = float(np.abs(values).max()) / 32767
-        data = base64.b64encode((values / unit).round().astype("<i2").tobytes()).decode()
-        return {"title": exhibit.title, "caption": exhibit.caption, "unit": unit, "data": data}
-
-    return {
-        "exhibits": [packed(each) for each in (scene.best, scene.truth, *scene.rivals) if each],
-        "axes": [r[::2].tolist() for r in scene.axes],
-        "level": {"min": LOWEST_LEVEL * peak, "max": 0.9 * peak, "value": scene.level},
-        "colours": {"positive": POSITIVE, "negative": NEGATIVE},
-        "eye": camera(scene.long_axis)[2].tolist(),
-        "atoms": {
-            "points": atoms.points.round(3).T.tolist(),
-            "triangles": atoms.triangles.T.tolist(),
-            "colours": [to_hex(colour) for colour in atoms.colours],
-        },
-    }

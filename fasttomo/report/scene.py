@@ -1,15 +1,16 @@
-"""A result's orbital, truth and rivals: laid over each other, on one fine grid around the molecule."""
+"""A result's orbitals, truth and rivals: laid over each other, on one fine grid around the molecule."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.model.comparison import aligned_spectra, band_limit, centre_and_extent, orbital_error
+from fasttomo.model.comparison import band_limit, centre_and_extent, centred_spectra, nearest_in_span
 from fasttomo.model.orbital import Orbital
-from fasttomo.reconstruction.result import Result
+from fasttomo.reconstruction.result import Result, compare
+from fasttomo.report.meshes import Mesh, balls_and_sticks, joined
 from fasttomo.report.style import percent
 from fasttomo.solver.similarity import align
 
@@ -39,26 +40,40 @@ class Scene:
 
     @cached_property
     def error(self) -> float | None:
+        return compare(self.result, self.result.truth) if self.result.truth else None
+
+    @cached_property
+    def nearest(self) -> Orbital:
+        """The result's orbital; or of degenerate partners, the combination that is nearest to a truth."""
         result = self.result
-        return orbital_error(result.truth, result.orbital, result.k_max) if result.truth else None
+        return (
+            nearest_in_span(result.truth, result.orbitals, result.k_max) if result.truth else result.orbital
+        )
 
     @cached_property
     def aligned_truth(self) -> Orbital | None:
-        return self.aligned(self.result.truth) if self.result.truth else None
+        return self.aligned(self.result.truth, self.nearest) if self.result.truth else None
 
     @cached_property
     def aligned_rivals(self) -> list[Orbital]:
-        return [self.aligned(rival.orbital) for rival in self.result.rivals]
+        """One that is built on the atoms stays on them."""
+        rivals = (rival.orbital for rival in self.result.rivals)
+        return [each if each.weights.size else self.aligned(each, self.result.orbital) for each in rivals]
 
     @property
     def molecule(self) -> Orbital:
         """The orbital whose atoms are drawn, if it has any."""
-        return self.aligned_truth or self.result.orbital
+        own = self.result.orbital
+        return own if own.numbers.size else self.aligned_truth or own
+
+    @cached_property
+    def atoms(self) -> Mesh:
+        return joined(balls_and_sticks(self.molecule))
 
     @cached_property
     def axes(self) -> list[np.ndarray]:
         """x, y and z of the fine grid, which has one spacing."""
-        orbitals = (self.result.orbital, self.molecule, *self.aligned_rivals)
+        orbitals = filter(None, (*self.result.orbitals, self.aligned_truth, *self.aligned_rivals))
         points = np.concatenate([*map(occupied, orbitals), self.molecule.positions])
         low, high = points.min(axis=0) - 0.75, points.max(axis=0) + 0.75
         step = max(FINEST, (np.prod(high - low) / MOST_VOXELS) ** (1 / 3))
@@ -77,10 +92,33 @@ class Scene:
         return int(len(self.axes[1]) > len(self.axes[0]))
 
     @cached_property
+    def partners(self) -> list[Exhibit]:
+        """One for each of the result's orbitals."""
+        result, count = self.result, len(self.result.orbitals)
+        if count == 1:
+            return [
+                Exhibit("Reconstruction", fit_of(result.parity, result.misfit), self.sample(result.orbital))
+            ]
+        caption = f"misfit {percent(result.misfit)} together"
+        return [
+            Exhibit(f"Partner {number} of {count}", caption, self.sample(orbital))
+            for number, orbital in enumerate(result.orbitals, 1)
+        ]
+
+    @cached_property
     def best(self) -> Exhibit:
-        return Exhibit(
-            "Reconstruction", fit_of(self.result.parity, self.result.misfit), self.sample(self.result.orbital)
-        )
+        """What stands beside a truth, and sets the level."""
+        if self.result.truth and self.result.partners:
+            caption = "the combination of the partners that is nearest to the truth"
+            return Exhibit("Reconstruction", caption, self.sample(self.nearest))
+        return self.partners[0]
+
+    @property
+    def shown(self) -> list[Exhibit]:
+        """All but the rivals."""
+        if not self.truth:
+            return self.partners
+        return [self.best, self.truth, *(self.partners if self.result.partners else ())]
 
     @cached_property
     def truth(self) -> Exhibit | None:
@@ -92,16 +130,13 @@ class Scene:
 
     @cached_property
     def rivals(self) -> list[Exhibit]:
-        return [
-            Exhibit(
-                f"Rival {number}",
-                f"{fit_of(rival.parity, rival.misfit)}, E = {rival.distance:.2f}",
-                self.sample(moved),
-            )
-            for number, (rival, moved) in enumerate(
-                zip(self.result.rivals, self.aligned_rivals, strict=True), 1
-            )
-        ]
+        exhibits = []
+        for number, (rival, moved) in enumerate(zip(self.result.rivals, self.aligned_rivals, strict=True), 1):
+            values = self.sample(moved)
+            values *= math.copysign(1, np.vdot(values, self.partners[0].values))
+            caption = f"{fit_of(rival.parity, rival.misfit)}, E = {rival.distance:.2f}"
+            exhibits.append(Exhibit(f"Rival {number}", caption, values))
+        return exhibits
 
     @cached_property
     def level(self) -> float:
@@ -109,13 +144,11 @@ class Scene:
         density = np.cumsum(sizes**2)
         return float(max(sizes[np.searchsorted(density, ENCLOSED * density[-1])], LOWEST_LEVEL * sizes[0]))
 
-    def aligned(self, other: Orbital) -> Orbital:
-        """Shifted, inverted and signed to match the result, atoms included. The data tell none of these."""
-        target = self.result.orbital
+    def aligned(self, other: Orbital, target: Orbital) -> Orbital:
+        """Shifted, inverted and signed to match the target, atoms included, as E does it."""
         k_max = min(self.result.k_max, band_limit(target), band_limit(other))
-        spectrum, _, ks = aligned_spectra(target, other, k_max)
-        centre = centre_and_extent(other)[0]
-        move = align(spectrum, replace(other, origin=other.origin - centre).transform(*ks), ks)
+        ((fixed,), (moving,)), ks = centred_spectra([[target], [other]], k_max)
+        move, centre = align(fixed, moving, ks), centre_and_extent(other)[0]
         flip, place = -1 if move.inverted else 1, centre_and_extent(target)[0] + move.shift
         origin, positions = (place + flip * (r - centre) for r in (other.origin, other.positions))
         return Orbital(move.sign * other.values, origin, flip * other.axes, other.numbers, positions)

@@ -6,13 +6,24 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from fasttomo.errors import InputError
+from fasttomo.reconstruction.result import SearchRecord
 from fasttomo.report.scene import Scene
-from fasttomo.report.style import CLUSTERS, FAINT, MUTED, blank, dress, literal
+from fasttomo.report.style import CLUSTERS, FAINT, MUTED, blank, dress, literal, panel_at
+
+
+def search_of(scene: Scene) -> SearchRecord:
+    if not scene.result.search:
+        raise InputError(
+            "this result has no gaps to show: the paper's search runs only from --size, for one "
+            "orientation of one orbital over a flat background. See --figure maps for the fit."
+        )
+    return scene.result.search
 
 
 def convergence_figure(scene: Scene) -> Figure:
-    search, figure = scene.result.search, blank(3.2)
-    gap, change = figure.subplots(1, 2)
+    search, figure = search_of(scene), blank(3.2)
+    gap, change = (panel_at(figure, left, 0.3, 4.25, 2.2) for left in (0.7, 5.65))
     for panel, values, title in (
         (gap, search.history_gap, "Gap of the best start"),
         (change, search.history_change, "Its step, over ‖b‖"),
@@ -34,7 +45,7 @@ def convergence_figure(scene: Scene) -> Figure:
 
 
 def gaps_figure(scene: Scene) -> Figure:
-    search, figure = scene.result.search, blank(3.2)
+    search, figure = search_of(scene), blank(3.2)
     order = np.argsort(search.gaps, kind="stable")
     gaps, labels = search.gaps[order], search.labels[order]
     # Clusters are numbered by their smallest gap; those beyond the palette share one grey.
@@ -42,7 +53,7 @@ def gaps_figure(scene: Scene) -> Figure:
     ranks = np.minimum(firsts.argsort().argsort()[members], len(CLUSTERS))
     colours, sizes = np.array([*CLUSTERS, FAINT]), np.bincount(ranks)
 
-    starts, clusters = figure.subplots(1, 2, width_ratios=(3, 2))
+    starts, clusters = panel_at(figure, 0.9, 0.3, 4.7, 2.4), panel_at(figure, 6.7, 0.3, 3.2, 2.4)
     many = len(gaps) > 300
     starts.scatter(
         np.arange(len(gaps)) + 1, gaps, s=6 if many else 26, c=colours[ranks], linewidths=0, rasterized=many

@@ -6,7 +6,9 @@ from scipy.ndimage import map_coordinates
 
 from fasttomo.model.grid import radius
 from fasttomo.report.scene import Scene
-from fasttomo.report.style import MAGNITUDE, SIGNED, WIDTH, blank, colour_bar, dress, paint
+from fasttomo.report.style import MAGNITUDE, SIGNED, WIDTH, blank, colour_bar, dress, paint, panel_at
+
+LEFT, GUTTER, RIGHT, ABOVE, BELOW = 0.6, 0.65, 1.0, 0.33, 0.27  # inches around a panel
 
 
 def slices_figure(scene: Scene) -> Figure:
@@ -14,7 +16,8 @@ def slices_figure(scene: Scene) -> Figure:
     best, axes = scene.best.values, scene.axes
     sizes = np.abs(best)
     peak, top = np.argwhere(sizes > 0.9999 * sizes.max())[-1], sizes.max()
-    rows = [("Reconstruction", best, SIGNED, -top, top)]
+    found = [scene.best] if scene.truth else scene.partners
+    rows = [(each.title, each.values, SIGNED, -top, top) for each in found]
     if scene.truth:
         difference = measurable(scene, best) - measurable(scene, scene.truth.values)
         largest = max(np.abs(difference).max(), 1e-3 * top)
@@ -22,16 +25,21 @@ def slices_figure(scene: Scene) -> Figure:
         rows.append(("Reconstruction − truth", difference, SIGNED, -largest, largest))
     if scene.result.trust:
         spread = on_fine_grid(scene, scene.result.trust.spread)
-        rows.append(("Spread of each voxel", spread, MAGNITUDE, 0, spread.max() or top))
+        title = "Spread of each voxel" + " of partner 1" * bool(scene.result.partners)
+        rows.append((title, spread, MAGNITUDE, 0, spread.max() or top))
 
     long, short = scene.long_axis, 1 - scene.long_axis
     planes = ((long, short), (long, 2), (short, 2))
     widths = [len(axes[across]) for across, _ in planes]
-    row_height = (WIDTH - 2.4) * max(len(axes[short]), len(axes[2])) / sum(widths)
-    figure = blank(len(rows) * (row_height + 0.45) + 0.45)
-    panels = figure.subplots(len(rows), 3, width_ratios=widths, squeeze=False)
+    scale = (WIDTH - LEFT - 2 * GUTTER - RIGHT) / sum(widths)  # inches for a voxel
+    lefts = LEFT + np.cumsum([0, *(scale * width + GUTTER for width in widths[:2])])
+    tallest = scale * max(len(axes[short]), len(axes[2]))
+    figure = blank(len(rows) * (ABOVE + tallest + BELOW) + 0.25)
     for row, (title, values, colours, low, high) in enumerate(rows):
-        for panel, (across, up) in zip(panels[row], planes, strict=True):
+        for left, (across, up) in zip(lefts, planes, strict=True):
+            width, height = scale * len(axes[across]), scale * len(axes[up])
+            above = ABOVE + row * (ABOVE + tallest + BELOW) + (tallest - height) / 2
+            panel = panel_at(figure, left, above, width, height)
             normal = 3 - across - up
             cut = values.transpose(normal, across, up)[peak[normal]]
             image = paint(
@@ -43,8 +51,8 @@ def slices_figure(scene: Scene) -> Figure:
                 vmax=high,
                 interpolation="bilinear",
             )
-            height = f"{axes[normal][peak[normal]]:z.1f}".replace("-", "−")
-            below = f"{'xyz'[across]} (Å), at {'xyz'[normal]} = {height} Å"
+            place = f"{axes[normal][peak[normal]]:z.1f}".replace("-", "−")
+            below = f"{'xyz'[across]} (Å), at {'xyz'[normal]} = {place} Å"
             dress(
                 panel, title * (normal == 2), below * (row == len(rows) - 1), f"{'xyz'[up]} (Å)", framed=True
             )

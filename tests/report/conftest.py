@@ -3,7 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.maps import Maps
+from fasttomo.model.molecule import Molecule
+from fasttomo.model.orbital import Orbital
+from fasttomo.model.sample import Sample
 from fasttomo.model.simulation import simulate
 from fasttomo.reconstruction.api import reconstruct
 from fasttomo.reconstruction.result import Rival
@@ -13,6 +17,48 @@ from fasttomo.reconstruction.result import Rival
 def result(model_orbital):
     maps = simulate(model_orbital, [15, 25, 35, 45], pixel=0.15, counts=2000)
     return reconstruct(maps, (2.4, 9.6), parity="odd,even,odd", starts=4, threads=1)
+
+
+@pytest.fixture(scope="session")
+def ring():
+    """Six carbon atoms, with the first on the y axis."""
+    angles = np.pi / 3 * np.arange(6)
+    return Molecule([6] * 6, 1.4 * np.column_stack([np.sin(angles), np.cos(angles), 0 * angles]))
+
+
+@pytest.fixture(scope="session")
+def on_ring(ring):
+    """Gives the orbital with these weights of Slater p_z functions."""
+    grid = Orbital.centred(np.zeros((30, 30, 24)), 0.3)
+    r = grid.origin + np.moveaxis(np.indices(grid.values.shape), 0, -1) @ grid.axes
+    lobes = [r[..., 2] * np.exp(-2.9 * np.linalg.norm(r - atom, axis=-1)) for atom in ring.positions]
+    return lambda weights: replace(grid, values=np.tensordot(weights, lobes, 1))
+
+
+@pytest.fixture(scope="session")
+def two_domains(ring, on_ring):
+    """From one map, over a dome and sharp bands."""
+    sample = Sample(domains=(0, 40), shares=(0.7, 0.3))
+    maps = simulate(
+        on_ring([2, 1, -1, -2, -1, 1]), [35], pixel=0.08, counts=5000, sample=sample, dome=0.3, bands=0.5
+    )
+    return reconstruct(
+        maps,
+        molecule=ring,
+        sample=Sample(domains=(0, 40)),
+        parity="even,odd,odd",
+        cleaning=Cleaning(background="smooth"),
+        threads=1,
+    )
+
+
+@pytest.fixture(scope="session")
+def pair(ring, on_ring):
+    """Two degenerate partners, and a truth that is neither of them."""
+    even, odd = np.cos(angles := np.pi / 3 * np.arange(6)), np.sin(angles)
+    maps = simulate([on_ring(even), on_ring(odd)], [20, 40], pixel=0.12, counts=5000)
+    found = reconstruct(maps, molecule=ring, sample=Sample(degenerate=2), threads=1)
+    return replace(found, truth=on_ring(even + odd))
 
 
 @pytest.fixture(scope="session")

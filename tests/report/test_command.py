@@ -1,5 +1,7 @@
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fasttomo as ft
@@ -9,7 +11,7 @@ from fasttomo.io.result import write_result
 from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.light import Light
 from fasttomo.reconstruction.settings import Settings
-from fasttomo.report.facts import python_call
+from fasttomo.report.call import python_call
 from fasttomo.report.figures import FIGURES
 
 
@@ -42,6 +44,9 @@ def test_one_figure(run):
         ("result.h5 -o report.txt", "End it in .html"),
         ("result.h5 -o report.html --figure gaps", "With --figure"),
         ("result.h5 -o a.png --figure lobes", "Choose one of"),
+        ("result.h5 -o a.png --figure atoms", "Reconstruct with --molecule"),
+        ("result.h5 -o a.png --figure domains", "has one domain"),
+        ("result.h5 -o a.png --figure corrections", "no correction to show"),
         ("absent.h5 -o report.html", "absent.h5"),
     ],
 )
@@ -60,3 +65,14 @@ def test_the_python_call_gives_the_same_settings(monkeypatch):
     monkeypatch.setattr(ft, "reconstruct", lambda maps, **given: Settings(**given))
     exec(python_call(settings), names := {"maps": None})
     assert names["result"] == settings
+
+
+def test_the_python_call_holds_the_atoms_the_lights_and_the_sample(monkeypatch, ring, result):
+    lights = (Light("p", np.float64(68), damping="auto"), Light("s", 45))
+    sample = ft.Sample(domains=(20,), tilt=10, degenerate=2, inner_potential="auto", substrate=result.maps)
+    settings = Settings(molecule=ring, sample=sample, cleaning=Cleaning(lights, background="smooth"))
+    monkeypatch.setattr(ft, "reconstruct", lambda maps, **given: Settings(**given))
+    exec(python_call(settings), names := {"maps": None, "substrate": result.maps})
+    assert replace(names["result"], molecule=ring) == settings
+    assert names["result"].molecule.positions == pytest.approx(ring.positions, abs=1e-7)
+    assert names["result"].molecule.formula == "C6"

@@ -23,9 +23,10 @@ def pixels(drawn):
 
 
 @pytest.mark.parametrize("name", FIGURES)
-def test_each_figure_draws_in_colour_and_leaves_matplotlib_alone(crowded, name):
+def test_each_figure_draws_in_colour_and_leaves_matplotlib_alone(crowded, two_domains, name):
+    shown = two_domains if name in ("atoms", "domains", "corrections") else crowded
     before = matplotlib.rcParams.copy()
-    coloured = np.ptp(pixels(figure(crowded, name)), axis=2) > 40
+    coloured = np.ptp(pixels(figure(shown, name)), axis=2) > 40
     assert coloured.mean() > 0.002
     assert dict.items(matplotlib.rcParams) == dict.items(before)
 
@@ -62,7 +63,7 @@ def test_a_truth_is_laid_over_the_result_with_its_atoms(result, sign, flip):
     )
     scene = Scene(replace(result, orbital=found, truth=truth))
     assert scene.error < 1e-3
-    assert scene.molecule.positions == pytest.approx(found.positions, abs=0.01)
+    assert scene.aligned_truth.positions == pytest.approx(found.positions, abs=0.01)
     assert np.abs(scene.truth.values - scene.best.values).max() < 0.01 * scene.best.values.max()
 
 

@@ -75,12 +75,13 @@ def changed(before, after):
 
 def test_it_opens_with_the_verdict_and_gives_the_error(page, crowded):
     assert page.inner_text("main > :first-child h1") == "Ambiguous"
+    assert page.inner_text("header .bound").startswith(f"E ≤ {crowded.trust.error_bound:.3f} in nine runs")
     assert page.inner_text("header li") == crowded.reasons[0]
     assert f"E = {orbital_error(crowded.truth, crowded.orbital, crowded.k_max):.3f}" in page.inner_text(
         "#viewer"
     )
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-    assert len(widths) == 6 + len(crowded.maps)
+    assert len(widths) == 6 + 3 * len(crowded.maps)
     assert all(widths)
 
 
@@ -124,6 +125,17 @@ def test_a_rival_can_take_the_place_of_the_truth(page):
     assert second > 0.2
     assert "</script>" in page.locator(".caption").last.inner_text()
     page.select_option("#other", label="Truth")
+
+
+def test_the_viewer_draws_every_partner(browser, pair, tmp_path):
+    write_report(path := tmp_path / "pair.html", replace(pair, truth=None))
+    page, troubles = visit(browser, path)
+    page.wait_for_selector("#viewer[data-ready]")
+    assert page.locator(".view h3").all_inner_texts() == ["Partner 1 of 2", "Partner 2 of 2"]
+    first, second = drawn = surfaces(page)
+    assert (drawn.mean(axis=(2, 3)) > 0.02).all()
+    assert (first != second).sum() > 0.4 * (first | second).sum()
+    assert not troubles
 
 
 def test_a_plain_result_on_a_phone_without_webgl(browser, result, tmp_path):

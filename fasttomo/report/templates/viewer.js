@@ -4,7 +4,7 @@
   if (!document.createElement("canvas").getContext("webgl")) return;
 
   const byId = (id) => document.getElementById(id);
-  const { exhibits, axes, colours, eye, atoms } = JSON.parse(byId("viewer-data").textContent);
+  const { exhibits, views: offers, axes, colours, eye, atoms } = JSON.parse(byId("viewer-data").textContent);
   const views = [...document.querySelectorAll(".view")];
   const plots = views.map((view) => view.querySelector(".plot"));
   const sent = axes.map((axis) => axis.length);
@@ -108,7 +108,7 @@
     byId("level-value").textContent = level.toFixed(3);
     byId("enclosed").textContent = Math.round(100 * enclosedShare(exhibits[0].values, level));
     return Promise.all(views.map((view, place) => {
-      const { values, caption } = exhibits[place && (byId("other")?.value ?? 1)];
+      const { values, caption } = exhibits[view.querySelector("select")?.value ?? offers[place][0]];
       view.querySelector(".caption").textContent = caption;
       const traces = [
         trace(isosurface(values, 1, level), { color: colours.positive }),
