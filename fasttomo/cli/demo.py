@@ -26,8 +26,11 @@ def demo(output: Path) -> None:
     import numpy as np
 
     import fasttomo as ft
+    from fasttomo.io.atomic import atomic_write
     from fasttomo.io.example import pentacene_homo
-    from fasttomo.report.figures import save_figure
+    from fasttomo.reconstruction.execution import serial_blas
+    from fasttomo.report.page import write_page
+    from fasttomo.report.scene import Scene
 
     output.mkdir(parents=True, exist_ok=True)
     saved, cube, picture, report = (
@@ -40,7 +43,8 @@ def demo(output: Path) -> None:
         )
 
     truth = pentacene_homo()
-    maps = ft.simulate(truth, ENERGIES)
+    with serial_blas():  # threads gain nothing on products this small, and spin on a busy machine
+        maps = ft.simulate(truth, ENERGIES)
     click.echo(
         f"Simulated {len(maps)} maps of pentacene's HOMO (DFT), from {ENERGIES[0]} to {ENERGIES[-1]} eV."
     )
@@ -49,8 +53,10 @@ def demo(output: Path) -> None:
     result = replace(result, truth=truth, command=COMMAND)
     ft.write_result(saved, result)
     ft.write_cube(cube, result.orbital)
-    save_figure(picture, result, "orbital")
-    ft.write_report(report, result)
+    scene = Scene(result)
+    still = write_page(report, scene)
+    with atomic_write(picture) as temporary:
+        still.save(temporary, "png", compress_level=3)
     click.echo("\n".join(outcome_lines(result)))
-    click.echo(f"error       E = {ft.compare(result, truth):.3f} from the truth")
+    click.echo(f"error       E = {scene.error:.3f} from the truth")
     click.echo(f"written to  {saved}, {cube}, {picture}\nopen        {report}")
