@@ -5,7 +5,7 @@ background have forms that the fit does not know, and the light and the blur are
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -136,3 +136,28 @@ def measure_substrate(experiment: Experiment, seed: int = 0) -> ft.Maps:
     mean = [3 * experiment.counts * clean_surface(experiment, kx, ky, e, seed) for e in experiment.energies]
     counts = np.random.default_rng([seed, 2]).poisson(np.array(mean) + experiment.background)
     return ft.Maps.from_arrays(counts, experiment.energies, axis, axis)
+
+
+def measure_spectra(orbitals: Sequence[ft.Orbital], experiment: Experiment, seed: int = 0) -> list:
+    """For each energy, a DataArray [E − E_F, kx, ky] with Voigt peaks of two orbitals at −1.2 and −1.6 eV.
+
+    They are 0.4 eV wide, and lie on a sloping background that ends at a Fermi edge.
+    """
+    import xarray
+    from scipy.special import expit, voigt_profile
+
+    random, axis = np.random.default_rng([seed, 3]), np.arange(-2.8, 0.31, 0.05)
+    lines = [0.05 * voigt_profile(axis - centre, 0.14, 0.06) for centre in (-1.2, -1.6)]
+    slope = (2 - 1.5 * axis) * expit(-axis / 0.03)
+    bright = replace(experiment, counts=1e6 * experiment.counts, background=0)
+    arrays = []
+    for pair in zip(*(measure([each], bright, seed) for each in orbitals), strict=True):
+        mean = np.tensordot(lines, [each.intensity / 1e6 for each in pair], (0, 0)) + slope[:, None, None]
+        counts = np.where(np.isnan(mean), np.nan, random.poisson(np.nan_to_num(mean)))
+        momenta = {name: (name, pair[0].kx, {"units": "1/A"}) for name in ("kx", "ky")}
+        arrays.append(
+            xarray.DataArray(
+                counts, {"energy": ("energy", axis, {"units": "eV"}), **momenta}, ["energy", "kx", "ky"]
+            )
+        )
+    return arrays

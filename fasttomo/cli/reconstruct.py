@@ -40,9 +40,9 @@ from fasttomo.cli.running import dask_executor, reconstruct_files
 @reading_options
 @cleaning_options
 @click.option("--plain", is_flag=True, help="The paper's method alone: no refinement and no verdict.")
-@click.option("--starts", type=int, metavar="N", help="Random starts.  [default: until several agree]")
+@click.option("--starts", type=int, metavar="N", help="Random starts of the search.")
 @click.option("--seed", type=int, metavar="N", help="Of the starts.  [default: 0]")
-@click.option("--schedule", metavar="TEXT", help="Such as '60*CP+300*DR(0.9)+CP'.  [default: from the data]")
+@click.option("--schedule", metavar="TEXT", help="Such as '60*CP+300*DR(0.9)+CP', for the grid.")
 @click.option("--float32", is_flag=True, help="Run the starts in single precision, which is faster.")
 @click.option("--sparsity", type=int, metavar="S", help="Non-zero voxels.  [default: from the data]")
 @click.option("--grid", type=Numbers(), metavar="N|NX,NY,NZ", help="Voxels a side.  [default: 64 or more]")

@@ -27,11 +27,39 @@ class Outcome(NamedTuple):
     shares: np.ndarray
 
 
+class Target:
+    """The cells' counts, with the weights and the background by which a model of them is judged."""
+
+    def __init__(self, cells: Cells, backgrounds: np.ndarray) -> None:
+        """`backgrounds` are the patterns [map, pattern, kx, ky] that each map may hold besides."""
+        self.cells, self.shape = cells, cells.shape
+        net = cells.counts - cells.background
+        self.unit = float(net.clip(0).sum())
+        variance = cells.counts.clip(0) + cells.pedestal + FLOOR * net.max(axis=1, keepdims=True).clip(0)
+        weights = (cells.exposure > 0) * np.sqrt(self.unit / variance.clip(1e-300))
+        patterns = np.stack([cells.sum(each) * weights for each in backgrounds.swapaxes(0, 1)], axis=-1)
+        smooth, sizes, _ = np.linalg.svd(patterns, full_matrices=False)
+        self.smooth = (smooth * (sizes > 1e-4 * sizes[:, :1])[:, None]).astype("f4")  # [map, cell, pattern]
+        self.weights, self.net = weights.astype("f4"), (net / self.unit).astype("f4")
+        self.observed = self.without_background(self.net)
+        shot_noise = np.sum(weights**2 * cells.counts.clip(0)) / self.unit**2 * cells.counted
+        self.noise = float(np.sqrt(shot_noise / (np.square(self.observed).sum() + 1e-30))) / 2  # as a misfit
+
+    def without_background(self, images: np.ndarray) -> np.ndarray:
+        """Weighted [..., map, cell], less all that the background could explain."""
+        weighted = (self.weights * images).reshape(-1, *self.shape).swapaxes(0, 1)
+        return (
+            (weighted - weighted @ self.smooth @ self.smooth.swapaxes(1, 2))
+            .swapaxes(0, 1)
+            .reshape(images.shape)
+        )
+
+
 class Basins:
     """Arrays are [start, emitter, cell], and the unknowns u are coordinates in which the model is orthonormal."""
 
-    def __init__(self, basis: Sites, geometry: Geometry, cells: Cells, backgrounds: np.ndarray) -> None:
-        """`backgrounds` are the patterns [map, pattern, kx, ky] that each map may hold besides."""
+    def __init__(self, basis: Sites, geometry: Geometry, target: Target) -> None:
+        self.target, cells = target, target.cells
         self.basis, self.shape, self.first_shares = basis, cells.shape, geometry.shares.astype("f4")
         found, leading = emitters(basis, geometry, cells.momenta, leading=True), basis.leading
         self.membership = np.eye(geometry.domains, dtype="f4")[[each.domain for each in found]]
@@ -48,25 +76,7 @@ class Basins:
         self.model = whiten.T.astype("f4") @ model.reshape(len(model), -1)
         self.strengths = (values[kept] / values[-1]).astype("f4")
 
-        net = cells.counts - cells.background
-        self.unit = float(net.clip(0).sum())
-        self.to_coefficients = (prior[:, None] * whiten).T * np.sqrt(self.unit / cells.exposure.max())
-        variance = cells.counts.clip(0) + cells.pedestal + FLOOR * net.max(axis=1, keepdims=True).clip(0)
-        weights = (cells.exposure > 0) * np.sqrt(self.unit / variance.clip(1e-300))
-        patterns = np.stack([cells.sum(each) * weights for each in backgrounds.swapaxes(0, 1)], axis=-1)
-        smooth, sizes, _ = np.linalg.svd(patterns, full_matrices=False)
-        self.smooth = (smooth * (sizes > 1e-4 * sizes[:, :1])[:, None]).astype("f4")  # [map, cell, pattern]
-        self.weights, self.net = weights.astype("f4"), (net / self.unit).astype("f4")
-        self.observed = self.without_background(self.net)
-
-    def without_background(self, images: np.ndarray) -> np.ndarray:
-        """Weighted [..., map, cell], less all that the background could explain."""
-        weighted = (self.weights * images).reshape(-1, *self.shape).swapaxes(0, 1)
-        return (
-            (weighted - weighted @ self.smooth @ self.smooth.swapaxes(1, 2))
-            .swapaxes(0, 1)
-            .reshape(images.shape)
-        )
+        self.to_coefficients = (prior[:, None] * whiten).T * np.sqrt(target.unit / cells.exposure.max())
 
     def forward(self, u: np.ndarray) -> np.ndarray:
         return (u @ self.model).reshape(len(u), len(self.membership), -1)
@@ -74,10 +84,10 @@ class Basins:
     def regression(self, u: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, ...]:
         """The shares, flux and background that suit u best: (shares, flux, moduli, misfit)."""
         domains = (self.membership.T @ self.forward(u) ** 2).reshape(*shares.shape, *self.shape)
-        parts = self.without_background(domains)
+        parts = self.target.without_background(domains)
         grams, sums = (
             np.einsum("sdmc,semc->smde", parts, parts),
-            np.einsum("sdmc,mc->smd", parts, self.observed),
+            np.einsum("sdmc,mc->smd", parts, self.target.observed),
         )
 
         def flux_for(shares: np.ndarray) -> np.ndarray:
@@ -94,15 +104,17 @@ class Basins:
             shares = (shares + best / best.sum(axis=1, keepdims=True)).astype("f4") / 2
             flux = flux_for(shares)
         signal = np.einsum("sdmc,sd->smc", domains, shares) * flux[..., None]
-        left = self.observed - np.einsum("sdmc,sd->smc", parts, shares) * flux[..., None]
-        misfit = np.sqrt(np.square(left).sum(axis=(1, 2)) / (np.square(self.observed).sum() + 1e-30)) / 2
-        measured = np.maximum(signal + left / np.where(self.weights > 0, self.weights, 1), 0)
+        left = self.target.observed - np.einsum("sdmc,sd->smc", parts, shares) * flux[..., None]
+        misfit = (
+            np.sqrt(np.square(left).sum(axis=(1, 2)) / (np.square(self.target.observed).sum() + 1e-30)) / 2
+        )
+        measured = np.maximum(signal + left / np.where(self.target.weights > 0, self.target.weights, 1), 0)
         return shares, flux, np.sqrt(measured / flux[..., None]).reshape(len(u), 1, -1), misfit
 
     def run(self, starts: np.ndarray, schedule: Schedule = THOROUGH) -> list[Outcome]:
         """x ← λ·P_model(2p − x) + λ·x + (1 − 2λ)·p with p = P_M x, from the unknowns `starts`. Best first."""
         u, shares = starts.astype("f4"), np.tile(self.first_shares, (len(starts), 1))
-        moduli = np.sqrt(self.net.clip(0)).reshape(1, 1, -1)
+        moduli = np.sqrt(self.target.net.clip(0)).reshape(1, 1, -1)
         x = self.forward(u / (np.linalg.norm(u, axis=1, keepdims=True) + 1e-30))
         done = 0
         for lam, ridge, count in schedule:

@@ -22,16 +22,27 @@ class Likelihood:
         # The same pedestal under data and model leaves the fit unbiased, and lets nodes move across pixels.
         self.pedestal = self.pixels.pedestal * self.pixels.multiplicity.ravel()[self.seen]
         self.observed = (self.pixels.counts.ravel()[self.seen] + self.pedestal).clip(self.pedestal / 100)
-        self.weights = np.ones(len(self.seen))
+        self.kept = self.weights = np.ones(len(self.seen))
+
+    def within(self, keep: np.ndarray) -> "Likelihood":
+        """A copy that counts only the pixels where `keep[map, kx, ky]` is true."""
+        part = copy(self)
+        part.kept = np.broadcast_to(keep, self.pixels.counts.shape).ravel()[self.seen] * 1.0
+        part.weights = self.weights * part.kept
+        return part
 
     def around(self, at: Parameters) -> "Likelihood":
         """A copy that is ready for parameters near these."""
         near = copy(self)
         near.model = replace(self.model, source=self.model.source.around(at.coefficients, at.geometry))
         if self.robust:
-            mean = np.maximum(self.raised(near.model.predict(at).counts), self.pedestal)
-            excess = self.image((self.observed - mean) / np.sqrt(mean))
-            near.weights = band_weights(excess, self.pixels).ravel()[self.seen]
+            predicted = near.model.predict(at)
+            mean = np.maximum(self.raised(predicted.counts), self.pedestal)
+            excess, signal = (
+                self.image(each / np.sqrt(mean))
+                for each in (self.observed - mean, predicted.signal.ravel()[self.seen])
+            )
+            near.weights = self.kept * band_weights(excess, signal, self.pixels).ravel()[self.seen]
         return near
 
     def raised(self, expected: np.ndarray) -> np.ndarray:

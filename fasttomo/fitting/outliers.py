@@ -11,20 +11,34 @@ from fasttomo.measurement.cleanmap import spacing
 from fasttomo.measurement.pixels import Pixels
 
 SURROUNDINGS = 0.9  # Å⁻¹: the side of the square from which a band stands out
+FLANK = 0.08  # Å⁻¹
 CUTOFF = 2.5  # standard deviations at which a pixel's weight has fallen to a half
+BRIGHT = 0.5  # of a map's peak
 DISCOUNTED = 0.5  # the weight below which a pixel is reported as such
 
 
-def band_weights(excess: np.ndarray, pixels: Pixels) -> np.ndarray:
-    """From 0 to 1, for residuals [map, kx, ky] that are scaled by their noise."""
+def band_weights(excess: np.ndarray, signal: np.ndarray, pixels: Pixels) -> np.ndarray:
+    """From 0 to 1, for the residuals and the model's signal [map, kx, ky], both over the noise."""
     window = (1, *(max(3, round(SURROUNDINGS / spacing(k)) | 1) for k in (pixels.kx, pixels.ky)))
-    weights = pixels.seen.astype(float)
+    weights, bright = (
+        pixels.seen.astype(float),
+        signal > BRIGHT * signal.max(axis=(1, 2), keepdims=True).clip(0),
+    )
     for _ in range(2):
         total, count = (
             ndimage.uniform_filter(a, window, mode="constant") for a in (weights * excess, weights)
         )
         standing = (excess - total / count.clip(1e-6)) * pixels.seen
-        # Bands never reach below the surroundings, so that side shows the scatter alone.
-        scatter = 1.48 * np.median(-standing[standing < 0]) if (standing < 0).any() else 1.0
+        # Where the model fits the lobes badly, a lobe's top must not pass for a band.
+        scatter = np.hypot(
+            typical(standing[standing < 0]) or 1, typical(standing[bright] / signal[bright]) * signal
+        )
         weights = pixels.seen / (1 + (standing.clip(0) / (CUTOFF * scatter)) ** 4)
-    return weights
+    # A band's flanks are too faint to stand out pixel by pixel, but would pull the fit together.
+    flanks = (1, *(2 * round(FLANK / spacing(k)) + 1 for k in (pixels.kx, pixels.ky)))
+    return weights * (1 - ndimage.maximum_filter(pixels.seen * (1 - weights) ** 8, flanks))
+
+
+def typical(values: np.ndarray) -> float:
+    """A standard deviation that outliers do not sway."""
+    return 1.48 * float(np.median(np.abs(values))) if values.size else 0.0

@@ -15,7 +15,7 @@ from fasttomo.fitting.likelihood import Likelihood
 from fasttomo.fitting.residuals import Residuals, residuals_of
 from fasttomo.model.forward import Parameters
 
-BLUR_WIDTH = 0.1**2  # Å⁻²
+BLUR_WIDTH = 0.2**2  # Å⁻²: a disordered film blurs far more than an analyser
 SETTLED = 0.2  # a gain in log posterior too small to take another step for
 
 
@@ -32,9 +32,10 @@ class Fit:
 def first_guess(likelihood: Likelihood, at: Parameters) -> Fit:
     envelope, effects = likelihood.model.source.basis.envelope, likelihood.model.effects.parts
     variances = envelope * np.sum(at.coefficients**2) / envelope.sum()
-    return Fit(
-        at, variances, np.ones(len(effects)), np.zeros(len(at.effects)), 0.0, residuals_of(likelihood, at)
+    held = np.concatenate(
+        [np.full(len(each.widths), each.multiplies and not each.scales) for each in effects]
     )
+    return Fit(at, variances, np.ones(len(effects)), at.effects * held, 0.0, residuals_of(likelihood, at))
 
 
 def prior(likelihood: Likelihood, fit: Fit) -> tuple[np.ndarray, np.ndarray]:

@@ -7,6 +7,7 @@ residuals a few pixels apart measures the second alone.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from fasttomo.fitting.likelihood import Likelihood, map_sums
 from fasttomo.measurement.cleanmap import spacing
@@ -14,8 +15,12 @@ from fasttomo.measurement.pixels import Pixels
 from fasttomo.model.forward import Parameters
 
 LAG = 0.09  # Å⁻¹: past the reach of resampling, and well within a lobe of any molecule's map
+BROAD = 0.8  # Å⁻¹: the reach of an instrument's or a crystal's errors
+BROAD_NOISE = 3  # the most of that which noise alone gives, in units of itself
 SHOT_NOISE = 2  # the most variance, in units of Poisson's, that is put down to counting
 SIGNIFICANCE = 4  # standard deviations
+# Complex amplitudes are trusted less closely, or the fit would twist their phases to make up for the basis.
+COMPLEX_ACCURACY = 0.01
 CLOUDS = 3.0  # Å by which an orbital is wider than its atoms
 MODEL_ACCURACY = 0.002  # of the amplitudes: no fit is trusted more closely than this
 
@@ -59,7 +64,9 @@ def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.nd
     # A smooth error repeats itself in all the pixels of one resolution cell.
     x, y, _ = np.add(likelihood.model.source.basis.grid.extent, CLOUDS)
     repeats = max(1, np.pi**2 / (x * y * spacing(pixels.kx) * spacing(pixels.ky)))
-    dispersion = 4 * (rough + repeats * (smooth + MODEL_ACCURACY**2 * powers.sum())) / mean.size
+    accuracy = MODEL_ACCURACY if likelihood.model.source.basis.symmetries[0].is_centred else COMPLEX_ACCURACY
+    coherent = max(repeats * smooth, broad_power(errors, pixels) - BROAD_NOISE * rough)
+    dispersion = 4 * (rough + coherent + repeats * accuracy**2 * powers.sum()) / mean.size
     misfit, noise, systematic = np.sqrt(np.array([squares.sum(), rough, smooth]) / powers.sum()).tolist()
     scatter = np.sqrt(np.sum(errors**4) / 3)  # of a sum of products of independent errors
     detectable = float(np.sqrt(SIGNIFICANCE * scatter / powers.sum()))
@@ -74,6 +81,13 @@ def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.nd
         deviance,
         float(dispersion),
     )
+
+
+def broad_power(errors: np.ndarray, pixels: Pixels) -> float:
+    """The sum of squared errors, each counted as often as it is repeated around it and at −k."""
+    window = (1, *(max(1, round(BROAD / spacing(k))) for k in (pixels.kx, pixels.ky)))
+    means = ndimage.uniform_filter(errors, window, mode="constant")
+    return float(np.vdot(means, means) * np.prod(window)) * (1 if any(pixels.folded) else 2)
 
 
 def lagged_mean(errors: np.ndarray, pixels: Pixels) -> float:

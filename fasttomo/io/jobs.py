@@ -39,7 +39,9 @@ def read_jobs(path: Path) -> tuple[Path, list[Job]]:
     tables = content.pop("job", None) or content.pop("jobs", None)
     tables = [tables] if isinstance(tables, dict) else tables
     if not isinstance(tables, list) or not tables:
-        raise InputError(f"{path}: there are no jobs. Begin each with [[job]], and give it maps and a molecule or size.")
+        raise InputError(
+            f"{path}: there are no jobs. Begin each with [[job]], and give it maps and a molecule or size."
+        )
     folder = content.pop("output", "results")
     if not isinstance(folder, str):
         raise InputError(f"{path}: output must be the name of a folder, in quotes.")

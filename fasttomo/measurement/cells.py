@@ -11,12 +11,17 @@ from fasttomo.measurement.pixels import Pixels
 MOST_MAPS = 4  # a flat molecule shows the same pattern in all
 
 
+def evenly(count: int) -> np.ndarray:
+    """The numbers of a few maps, from the first to the last."""
+    return np.unique(np.linspace(0, count - 1, MOST_MAPS).round().astype(int))
+
+
 class Cells:
     """Arrays [map, cell], padded with empty cells. Pixels that one of the `flips` relates share a cell."""
 
     def __init__(self, pixels: Pixels, width: float, flips: Collection[tuple[int, int]]) -> None:
         lit = np.flatnonzero(((pixels.counts - pixels.background) * pixels.seen).max(axis=(1, 2)) > 0)
-        self.maps = lit[np.unique(np.linspace(0, len(lit) - 1, MOST_MAPS).round().astype(int))]
+        self.maps = lit[evenly(len(lit))]
         number, i, j = np.nonzero(pixels.seen[self.maps])
         images = np.array([[x * pixels.kx[i], y * pixels.ky[j]] for x, y in sorted(flips)])
         folded = np.take_along_axis(images, (images[:, 0] + 1e-3 * images[:, 1]).argmax(0)[None, None], 0)[0]
@@ -30,7 +35,7 @@ class Cells:
             (np.ones(len(cell)), (cell, where)), (self.shape[0] * self.shape[1], pixels.counts.size)
         )
         self.counts, self.exposure, self.background, self.multiplicity = map(self.sum, pixels.arrays[:4])
-        self.pedestal = pixels.pedestal * self.multiplicity
+        self.pedestal, self.counted = pixels.pedestal * self.multiplicity, pixels.counted
 
         exposure, total = pixels.exposure.ravel()[where], self.exposure.ravel().clip(1e-300)
         kx, ky = (np.bincount(cell, exposure * k, len(total)) / total for k in folded)

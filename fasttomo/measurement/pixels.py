@@ -50,6 +50,11 @@ class Pixels:
         """[map, kx, ky, 3]"""
         return np.stack(np.broadcast_arrays(self.kx[:, None], self.ky, self.kz), axis=-1)
 
+    @property
+    def radius(self) -> np.ndarray:
+        """k∥ [kx, ky]"""
+        return np.hypot(self.kx[:, None], self.ky)
+
     @cached_property
     def within_reach(self) -> np.ndarray:
         """The seen pixels, and those from which a blur reaches them."""

@@ -16,7 +16,7 @@ from fasttomo.model.sites import Axes, Functions, Sites
 from fasttomo.model.symmetry import Symmetry
 
 # The strength of each correction beside its shell, a little above what DFT orbitals need.
-RESIZING = (1.0, 0.08, 0.015)
+RESIZING = (1.0, 0.08)
 POLARISATION = 0.03  # and three times that from the third row on, whose d shells are within reach
 MIXING = 0.02  # of σ functions into the π orbital of a bent molecule
 NEIGHBOURS = 2.7  # Å: first and second ones, which give an atom its plane

@@ -25,7 +25,7 @@ class Radial(NamedTuple):
 
     number: int  # of the element
     l: int
-    order: int = 0  # 0 is the shell itself; 1 changes its size, and 2 its shape
+    order: int = 0  # 0 is the shell itself, and 1 changes its size
     raised: bool = False  # whether it is the shell below, times |k|, as when an atom's cloud is pushed aside
 
     def at(self, k: np.ndarray) -> np.ndarray:

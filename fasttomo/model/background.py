@@ -19,7 +19,7 @@ def flat_background(pixels: Pixels) -> Effect:
 def smooth_background(pixels: Pixels) -> Effect:
     """A polynomial in (kx, ky) across each map's field of view."""
     terms = np.array([(i, j) for i in range(DEGREE + 1) for j in range(DEGREE + 1 - i)])
-    reach = (np.hypot(pixels.kx[:, None], pixels.ky) * pixels.seen).max(axis=(1, 2)).clip(0.1)
+    reach = (pixels.radius * pixels.seen).max(axis=(1, 2)).clip(0.1)
     x, y = (chebvander((k / reach[:, None]).clip(-1, 1), DEGREE) for k in (pixels.kx, pixels.ky))
     patterns = np.einsum("mxt,myt,mxy->mtxy", x[..., terms[:, 0]], y[..., terms[:, 1]], pixels.multiplicity)
     return in_each_map("background", patterns, pixels.peak * FALL ** terms.sum(axis=1))

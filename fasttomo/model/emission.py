@@ -57,9 +57,12 @@ class Emission:
         return near
 
     def light_ratio(self, geometry: Geometry) -> np.ndarray:
+        """The light's factor over the one in the exposure, which is that of the guessed geometry."""
         ratio = np.ones(len(self.k))
         for light, own in zip(self.pixels.lights, self.maps, strict=True):
-            ratio[own] = geometry.light_ratio(light, self.k[own]) if own.stop > own.start else 1
+            if light and self.guess.inner_potential:
+                now, guessed = (each.light_factor(light, self.k[own]) for each in (geometry, self.guess))
+                ratio[own] = now / guessed.clip(guessed.max(initial=0) / 1000)
         return ratio
 
     def geometry_slopes(self, coefficients: np.ndarray) -> np.ndarray:
@@ -68,7 +71,7 @@ class Emission:
         assert anchor
         before = self.of_domains(self.amplitudes(coefficients)) if len(slopes) else np.zeros(0)
         for slope, index in zip(slopes, anchor.free, strict=True):
-            step = NUDGE * anchor.widths[index] * (-1 if index == len(anchor.values) - 1 else 1)
+            step = NUDGE * anchor.widths[index]
             nudged, after = anchor.with_values(index, anchor.values[index] + step), before.copy()
             turned = range(anchor.domains) if index - len(anchor.values) in (TILT, TILT + 1) else [index]
             for domain in (each for each in turned if each < anchor.domains):

@@ -70,17 +70,14 @@ class Geometry:
 
     def refracted(self, k: np.ndarray) -> np.ndarray:
         """kz² = |k|² − k∥² + 2m·V₀/ħ², for momenta `k[..., 3]` in the vacuum."""
-        kz = np.sqrt(k[..., 2:] ** 2 + wavenumber(self.inner_potential) ** 2)
+        # A fit may step below zero, and must find a slope there to come back by.
+        kz = np.sqrt((k[..., 2:] ** 2 + wavenumber(1) ** 2 * self.values[INNER_POTENTIAL]).clip(0))
         return np.concatenate([k[..., :2], kz], axis=-1)
 
-    def light_ratio(self, light: Light | None, k: np.ndarray) -> np.ndarray | float:
-        """By how much refraction changes the light's factor."""
-        if light is None or not self.inner_potential:
-            return 1.0
-        outside, inside = (light.factor(*each.T) for each in (k, self.refracted(k)))
-        return 1 + np.clip(self.values[REFRACTED_LIGHT], 0, 1) * (
-            inside / outside.clip(outside.max() / 100) - 1
-        )
+    def light_factor(self, light: Light, k: np.ndarray) -> np.ndarray:
+        """Between the factors outside and inside the surface, since the field there is not known."""
+        outside, inside = (light.factor(*np.moveaxis(each, -1, 0)) for each in (k, self.refracted(k)))
+        return (outside + self.values[REFRACTED_LIGHT] * (inside - outside)).clip(0)
 
     def rotations(self, domain: int) -> Iterator[np.ndarray]:
         """R of each way in which a domain's molecules lie. In their frame, a momentum k is k @ R."""

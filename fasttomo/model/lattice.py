@@ -4,8 +4,7 @@
 
     FT ψ(k) = cloud(|k|) · Σ c[l, i, j] · Z_l(kz) · X_i(kx) · Y_j(ky),
 
-where each factor is a cosine, a sine or, without a mirror, a complex wave. All maps share the sums over i and
-j, so no matrix of pixels × sources is ever formed.
+where each factor is a cosine, a sine or, without a mirror, a complex wave.
 """
 
 import math
@@ -19,8 +18,8 @@ from scipy import ndimage
 from fasttomo.engines.sets import Signs
 from fasttomo.measurement.maps import wavenumber
 from fasttomo.measurement.pixels import Pixels
-from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid, radius
+from fasttomo.model.separable import Factors, mirrored_waves
 from fasttomo.model.sheet import FADE
 from fasttomo.model.sites import FAINTEST
 from fasttomo.model.symmetry import Symmetry
@@ -72,9 +71,15 @@ class Lattice:
         return np.exp(-2 * (z[:, None, None] + np.hypot(x[:, None], y)) / FADE).ravel()
 
     def waves(self, k: np.ndarray, axis: int) -> np.ndarray:
-        """[..., source]: the transform of a source and its mirror image, less a factor −i if they are odd."""
-        phase, sign = k[..., None] * self.positions[axis], self.signs[axis]
-        return 2 * np.cos(phase) if sign > 0 else 2 * np.sin(phase) if sign < 0 else np.exp(-1j * phase)
+        return mirrored_waves(k, self.positions[axis], self.signs[axis])
+
+    def factors(self, pixels: Pixels) -> Factors:
+        shells = cloud(wavenumber(pixels.energies))[:, None, None] * (pixels.kz > 0)
+        return (
+            self.waves(pixels.kx, 0),
+            self.waves(pixels.ky, 1),
+            np.moveaxis(self.waves(pixels.kz, 2), -1, 0) * shells,
+        )
 
     def learned_variances(self, sources: np.ndarray, determined: np.ndarray) -> np.ndarray:
         """By the evidence rule, pooled over neighbours."""
@@ -99,56 +104,3 @@ class Lattice:
             for r, voxels in zip(self.positions, self.grid.positions, strict=True)
         ]
         return sharpened[np.ix_(*index)].transpose(2, 0, 1).ravel()
-
-
-class LatticeEmission:
-    """An `Emission` through the linear map A from sources to amplitudes [map, kx, ky]. No geometry is free."""
-
-    def __init__(self, lattice: Lattice, pixels: Pixels) -> None:
-        self.basis, self.guess = lattice, Geometry.of()
-        shells = cloud(wavenumber(pixels.energies))[:, None, None] * (pixels.kz > 0)
-        self.x, self.y = lattice.waves(pixels.kx, 0), lattice.waves(pixels.ky, 1)
-        self.z = np.ascontiguousarray(np.moveaxis(lattice.waves(pixels.kz, 2), -1, 0) * shells)
-
-    def around(self, coefficients: np.ndarray, free: np.ndarray) -> "LatticeEmission":
-        return self
-
-    def intensity(self, coefficients: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        layers = self.x @ coefficients.reshape(self.basis.shape) @ self.y.T
-        amplitudes = np.einsum("lmxy,lxy->mxy", self.z, layers)
-        return (amplitudes * amplitudes.conj()).real, amplitudes
-
-    def pull(self, amplitudes: np.ndarray, slope: np.ndarray) -> np.ndarray:
-        return self.to_sources(np.einsum("lmxy,mxy->lxy", self.z.conj(), 2 * slope * amplitudes))
-
-    def information(
-        self, amplitudes: np.ndarray, scale: np.ndarray, columns: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        slope = 2 * scale * amplitudes  # d(scale·intensity) = Re(conj(slope)·A·d sources)
-        among = self.gram((slope * slope.conj()).real)
-        if np.iscomplexobj(slope):
-            among = (among + self.gram(slope.conj() ** 2, conjugate=False)) / 2
-        across = [
-            self.to_sources(np.swapaxes(self.z.conj() * (column.reshape(slope.shape) * slope), 0, 1))
-            for column in columns.swapaxes(0, 1)
-        ]
-        return among, np.stack(across, axis=1)
-
-    def to_sources(self, layers: np.ndarray) -> np.ndarray:
-        return (self.x.conj().T @ layers @ self.y.conj()).real.reshape(*layers.shape[:-3], -1)
-
-    def gram(self, weights: np.ndarray, conjugate: bool = True) -> np.ndarray:
-        """Re Aᴴ·diag(weights)·A, or with Aᵀ in place of Aᴴ."""
-        left = np.conj if conjugate else np.asarray
-        xx, yy = (
-            (left(waves)[:, :, None] * waves[:, None]).reshape(len(waves), -1) for waves in (self.x, self.y)
-        )
-        nz, nx, ny = self.basis.shape
-        matrix = np.empty((nz, nx, ny, nz, nx, ny))
-        for row in range(nz):
-            weighted = left(self.z[row]) * weights
-            for column in range(row + 1):
-                block = (xx.T @ (weighted * self.z[column]).sum(axis=0) @ yy).real.reshape(nx, nx, ny, ny)
-                matrix[row, :, :, column] = block.transpose(0, 2, 1, 3)
-                matrix[column, :, :, row] = block.transpose(1, 3, 0, 2)
-        return matrix.reshape(self.basis.size, -1)

@@ -11,9 +11,12 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
+from fasttomo.measurement.maps import wavenumber
+from fasttomo.measurement.pixels import Pixels
 from fasttomo.model.atomic_basis import RESIZING
 from fasttomo.model.atoms import Radial
 from fasttomo.model.grid import Grid
+from fasttomo.model.separable import Factors, mirrored_waves
 from fasttomo.model.sites import Functions, Sites
 from fasttomo.model.symmetry import Symmetry
 
@@ -52,6 +55,24 @@ class Sheet(Sites):
     def site_envelope(self) -> np.ndarray:
         beyond = (np.abs(self.positions[:, :2]) - np.array(self.grid.extent[:2]) / 2 + OVERHANG).clip(0)
         return np.exp(-2 * np.linalg.norm(beyond, axis=1) / FADE)
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether it is one flat orbital, with no symmetry but mirrors."""
+        (first, *others), flat = self.symmetries, not self.positions[:, 2].any()
+        return flat and not others and bool(first.signs[2]) and first == Symmetry.of_mirrors(first.signs)
+
+    def factors(self, pixels: Pixels) -> Factors:
+        """In the order of `table`, which keeps the sites on the negative side of each mirror."""
+        signs, k = self.symmetries[0].signs, wavenumber(pixels.energies)[:, None, None]
+        x, y = (
+            mirrored_waves(momenta, r[r < 0] if sign else r, sign) / math.sqrt(1 + abs(sign))
+            for momenta, r, sign in zip(
+                (pixels.kx, pixels.ky), map(np.unique, self.positions.T), signs, strict=False
+            )
+        )
+        l, across = (1, math.sqrt(3) * pixels.kz / k) if signs[2] < 0 else (0, np.ones_like(pixels.kz))
+        return x, y, np.array([Radial(CARBON, l, order).at(k) * across for order in range(self.sizes)])
 
     def from_voxels(self, values: np.ndarray) -> np.ndarray:
         """Roughly the coefficients of an orbital on the grid, from its values above and below each site."""

@@ -34,6 +34,11 @@ class Symmetry:
         return tuple(known.get(mirror, 0) for mirror in MIRRORS)
 
     @property
+    def is_centred(self) -> bool:
+        """Whether it has an inversion, which makes its transform real but for one phase."""
+        return (-1, -1, -1) in self.flips
+
+    @property
     def pinned(self) -> tuple[bool, ...]:
         """Along which axes the orbital cannot be shifted without losing its symmetry."""
         return tuple(any(flip[axis] < 0 for flip in self.flips) for axis in range(3))

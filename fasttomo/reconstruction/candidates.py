@@ -8,6 +8,7 @@ import numpy as np
 
 from fasttomo.engines.sets import Signs
 from fasttomo.fitting.likelihood import Likelihood
+from fasttomo.fitting.outliers import DISCOUNTED
 from fasttomo.fitting.posterior import Fit, first_guess, refine
 from fasttomo.fitting.residuals import MODEL_ACCURACY, Residuals, residuals_of
 from fasttomo.model.atomic_basis import AtomicBasis
@@ -15,7 +16,6 @@ from fasttomo.model.distance import Signature
 from fasttomo.model.forward import Parameters
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import to_voxels
-from fasttomo.model.lattice import Lattice
 from fasttomo.reconstruction.dataset import Basis, Dataset
 from fasttomo.reconstruction.leads import Lead
 from fasttomo.reconstruction.trend import with_flux_trend
@@ -23,7 +23,8 @@ from fasttomo.solver.problem import parity_names
 
 CHANCE = 20  # dispersions of deviance by which two fits can differ through noise alone
 MODEL_SHARE = 0.3  # and this share of the deviance that is not noise
-NO_JITTER = 0.025  # in log flux: what carbon's shells leave of a steady flux
+BRIGHT_PART = 0.9  # of the counts
+FIRST_LOBES, WIDENING = 2.4, 0.6  # Å⁻¹
 MOST_ROUNDS = 10
 SETTLED = 0.02  # of the misfit's square: a round that gains less is the last
 
@@ -94,8 +95,16 @@ class Candidate:
 
 
 def ranked(candidates: Sequence[Candidate]) -> list[Candidate]:
-    dispersion = min(each.fit.residuals.dispersion for each in candidates)
+    dispersion = min((each.fit.residuals.dispersion for each in candidates), default=1)
     return sorted(candidates, key=lambda each: each.residuals.deviance + 2 * dispersion * each.fit.freedom)
+
+
+def without_bands(dataset: Dataset, candidate: Candidate) -> Dataset:
+    """For a rough search, which cannot discount them itself."""
+    if dataset.is_even:
+        return dataset
+    likelihood = candidate.likelihood(dataset)
+    return dataset.within(likelihood.image(likelihood.weights) > DISCOUNTED)
 
 
 def fit_lead(dataset: Dataset, guess: Geometry, lead: Lead) -> Candidate:
@@ -106,30 +115,29 @@ def fit_lead(dataset: Dataset, guess: Geometry, lead: Lead) -> Candidate:
         np.zeros(likelihood.model.effects.size),
         np.zeros(1),
     )
-    return settled(dataset, likelihood, at, lead)
-
-
-def fit_freely(dataset: Dataset, sheet: Candidate) -> Candidate:
-    """On the lattice, which assumes nothing of the profile along z. A needless jitter would bend that."""
-    at, flux = sheet.fit.parameters, dataset.effects(dataset.pixels, sheet.basis).slices["flux"]
-    lattice, values = Lattice(sheet.basis.grid, sheet.signs), at.effects.copy()
-    dataset = replace(dataset, steady=bool(np.square(values[flux]).sum() < NO_JITTER**2 * len(values[flux])))
-    values[flux] *= not dataset.steady
-    at = at._replace(coefficients=lattice.from_voxels(sheet.voxels[0]), effects=values)
-    return settled(dataset, dataset.likelihood(lattice, sheet.guess), at, sheet.lead, steps=25)
-
-
-def settled(
-    dataset: Dataset, likelihood: Likelihood, at: Parameters, lead: Lead, steps: int = 12
-) -> Candidate:
     likelihood = likelihood.around(at)
     fit = first_guess(likelihood, at)
-    if isinstance(likelihood.model.source.basis, AtomicBasis):
-        likelihood, fit = with_flux_trend(likelihood, fit, dataset.calibrated)
+    if isinstance(lead.basis, AtomicBasis):
+        return settled(dataset, *with_flux_trend(likelihood, fit, dataset.calibrated), lead)
+    return settled(dataset, *from_the_inside_out(likelihood, fit), lead)
+
+
+def from_the_inside_out(likelihood: Likelihood, fit: Fit) -> tuple[Likelihood, Fit]:
+    """The faint outer lobes do not tell their own signs. The atoms do, once the bright ones have shown them."""
+    pixels = likelihood.pixels
+    order = pixels.radius.argsort(axis=None)
+    enclosed = np.cumsum((pixels.counts - pixels.background).sum(axis=0).ravel()[order])
+    inner = max(pixels.radius.ravel()[order[np.argmax(enclosed >= BRIGHT_PART * enclosed[-1])]], FIRST_LOBES)
+    for radius in np.arange(inner, pixels.radius[pixels.seen.any(axis=0)].max() - WIDENING / 2, WIDENING):
+        _, fit = refine(likelihood.within(pixels.radius < radius), fit, 3 if radius == inner else 1)
+    return likelihood.around(fit.parameters), fit
+
+
+def settled(dataset: Dataset, likelihood: Likelihood, fit: Fit, lead: Lead, steps: int = 12) -> Candidate:
     for number in range(MOST_ROUNDS):
         before = fit.residuals
         likelihood, fit = refine(likelihood, fit, 1, steps)
-        if number > 1 and fit.residuals.dispersion > (1 - SETTLED) * before.dispersion:
+        if number > 1 and abs(fit.residuals.dispersion / before.dispersion - 1) < SETTLED:
             break
     source = likelihood.model.source
     candidate = Candidate(source.basis, source.guess, fit, fit.residuals, lead, dataset.steady)

@@ -22,8 +22,11 @@ class Cause(NamedTuple):
     words: Callable[[Geometry, float], str]  # from the fitted geometry and the azimuth of the maps
 
 
-def usual_causes(settings: Settings) -> Iterator[Cause]:
+def usual_causes(settings: Settings, fitted: Geometry) -> Iterator[Cause]:
     sample = settings.sample
+    if len(sample.domains) > 1 or sample.tilt:
+        with suppress(InputError):
+            sample = replace(sample, domains=tuple(fitted.azimuths), tilt=fitted.tilt)
 
     def changed(*changes: dict[str, Any]) -> list[Settings]:
         trials = []

@@ -1,10 +1,11 @@
 """The pixels of a run, with the effects that its settings call for."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
-from fasttomo.fitting.basins import Basins
+from fasttomo.fitting.basins import Basins, Target
 from fasttomo.fitting.likelihood import Likelihood
 from fasttomo.measurement.cells import Cells
 from fasttomo.measurement.pixels import Pixels
@@ -14,10 +15,11 @@ from fasttomo.model.blur import Blur
 from fasttomo.model.effect import Effect, Effects
 from fasttomo.model.emission import Emission
 from fasttomo.model.final_state import final_state
-from fasttomo.model.flux import flux_jitter, flux_trend
+from fasttomo.model.flux import flux
 from fasttomo.model.forward import Forward, Source
 from fasttomo.model.geometry import Geometry
-from fasttomo.model.lattice import Lattice, LatticeEmission
+from fasttomo.model.lattice import Lattice
+from fasttomo.model.separable import SeparableEmission
 from fasttomo.model.sheet import Sheet
 from fasttomo.model.sites import Sites
 
@@ -45,25 +47,19 @@ class Dataset:
 
     def effects(self, pixels: Pixels, basis: Basis) -> Effects:
         """The more a basis assumes, the more of what changes the signal smoothly can be told from it."""
-        jitter = flux_jitter(pixels, self.steady)
+        degree = 2 if isinstance(basis, Lattice) else basis.sizes - 1
         scattering = [final_state(pixels)] if isinstance(basis, AtomicBasis) else []
-        return Effects([jitter, flux_trend(pixels), *scattering, *self.backgrounds(pixels)])
+        return Effects([*flux(pixels, degree, self.steady), *scattering, *self.backgrounds(pixels)])
 
     def likelihood(self, basis: Basis, geometry: Geometry, folded: bool = True) -> Likelihood:
         """On pixels that are summed over the mirrors, if all of the model has them."""
-        pixels = self.pixels
-        if (
-            folded
-            and self.is_even
-            and geometry.is_upright
-            and not (geometry.free.size or isinstance(basis, AtomicBasis))
-        ):
+        pixels, upright = self.pixels, geometry.is_upright and not geometry.free.size
+        if folded and upright and self.is_even and not isinstance(basis, AtomicBasis):
             pixels = pixels.fold(basis.symmetries[0].signs)
-        source: Source = (
-            LatticeEmission(basis, pixels)
-            if isinstance(basis, Lattice)
-            else Emission(basis, geometry, pixels)
-        )
+        if isinstance(basis, Lattice) or (upright and isinstance(basis, Sheet) and basis.is_separable):
+            source: Source = SeparableEmission(basis, pixels)
+        else:
+            source = Emission(basis, geometry, pixels)
         return Likelihood(
             Forward(pixels, source, self.effects(pixels, basis), Blur(pixels)), not self.is_even
         )
@@ -72,9 +68,15 @@ class Dataset:
         flips = set.intersection(*(each.of_maps for each in basis.symmetries))
         if np.abs(geometry.azimuths).max() > ALIGNED:
             flips &= {(1, 1), (-1, -1)}
-        cells = Cells(self.pixels, min(WIDEST_CELL, CELL_PHASE / max(basis.grid.extent)), flips)
-        patterns = np.concatenate([each.patterns for each in self.backgrounds(self.pixels)], axis=1)
-        return Basins(basis, geometry, cells, patterns)
+        key = min(WIDEST_CELL, CELL_PHASE / max(basis.grid.extent)), frozenset(flips)
+        if key not in self.targets:
+            patterns = np.concatenate([each.patterns for each in self.backgrounds(self.pixels)], axis=1)
+            self.targets[key] = Target(Cells(self.pixels, *key), patterns)
+        return Basins(basis, geometry, self.targets[key])
+
+    @cached_property
+    def targets(self) -> dict[tuple[float, frozenset], Target]:
+        return {}
 
     def within(self, keep: np.ndarray) -> "Dataset":
         return replace(self, pixels=self.pixels.within(keep))

@@ -1,26 +1,27 @@
 """Why the declared sample fails: a glance at each usual cause, then a fit of the likeliest."""
 
 from dataclasses import replace
-from functools import partial
-from typing import NamedTuple
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fasttomo.errors import InputError
+from fasttomo.measurement.cells import MOST_MAPS, evenly
 from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.model.distance import Signature
 from fasttomo.model.grid import Grid
-from fasttomo.reconstruction.candidates import Candidate, fit_lead, ranked
+from fasttomo.reconstruction.candidates import Candidate, fit_lead, ranked, without_bands
 from fasttomo.reconstruction.causes import Cause, usual_causes
 from fasttomo.reconstruction.dataset import Dataset
-from fasttomo.reconstruction.hypotheses import Hypotheses
-from fasttomo.reconstruction.leads import Lead, explore, glance
+from fasttomo.reconstruction.hypotheses import Hypotheses, Hypothesis
+from fasttomo.reconstruction.leads import PROMISING, Lead, explore, glance
 from fasttomo.reconstruction.preparation import dataset_of, geometry_of
 from fasttomo.reconstruction.search import Search, explains_far_more
 from fasttomo.reconstruction.settings import Settings
 
-FITTED = 4  # causes
-BEHIND = 1.5  # times the least rough misfit, from where a cause is not worth a fit
+FITTED = 3  # causes
+AHEAD = 0.85  # of the declared sample's rough misfit, which a cause must get below
 NEGLIGIBLE = 0.25  # the share of the intensity below which a second orbital is not the one sought
 
 
@@ -31,70 +32,104 @@ class Explanation(NamedTuple):
     better: bool  # whether it explains far more than the result, and not just as much
 
 
+class Trial(NamedTuple):
+    cause: Cause
+    settings: Settings
+    lead: Lead
+
+
 def diagnose(search: Search, best: Candidate, cleaned: CleanMaps) -> list[Explanation]:
-    """The cause that fits best, and any that fits as well; none if the declared sample is not beaten.
+    """The cause that fits best, and one that fits as well; none if the declared sample is not beaten.
 
     Where a mirror was given up, a cause need only fit as well as that.
     """
-    settings, spread = search.hypotheses.settings, search.execution.spread
+    settings = search.hypotheses.settings
+    cleaned = replace(cleaned, maps=tuple(cleaned.maps[i] for i in evenly(len(cleaned.maps))))
     dataset = dataset_of(cleaned, settings, coarse=True)
-    causes = [cause for cause in usual_causes(settings) if cause.trials]
-    trials = [(cause, trial) for cause in causes for trial in cause.trials]
-    leads = spread(
-        "diagnosing, leads", [partial(look, dataset, search.hypotheses, trial) for _, trial in trials]
-    )
-    likeliest: dict[int, tuple[float, Cause, Settings, Lead]] = {}
-    for (cause, trial), found in zip(trials, leads, strict=True):
-        if found and found[0].misfit < likeliest.get(id(cause), (np.inf,))[0]:
-            likeliest[id(cause)] = found[0].misfit, cause, trial, found[0]
-    order = sorted(likeliest.values(), key=lambda row: row[0])
-    # Bands spoil the rough misfit whatever is declared, so only a fit can tell of a background.
-    rows = [
-        row
-        for n, row in enumerate(order)
-        if (n < FITTED and row[0] < BEHIND * order[0][0]) or row[2].cleaning != settings.cleaning
-    ]
-    tasks = [partial(fit_cause, dataset, trial, lead) for *_, trial, lead in rows]
-    declared, *fits = spread(
-        "diagnosing, fits", [partial(fit_lead, dataset, search.guess, best.lead), *tasks]
-    )
-    lost_mirror = search.tier > 0 and not settings.molecule
+    (declared,) = search.spread("diagnosing", [partial(fit_lead, dataset, search.guess, best.lead)])
+    trials = likeliest(search, without_bands(dataset, declared), declared)
+    fits = search.spread("diagnosing", [partial(fit_cause, cleaned, *trial[1:]) for trial in trials])
     words = {
-        fit: cause.words(fit.geometry, cleaned.azimuth)
-        for fit, (_, cause, *_) in zip(fits, rows, strict=True)
+        fit: trial.cause.words(fit.geometry, cleaned.azimuth) for fit, trial in zip(fits, trials, strict=True)
     }
-    good = [
-        each
-        for each in fits
-        if explains_far_more(each, declared) or (lost_mirror and declared.margin_over(each) < 1)
-    ]
-    good = ranked(good) if good else []
-    found = {
-        words[each]: Explanation(
-            words[each], each.residuals.systematic, distance(best, each), explains_far_more(each, declared)
+    good = ranked(
+        [
+            each
+            for each in fits
+            if explains_far_more(each, declared) or (search.lost_mirror and declared.margin_over(each) < 1)
+        ]
+    )
+    found: dict[str, Explanation] = {}
+    for each in (each for each in good if good[0].margin_over(each) < 1):
+        better = explains_far_more(each, declared)
+        found.setdefault(
+            words[each], Explanation(words[each], each.residuals.systematic, distance(best, each), better)
         )
-        for each in reversed(good)
-        if good[0].margin_over(each) < 1
-    }
-    return list(reversed(found.values()))[:2]
+    return list(found.values())[:2]
 
 
-def variant(dataset: Dataset, trial: Settings) -> Dataset:
-    return replace(dataset, smooth=trial.cleaning.background == "smooth")
+def likeliest(search: Search, dataset: Dataset, declared: Candidate) -> list[Trial]:
+    """Of each cause that could beat the declared sample, the trial that looks best."""
+    settings = search.hypotheses.settings
+    bases = cache(partial(ordinary_bases, search.hypotheses))
+    smooth = replace(dataset, smooth=True)
+    wanted = [
+        (cause, trial, allowed)
+        for cause in usual_causes(settings, declared.geometry)
+        for trial in cause.trials
+        if (allowed := bases(trial.size, trial.sample.degenerate, trial.sample.inner_potential))
+    ]
+    tasks = [
+        partial(
+            glance,
+            smooth if trial.cleaning != settings.cleaning else dataset,
+            geometry_of(trial),
+            settings.seed,
+            allowed,
+        )
+        for _, trial, allowed in wanted
+    ]
+    own, *leads = search.spread(
+        "diagnosing",
+        [partial(glance, dataset, declared.geometry, settings.seed, [declared.lead.basis]), *tasks],
+    )
+    trials = sorted(
+        (Trial(*row[:2], lead) for row, lead in zip(wanted, leads, strict=True)),
+        key=lambda each: each.lead.misfit,
+    )
+    order = [
+        each for n, each in enumerate(trials) if all(each.cause is not other.cause for other in trials[:n])
+    ]
+    least = min((each.lead.misfit for each in order), default=0)
+    limit = PROMISING * least if search.lost_mirror else min(PROMISING * least, AHEAD * own.misfit)
+    # Bands spoil the rough misfit whatever is declared, so only a fit can tell of a background.
+    return [
+        each
+        for n, each in enumerate(order)
+        if (n < FITTED and each.lead.misfit < limit) or each.settings.cleaning != settings.cleaning
+    ]
 
 
-def look(dataset: Dataset, declared: Hypotheses, trial: Settings) -> tuple[Lead, ...]:
-    """One lead, or none if the trial is past the fit's limits."""
+def ordinary_bases(
+    declared: Hypotheses, size: tuple[float, ...] | None, partners: int, potential: Any
+) -> list[Hypothesis]:
+    """The first tier, or none if it is past the fit's limits."""
+    settings = replace(
+        declared.settings,
+        size=size,
+        sample=replace(declared.settings.sample, degenerate=partners, inner_potential=potential),
+    )
     try:
-        hypotheses = Hypotheses(trial, Grid.around(trial.extent, declared.grid.k_max), declared.shells)
-        bases = [each for each in next(hypotheses.tiers()) if hypotheses.allows(each)]
+        hypotheses = Hypotheses(
+            settings, Grid.around(settings.extent, declared.grid.k_max), min(declared.shells, MOST_MAPS)
+        )
+        return [each for each in next(hypotheses.tiers()) if hypotheses.allows(each)]
     except InputError:
-        return ()
-    return (glance(variant(dataset, trial), geometry_of(trial), trial.seed, bases),) if bases else ()
+        return []
 
 
-def fit_cause(dataset: Dataset, trial: Settings, lead: Lead) -> Candidate:
-    dataset = variant(dataset, trial)
+def fit_cause(cleaned: CleanMaps, trial: Settings, lead: Lead) -> Candidate:
+    dataset = dataset_of(cleaned, trial, coarse=True)
     thorough = explore(dataset, lead.geometry, [trial.seed], lead.basis)[0]
     return fit_lead(dataset, geometry_of(trial), min(lead, thorough, key=lambda each: each.misfit))
 

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import call
 from typing import Any, Protocol, TypeVar
 
@@ -38,15 +38,15 @@ class Execution:
     executor: Executor | None = None
     progress: Progress = lambda *_: None
     journal: Journal = field(default_factory=dict[str, Any])
+    prefix: str = ""  # of its names in the journal
 
-    def once(self, name: str, work: Callable[[], T]) -> T:
-        if (done := self.journal.get(name)) is None:
-            self.journal[name] = done = work()
-        return done
+    def named(self, name: str) -> "Execution":
+        """For a further run that shares the journal."""
+        return replace(self, prefix=f"{self.prefix}{name}: ")
 
     def spread(self, name: str, tasks: Sequence[Callable[[], T]]) -> tuple[T, ...]:
         """Independent tasks, from where the journal has them. On an executor they must be picklable."""
-        names = [f"{name} {number}" for number in range(len(tasks))]
+        names = [f"{self.prefix}{name} {number}" for number in range(len(tasks))]
         missing = [
             (key, task) for key, task in zip(names, tasks, strict=True) if self.journal.get(key) is None
         ]

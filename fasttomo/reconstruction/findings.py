@@ -91,7 +91,9 @@ def parity_trials(search: Search, best: Candidate) -> tuple[ParityTrial, ...]:
         else:
             excess = lead.misfit**2 - own.misfit**2
             misfit, margin = (
-                math.sqrt(max(best.residuals.misfit**2 + excess, 0)),
+                best.residuals.misfit * lead.misfit / own.misfit
+                if excess < 0
+                else math.sqrt(best.residuals.misfit**2 + excess),
                 excess / (MODEL_SHARE * own.misfit**2 + 1e-12),
             )
         if lead is not own:

@@ -29,6 +29,11 @@ class Hypotheses:
         """Whether the maps can tell the profile along z, and the lattice can model the sample."""
         return self.settings.is_simple and self.shells > 2
 
+    @property
+    def sizes(self) -> int:
+        """One shell cannot tell the atoms' size, and an unknown inner potential changes it in the same way."""
+        return 1 if self.shells == 1 or self.settings.sample.inner_potential == "auto" else 2
+
     def tiers(self) -> Iterator[list[Hypothesis]]:
         """A later tier is tried only where the earlier ones leave something unexplained.
 
@@ -46,10 +51,7 @@ class Hypotheses:
         for sign in (1, -1) if parity[2] == "even" else (-1, 1):
             symmetries = [each for each in all_symmetries(flips) if each.signs[2] in (0, sign)]
             pi = sign < 0 and MIRRORS[2] not in flips
-            bases = (
-                AtomicBasis(molecule, self.grid, each, min(self.shells, 3), pi)
-                for each in self.sets(symmetries)
-            )
+            bases = (AtomicBasis(molecule, self.grid, each, self.sizes, pi) for each in self.sets(symmetries))
             if tier := [basis for basis in bases if basis.is_possible]:
                 yield self.within_limit(tier)
 
@@ -77,7 +79,7 @@ class Hypotheses:
         return (each for each in choices if max(map(each.count, each)) <= most)
 
     def sheets(self, symmetries: Iterable[Symmetry]) -> list[Hypothesis]:
-        sheets = (Sheet(self.grid, each, min(self.shells, 2)) for each in self.sets(list(symmetries)))
+        sheets = (Sheet(self.grid, each, self.sizes) for each in self.sets(list(symmetries)))
         return [each for each in sheets if each.most_functions <= MAX_FUNCTIONS]
 
     def within_limit(self, tier: Sequence[Hypothesis]) -> list[Hypothesis]:

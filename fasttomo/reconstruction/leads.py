@@ -16,6 +16,7 @@ from fasttomo.reconstruction.dataset import Dataset
 RUNS = 16  # starts of one search
 SAME = 0.08  # E up to which two rough orbitals lie in one basin
 PROMISING = 1.3  # of the least rough misfit: a lead that is further behind cannot win the fit
+BRIGHT_LOBES = 3.0  # Å⁻¹: what lies further out does not tell basins apart
 KEPT = 4
 GLANCES = 4
 
@@ -26,12 +27,18 @@ class Lead:
     geometry: Geometry
     coefficients: np.ndarray
     misfit: float
+    noise: float  # the misfit that counting alone would leave
     votes: int  # runs that led here
     runs: int  # of how many
 
+    @property
+    def excess(self) -> float:
+        return max(self.misfit**2 - self.noise**2, 0) ** 0.5
+
     @cached_property
     def signature(self) -> Signature:
-        return Signature(self.basis, self.coefficients)
+        grid = self.basis.grid
+        return Signature(self.basis, self.coefficients, replace(grid, k_max=min(grid.k_max, BRIGHT_LOBES)))
 
 
 def explore(
@@ -42,15 +49,24 @@ def explore(
     runs: int = RUNS,
     given: np.ndarray | None = None,
     schedule: Schedule = THOROUGH,
+    considered: int | None = None,
 ) -> tuple[Lead, ...]:
     """From random starts, or from the coefficients that are `given`. The best lead comes first."""
     basins = dataset.basins(basis, geometry)
     starts = (
         basins.random_starts(runs, np.random.default_rng(seed)) if given is None else basins.start_from(given)
     )
-    outcomes = basins.run(starts, schedule)
+    outcomes = basins.run(starts, schedule)[:considered]
     leads = [
-        Lead(basis, geometry.with_shares(each.shares), each.coefficients, each.misfit, 1, len(starts))
+        Lead(
+            basis,
+            geometry.with_shares(each.shares),
+            each.coefficients,
+            each.misfit,
+            basins.target.noise,
+            1,
+            len(starts),
+        )
         for each in outcomes
         if each.misfit <= PROMISING * outcomes[0].misfit
     ]
@@ -72,11 +88,17 @@ def distinct(leads: Sequence[Lead]) -> tuple[Lead, ...]:
 
 
 def same_basin(a: Lead, b: Lead) -> bool:
+    """The coefficients settle most cases, but not those of orbitals that may be shifted or inverted."""
     x, y = (each.coefficients / (np.linalg.norm(each.coefficients) or 1) for each in (a, b))
-    return abs(x @ y) > 0.999 or a.signature.distance_to(b.signature) <= SAME
+    if abs(x @ y) > 1 - SAME**2:
+        return True
+    fixed = len(a.basis.symmetries) == 1 and a.basis.symmetries[0].is_centred
+    return not (fixed and abs(x @ y) < 0.5) and a.signature.distance_to(b.signature) <= SAME
 
 
 def glance(dataset: Dataset, geometry: Geometry, seed: int, bases: Sequence[AtomicBasis | Sheet]) -> Lead:
     """The best lead of a few brief runs under each hypothesis, by which to compare geometries."""
-    leads = (explore(dataset, geometry, [seed], basis, GLANCES, schedule=BRIEF)[0] for basis in bases)
+    leads = (
+        explore(dataset, geometry, [seed], basis, GLANCES, schedule=BRIEF, considered=1)[0] for basis in bases
+    )
     return min(leads, key=lambda lead: lead.misfit)

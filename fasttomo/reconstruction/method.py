@@ -1,6 +1,7 @@
 """The default method: search, fit, weigh the evidence, and judge."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from operator import call
 from typing import Any
@@ -34,11 +35,14 @@ from fasttomo.reconstruction.preparation import (
 from fasttomo.reconstruction.result import Result, SearchRecord
 from fasttomo.reconstruction.search import Search, explains_far_more, unexplained
 from fasttomo.reconstruction.settings import Settings
-from fasttomo.reconstruction.shells import shell_problem
-from fasttomo.reconstruction.tuning import hottest_schedule, sparsity_of
+from fasttomo.reconstruction.shells import shell_problem, sparsity_of
 from fasttomo.reconstruction.uncertainty import folds, left_out_residuals, posterior_spread, predicted_without
 
 DIFFERENT = 0.1  # E from which another orbital is a rival
+NO_POTENTIAL = 1.0  # eV
+BRISK = "20*CP+150*DR(0.9)+30*DR(0.7)+CP"  # half as long as the schedule of `search`, and nearly as sure
+GRID_STARTS = 4
+WORTH_DIAGNOSING = 0.012  # a systematic misfit above what the bases leave of any DFT orbital
 MAX_RIVALS = 4
 EXCESS = 0.05  # the share of a fit's power, faded out as unphysical, that calls for a diagnosis
 
@@ -48,6 +52,12 @@ def fitted_method(maps: Maps, settings: Settings, execution: Execution) -> Resul
     grid, dataset = grid_around(cleaned, settings), dataset_of(cleaned, settings)
     search = Search(dataset, geometry_of(settings), Hypotheses(settings, grid, shells_in(dataset)), execution)
     best, record = search.choose(), None
+    if settings.sample.inner_potential == "auto" and best.geometry.inner_potential < NO_POTENTIAL:
+        # Without one, the maps tell the atoms' size as well.
+        without = replace(settings, sample=replace(settings.sample, inner_potential=0))
+        return replace(
+            fitted_method(maps, without, execution.named("without a potential")), settings=settings
+        )
     if isinstance(best.basis, Sheet):
         if search.guess.is_upright and settings.sample.degenerate == 1:
             best, record = with_papers_candidates(search, best, cleaned)
@@ -67,9 +77,8 @@ def with_papers_candidates(
     maps = (cleaned if settings.cleaning.background is not None else with_guessed_backgrounds(cleaned)).maps
     first, grid = search.freed(best).voxels[0], sheet.grid
     problem = shell_problem(maps, grid, best.parity, settings.sparsity or sparsity_of(first, grid.support))
-    schedule = settings.schedule or execution.once("schedule", lambda: hottest_schedule(problem, first))
-    on_grid = GridSearch(problem, schedule, settings, execution)
-    found = on_grid.up_to(settings.starts or RUNS // 2, None)
+    on_grid = GridSearch(problem, settings.schedule or BRISK, settings, execution)
+    found = on_grid.up_to(settings.starts or GRID_STARTS, None)
     given = np.array([sheet.from_voxels(cluster.best.orbital.real) for cluster in found.clusters[:RUNS]])
     return search.improved(best, search.scout([sheet], given)), on_grid.record(found, grid)
 
@@ -84,9 +93,13 @@ def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, clea
     outcomes: list[Any] = list(search.execution.each(call, tasks))
     orbital, spread, *predictions = outcomes
     beside = 0.0 if settings.molecule else overhang(orbital.voxels[0], best.basis.grid)
-    lost_mirror = search.tier > 0 and not settings.molecule
     refuting = refuting_parity(search, chosen)
-    suspect = lost_mirror or unexplained(best.residuals) or beside > OVERHANG or orbital.excess > EXCESS
+    suspect = (
+        search.lost_mirror
+        or unexplained(best.residuals, WORTH_DIAGNOSING)
+        or beside > OVERHANG
+        or orbital.excess > EXCESS
+    )
     whole, shells = (
         Signature(chosen.basis, chosen.coefficients * part) for part in (1, chosen.lead.basis.leading)
     )
@@ -98,7 +111,7 @@ def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, clea
         runs=search.runs_for(chosen),
         rivals=rivals_of(search, chosen),
         refuting=refuting,
-        lost_mirror=lost_mirror,
+        lost_mirror=search.lost_mirror,
         explanations=diagnose(search, chosen, cleaned) if suspect and not refuting else (),
         left_out=left_out_residuals(likelihood, best.fit, predictions),
         spread=spread,

@@ -11,6 +11,7 @@ from fasttomo.measurement.defects import background_level
 from fasttomo.measurement.maps import Maps, count_shells, wavenumber
 from fasttomo.measurement.pixels import WIDEST, stack
 from fasttomo.measurement.substrate import with_substrate
+from fasttomo.model.exact_emission import momenta
 from fasttomo.model.geometry import INNER_POTENTIAL, REFRACTED_LIGHT, TILT, Geometry
 from fasttomo.model.grid import Grid, check_lowpass
 from fasttomo.reconstruction.dataset import Dataset
@@ -57,6 +58,8 @@ def grid_around(cleaned: CleanMaps, settings: Settings) -> Grid:
 def dataset_of(cleaned: CleanMaps, settings: Settings, coarse: bool = False) -> Dataset:
     if settings.cleaning.background is None:
         cleaned = with_guessed_backgrounds(cleaned)
+    if (geometry := geometry_of(settings)).inner_potential:
+        cleaned = replace(cleaned, maps=tuple(refracted(each, geometry) for each in cleaned.maps))
     if settings.is_simple and not coarse:
         pixels = stack(cleaned)
     else:
@@ -66,6 +69,15 @@ def dataset_of(cleaned: CleanMaps, settings: Settings, coarse: bool = False) -> 
     return Dataset(
         pixels, smooth=settings.cleaning.background == "smooth", calibrated=bool(settings.cleaning.flux)
     )
+
+
+def refracted(each: CleanMap, geometry: Geometry) -> CleanMap:
+    """With the light's factor as the inner potential changes it."""
+    if not each.light:
+        return each
+    k = momenta(each.kinetic_energy, each.kx, each.ky)
+    outside = np.where(each.exposure > 0, each.light.factor(*np.moveaxis(k, -1, 0)), 1)
+    return replace(each, exposure=each.exposure * geometry.light_factor(each.light, k) / outside)
 
 
 def with_guessed_backgrounds(cleaned: CleanMaps) -> CleanMaps:

@@ -3,21 +3,27 @@
 A later tier of hypotheses must explain far more than an earlier one to take its place.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 
-from fasttomo.fitting.outliers import DISCOUNTED
+from fasttomo.fitting.basins import BRIEF, THOROUGH
 from fasttomo.fitting.residuals import Residuals
 from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.lattice import Lattice
-from fasttomo.reconstruction.candidates import Candidate, fit_freely, fit_lead, ranked
+from fasttomo.reconstruction.candidates import (
+    Candidate,
+    fit_lead,
+    ranked,
+    without_bands,
+)
 from fasttomo.reconstruction.dataset import Dataset
-from fasttomo.reconstruction.execution import Execution
+from fasttomo.reconstruction.execution import Execution, T
+from fasttomo.reconstruction.free_profile import fit_freely, is_steady
 from fasttomo.reconstruction.grid_search import AGREEING
 from fasttomo.reconstruction.hypotheses import MAX_FUNCTIONS, Hypotheses, Hypothesis
 from fasttomo.reconstruction.leads import PROMISING, RUNS, SAME, Lead, distinct, explore, same_basin
@@ -29,6 +35,7 @@ GREATLY = 0.6  # of the systematic misfit
 # Of the best rough misfit, which a later tier must get below: from the size, and from the atoms. A σ basis
 # holds so many more functions that it mimics a π orbital with any small flaw better than the π basis does.
 WORTH_FITTING = (0.9, 0.6)
+ROUGH = 0.04  # the most misfit beyond noise that the rough search leaves of a right hypothesis
 MOVED = 0.2  # of its width: a geometry that the fit moved further deserves a new search
 
 
@@ -54,59 +61,80 @@ class Search:
     runs: dict[tuple, int] = field(default_factory=dict)
     candidates: list[Candidate] = field(default_factory=list)
     on_lattice: dict[Candidate, Candidate] = field(default_factory=dict)
-    tier: int = 0  # of the best
+    lost_mirror: bool = False  # whether the best orbital lacks one that the settings did not rule out
 
     def __post_init__(self) -> None:
         self.steps = count()
         self.scouted, self.geometry = self.dataset, self.guess  # what the rough search works on
 
     def choose(self) -> Candidate:
-        tiers = self.hypotheses.tiers()
-        best = self.until_agreed(self.best_of(next(tiers)))
-        for number, tier in enumerate(tiers, start=1):
-            if not unexplained(self.freed(best).residuals):
-                break
-            leads, worth = self.scout(tier), WORTH_FITTING[bool(self.hypotheses.settings.molecule)]
-            if leads and leads[0].misfit < worth * self.leads[key_of(best.lead.basis)][0].misfit:
-                allowed = [lead for lead in leads if self.hypotheses.allows(lead.basis)]
-                challenger = simplest(
-                    list(filter(self.is_allowed, self.fit([*self.promising(allowed), leads[0]])))
-                )
+        tiers, from_size = self.hypotheses.tiers(), not self.hypotheses.settings.molecule
+        tier, passed = next(tiers), []
+        # A tier that a later one beats by far in the rough search is not worth fitting.
+        while self.front(tier).excess > ROUGH and (later := next(tiers, None)) is not None:
+            passed.append(later)
+            if (
+                any(map(self.hypotheses.allows, later))
+                and self.front(later).excess < GREATLY * self.front(tier).excess
+            ):
+                tier, passed, self.lost_mirror = later, [], from_size
+        best, tiers = self.until_agreed(self.best_of(tier)), chain(passed, tiers)
+        while unexplained(self.freed(best).residuals) and (later := next(tiers, None)) is not None:
+            leads = self.known(later)
+            if (
+                leads
+                and leads[0].misfit < WORTH_FITTING[not from_size] * self.front([best.lead.basis]).misfit
+            ):
+                challenger = simplest(self.fit_allowed(leads))
                 if challenger and explains_far_more(self.freed(challenger), self.freed(best)):
-                    best, self.tier = self.until_agreed(challenger), number
+                    best, self.lost_mirror = self.until_agreed(challenger), from_size
         return best
 
+    def front(self, tier: Sequence[Hypothesis]) -> Lead:
+        return next(lead for lead in self.known(tier) if self.hypotheses.allows(lead.basis))
+
+    def known(self, bases: Sequence[Hypothesis]) -> list[Lead]:
+        """The leads under these hypotheses, the best first. Those that were never searched are so now."""
+        self.scout([basis for basis in bases if key_of(basis) not in self.leads])
+        keys = dict.fromkeys(map(key_of, bases))
+        return sorted((lead for key in keys for lead in self.leads[key]), key=lambda lead: lead.misfit)
+
     def freed(self, sheet: Candidate) -> Candidate:
-        """The same orbital on the lattice, if the maps hold far more than carbon's shells explain."""
+        """The same orbital on the lattice, if the maps hold more than carbon's shells can explain.
+
+        The sheet puts down to the flux what its shells lack. Where the flux is steady, that will not do.
+        """
         if sheet not in self.on_lattice:
             self.on_lattice[sheet] = sheet
-            fits = Lattice(sheet.basis.grid, sheet.signs).size <= MAX_FUNCTIONS
-            if self.hypotheses.may_free_z and fits and unexplained(sheet.residuals, 0):
-                task = partial(fit_freely, self.dataset, sheet)
-                (free,) = self.execution.spread(f"refining, {next(self.steps)}", [task])
-                self.on_lattice[sheet] = free if explains_far_more(free, sheet) else sheet
+            fits = self.hypotheses.may_free_z and Lattice(sheet.basis.grid, sheet.signs).size <= MAX_FUNCTIONS
+            steady = fits and is_steady(self.dataset, sheet) and sheet.residuals.detectable < WORTH_EXPLAINING
+            if steady or (fits and unexplained(sheet.residuals)):
+                (free,) = self.spread("refining", [partial(fit_freely, self.dataset, sheet)])
+                if explains_far_more(free, sheet) or (
+                    steady
+                    and not unexplained(free.residuals, max(WORTH_EXPLAINING, sheet.residuals.systematic))
+                ):
+                    self.on_lattice[sheet] = free
         return self.on_lattice[sheet]
 
     def best_of(self, tier: Sequence[Hypothesis]) -> Candidate:
-        best = self.fit_allowed(self.scout(tier))
+        best = simplest(self.fit_allowed(self.known(tier)))
+        assert best
         moved = (
             np.abs(best.geometry.values - self.guess.values)[self.guess.free]
             / self.guess.widths[self.guess.free]
         )
         if moved.max(initial=0) > MOVED or not self.dataset.is_even:
-            likelihood = best.likelihood(self.dataset)
-            self.scouted = self.dataset.within(likelihood.image(likelihood.weights) > DISCOUNTED)
+            self.scouted = without_bands(self.dataset, best)
             self.geometry, self.leads, self.runs = best.geometry, {}, {}
             self.candidates = [each for each in self.candidates if best.margin_over(each) < 1]
-            best = ranked([best, self.fit_allowed(self.scout(tier))])[0]
+            best = ranked([best, *self.fit_allowed(self.known(tier))])[0]
         return best
 
-    def fit_allowed(self, leads: Sequence[Lead]) -> Candidate:
-        """The best that has the given parity. One that lacks it is fitted too, if it is ahead."""
+    def fit_allowed(self, leads: Sequence[Lead]) -> list[Candidate]:
+        """Those that have the given parity. One that lacks it is fitted too, if it is ahead."""
         allowed = [lead for lead in leads if self.hypotheses.allows(lead.basis)]
-        return ranked(
-            [each for each in self.fit([*self.promising(allowed), leads[0]]) if self.is_allowed(each)]
-        )[0]
+        return list(filter(self.is_allowed, self.fit([*self.promising(allowed), leads[0]])))
 
     def until_agreed(self, best: Candidate) -> Candidate:
         for _ in range(ROUNDS - 1):
@@ -119,20 +147,33 @@ class Search:
         """The best, after fitting whatever is new and promising among more leads of its hypothesis."""
         return ranked([best, *self.fit(self.promising(leads))])[0]
 
+    def spread(self, stage: str, tasks: Sequence[Callable[[], T]]) -> tuple[T, ...]:
+        """The search is the same every time, so the number of a step names its work in the journal."""
+        return self.execution.spread(f"{stage}, {next(self.steps)}", tasks) if tasks else ()
+
     def scout(self, bases: Sequence[Hypothesis], given: np.ndarray | None = None) -> list[Lead]:
-        """All leads so far under these hypotheses, the best first."""
+        """A further search under each hypothesis. Returns all their leads so far."""
         step, settings = next(self.steps), self.hypotheses.settings
+        schedule = THOROUGH if given is None else BRIEF
         runs = (settings.molecule and settings.starts) or RUNS
         tasks = [
-            partial(explore, self.scouted, self.geometry, [settings.seed, step, number], basis, runs, given)
+            partial(
+                explore,
+                self.scouted,
+                self.geometry,
+                [settings.seed, step, number],
+                basis,
+                runs,
+                given,
+                schedule,
+            )
             for number, basis in enumerate(bases)
         ]
-        for found in self.execution.spread(f"searching, {step}", tasks):
+        for found in self.spread("searching", tasks):
             key = key_of(found[0].basis)
             self.leads[key] = distinct([*self.leads[key], *found]) if key in self.leads else found
             self.runs[key] = self.runs.get(key, 0) + found[0].runs
-        keys = dict.fromkeys(map(key_of, bases))
-        return sorted((lead for key in keys for lead in self.leads[key]), key=lambda lead: lead.misfit)
+        return self.known(bases) if bases else []
 
     def promising(self, leads: Sequence[Lead]) -> list[Lead]:
         return [lead for lead in leads if lead.misfit <= PROMISING * leads[0].misfit][:FINALISTS]
@@ -157,7 +198,7 @@ class Search:
             for lead, old in zip(leads, known, strict=True)
             if not old
         ]
-        fresh = self.execution.spread(f"fitting, {next(self.steps)}", tasks) if tasks else ()
+        fresh = self.spread("fitting", tasks)
         self.candidates += fresh
         return [*filter(None, known), *fresh]
 
@@ -185,7 +226,7 @@ def is_from(candidate: Candidate, lead: Lead) -> bool:
 
 def simplest(candidates: Sequence[Candidate]) -> Candidate | None:
     """The most symmetric of those that the best does not clearly beat."""
-    order = ranked(candidates) if candidates else []
+    order = ranked(candidates)
     return max(
         (each for each in order if order[0].margin_over(each) < 1),
         key=lambda each: each.symmetries,

@@ -9,6 +9,8 @@ from fasttomo.measurement.cleanmap import CleanMap
 from fasttomo.model.grid import Grid, radius
 from fasttomo.solver.problem import Problem, parity_signs
 
+KEPT_DENSITY = 0.995
+
 
 def binned(maps: Sequence[CleanMap], grid: Grid) -> np.ndarray:
     """The sums of signal and of exposure in each voxel, [2, kx, ky, kz]."""
@@ -37,3 +39,9 @@ def shell_problem(maps: Sequence[CleanMap], grid: Grid, parity: Sequence[str], s
             # Parity forces zero on this plane; a voxel's mean there is only the spill from beside it.
             amplitudes[(slice(None),) * axis + (size // 2 if sign < 0 else 0,)] = np.nan
     return Problem(amplitudes, grid.support, sparsity, parity, radius(grid.momenta) <= grid.lowpass)
+
+
+def sparsity_of(orbital: np.ndarray, support: np.ndarray) -> int:
+    """The fewest voxels that hold nearly all of the density on the support."""
+    density = np.cumsum(np.sort(orbital[support] ** 2)[::-1])
+    return int(np.searchsorted(density, KEPT_DENSITY * density[-1])) + 1

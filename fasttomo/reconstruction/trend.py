@@ -14,7 +14,7 @@ from fasttomo.fitting.residuals import residuals_of
 from fasttomo.model.flux import STEADY
 
 # All are rms changes of the log intensity. A quarter of one is the E that it causes.
-ORBITALS = (0.055, 0.012)  # by which DFT orbitals differ from the valence shells: in slope, and in curvature
+ORBITALS = 0.055  # by which DFT orbitals differ from the valence shells
 IMPLAUSIBLE = 0.12  # more than any of them does
 ANGULAR = 0.06  # what the valence shells alone leave for a final state to mimic
 USUAL_FINAL_STATE, FAINT_FINAL_STATE = 0.2, 0.003
@@ -44,8 +44,7 @@ def with_flux_trend(likelihood: Likelihood, fit: Fit, calibrated: bool) -> tuple
     # A final state that varies with angle will vary with energy too.
     plausible = by_chance**2 + scattering**2 + 2 * (not calibrated) * max(seen**2 - IMPLAUSIBLE**2, 0)
     centres, values = fit.centres.copy(), at.effects.copy()
-    shares = plausible / (plausible + np.square(ORBITALS))
-    centres[own] = values[own] = at.effects[own] * shares[: own.stop - own.start]
+    centres[own] = values[own] = at.effects[own] * plausible / (plausible + ORBITALS**2)
     scales = np.where(
         names == "final state", max(scattering, FAINT_FINAL_STATE) / USUAL_FINAL_STATE, fit.scales
     )

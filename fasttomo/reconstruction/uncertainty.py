@@ -1,6 +1,5 @@
 """How well the data pin the best fit down: samples of its posterior, and predictions of left-out maps."""
 
-from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -69,8 +68,7 @@ def folds(likelihood: Likelihood) -> list[np.ndarray]:
 
 def predicted_without(likelihood: Likelihood, fit: Fit, left_out: np.ndarray) -> np.ndarray:
     """The signal of these maps, by a fit that goes on without them. They keep their flux and background."""
-    others = copy(likelihood)
-    others.weights = likelihood.weights * ~left_out[likelihood.seen // likelihood.pixels.counts[0].size]
+    others = likelihood.within(~left_out[:, None, None])
     coefficients = descend(others, fit, whitener(others, fit), steps=25).coefficients
     signal = likelihood.model.predict(fit.parameters._replace(coefficients=coefficients)).signal
     return left_out[:, None, None] * signal

@@ -1,0 +1,251 @@
+"""A seeded challenge of random samples, to calibrate and to test the verdict (needs the `dft` extra).
+
+    python -m tools.challenge [--development] [--runs N] [--jobs N] [--picture FILE]
+
+Each run draws a molecule, an orbital, energies, counts, a field of view, a light, and up to three
+complications, each declared or not. The maps come from tools/samples.py. The development set and the
+reporting set share neither seeds nor molecules.
+"""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+import fasttomo as ft
+from tools import runs, samples
+
+DEVELOPMENT = (
+    *("pentacene", "naphthalene", "tetracene", "pyrene", "perylene", "terphenyl", "phenazine"),
+    *("phenanthrene", "chrysene", "bithiophene", "bent pentacene", "coronene", "sexiphenyl"),
+)
+REPORTING = (
+    *("anthracene", "NTCDA", "TCNQ") * 3,
+    *("triphenylene", "bent tetracene", "bent perylene", "sexithiophene", "magnesium phthalocyanine"),
+)
+PAIRS = {"HOMO": "HOMO-1", "LUMO": "LUMO+1"}
+DEGENERATE = {
+    "coronene": ("HOMO", "LUMO"),
+    "triphenylene": ("HOMO", "LUMO"),
+    "magnesium phthalocyanine": ("LUMO",),
+}
+# What a reason must say to name each complication.
+NAMES = {
+    "domains": "--domains",
+    "tilt": "--tilt",
+    "neighbour": "--degenerate",
+    "partner": "--degenerate",
+    "background": "--background",
+    "inner potential": "--inner-potential",
+    "swapped": "swapped",
+    "final state": "final state",
+    "flux trend": "flux",
+}
+SPOILED = 0.1  # an E
+
+
+@dataclass
+class Draw:
+    """A sample as it is, and as the user declares it."""
+
+    truths: list[ft.Orbital]
+    experiment: samples.Experiment
+    atoms: ft.Molecule | None
+    others: list[ft.Orbital] = field(default_factory=list)  # that leak into the maps
+    sample: dict = field(default_factory=dict)
+    cleaning: dict = field(default_factory=dict)
+    swapped: bool = False
+    undeclared: list[str] = field(default_factory=list)
+
+    def add(
+        self, name: str, declared: bool, random: np.random.Generator, neighbour: Callable[[], ft.Orbital]
+    ) -> None:
+        true, told, off = {}, {}, random.uniform(-3, 3)
+        if name == "domains":
+            angle = random.uniform(20, 40) + random.choice([0, 0, 90])
+            angles = [(0, angle), (-angle / 2, angle / 2), (0, 80), (0, 40, 80)][random.integers(4)]
+            true = {"domains": angles, "shares": tuple(random.uniform(0.3, 1, len(angles)))}
+            told = {"domains": np.add(angles, off)}
+        elif name == "tilt":
+            true = {"tilt": random.uniform(10, 35)}
+            told = {"tilt": true["tilt"] + off, "tilt_axis": "y"}
+        elif name == "background":
+            true = {"dome": random.uniform(0.1, 0.6), "bands": random.choice([0, random.uniform(0.1, 0.4)])}
+            self.cleaning |= {"background": "smooth"} if declared else {}
+        elif name == "inner potential":
+            true, told = {"inner_potential": random.uniform(4, 12)}, {"inner_potential": "auto"}
+        elif name == "final state":
+            true, declared = {"final_state": random.uniform(0.1, 0.3)}, bool(self.atoms)
+        elif name == "flux trend":
+            true, energies = (
+                {"flux_fall": random.uniform(2, 5) ** random.choice([-1, 1])},
+                np.array(self.experiment.energies),
+            )
+            flux = true["flux_fall"] ** -((energies - energies[0]) / max(np.ptp(energies), 1))
+            self.cleaning |= {"flux": flux} if declared else {}
+        elif name == "neighbour":
+            other, declared = neighbour(), False
+            self.others = [replace(other, values=other.values * random.uniform(0.2, 0.6) ** 0.5)]
+        elif name == "swapped":
+            self.swapped, declared = True, False
+        self.experiment = replace(self.experiment, **true)
+        self.sample |= told if declared else {}
+        self.undeclared += [name] * (not declared)
+
+    def options(self) -> dict:
+        experiment, atoms = self.experiment, ft.Molecule(self.truths[0].numbers, self.truths[0].positions)
+        light = None if experiment.light == "none" else ft.Light(experiment.light, experiment.incidence)
+        cleaning = ft.Cleaning(
+            light, molecule_azimuth=90 if self.swapped and self.atoms else None, **self.cleaning
+        )
+        options = {"sample": ft.Sample(**self.sample), "cleaning": cleaning}
+        if self.atoms:
+            return options | {"molecule": atoms}
+        # Whoever knows the size of a molecule knows which mirrors it has.
+        parity = ["auto" if flip in atoms.flips else "none" for flip in ((-1, 1, 1), (1, -1, 1))]
+        size = np.round(atoms.extent[:2], 1)[:: -1 if self.swapped else 1]
+        return options | {"size": size, "parity": [*parity, "odd"]}
+
+
+def draw(
+    random: np.random.Generator, names: Sequence[str], orbital: Callable[[str, str], ft.Orbital]
+) -> Draw:
+    name, level = random.choice(names), random.choice(list(PAIRS))
+    truth, count = orbital(name, level), random.integers(1, 14)
+    energies = (
+        np.linspace(random.uniform(12, 25), random.uniform(45, 70), count)
+        if count > 1
+        else [random.uniform(25, 45)]
+    )
+    experiment = samples.Experiment(
+        tuple(np.round(energies, 1).tolist()),
+        counts=10 ** random.uniform(2, 3.7),
+        background=random.uniform(2, 30),
+        jitter=random.uniform(0.03, 0.2),
+        blur=random.uniform(0.02, 0.05),
+        view=random.uniform(2.0, 3.0),
+        pixel=random.uniform(0.04, 0.07),
+        light=random.choice(["p", "p", "toroid", "none"]),
+        incidence=random.uniform(40, 70),
+    )
+    drawn = Draw(
+        [truth], experiment, ft.Molecule(truth.numbers, truth.positions) if random.random() < 0.5 else None
+    )
+    kinds = ["domains", "tilt", "background", "inner potential", "final state", "flux trend"]
+    if level in DEGENERATE.get(name, ()):
+        drawn.truths.append(orbital(name, PAIRS[level]))
+        drawn.sample, drawn.undeclared = (
+            ({"degenerate": 2}, []) if random.random() < 0.6 else ({}, ["partner"])
+        )
+    elif name not in DEGENERATE:
+        length = np.ptp(truth.positions, axis=0)
+        kinds += ["neighbour", *["swapped"] * bool(length[1] > 1.5 * length[0])]
+    for kind in random.choice(kinds, random.choice(4, p=[0.2, 0.45, 0.25, 0.1]), replace=False):
+        drawn.add(str(kind), random.random() < 0.55, random, partial(orbital, name, "HOMO-1"))
+    return drawn
+
+
+def run(
+    seed: int,
+    names: Sequence[str],
+    threads: int | None,
+    orbital: Callable[[str, str], ft.Orbital] = runs.dft_orbital,
+) -> dict:
+    drawn = draw(np.random.default_rng(seed), names, orbital)
+    maps = samples.measure([*drawn.truths, *drawn.others], drawn.experiment, seed)
+    facts = {
+        "undeclared": drawn.undeclared,
+        "has_atoms": bool(drawn.atoms),
+        "declared": [*drawn.sample, *drawn.cleaning],
+    }
+    formula = ft.Molecule(drawn.truths[0].numbers, drawn.truths[0].positions).formula
+    return runs.outcome(maps, drawn.truths, threads, **drawn.options()) | facts | {"formula": formula}
+
+
+def scores(rows: list[dict]) -> dict[str, str]:
+    def share(group: list[dict], test: Callable[[dict], object]) -> str:
+        count = sum(bool(test(row)) for row in group)
+        return f"{count} of {len(group)}" + f" ({count / max(len(group), 1):.0%})" * bool(count)
+
+    def says(row: dict, words: str) -> bool:
+        return row["verdict"] != "reliable" and bool(re.search(words, " ".join(row["reasons"][:2])))
+
+    good = [row for row in rows if row["error"] < 0.06]
+    spoiled = [row for row in rows if len(row["undeclared"]) == 1 and row["error"] > SPOILED]
+    sized = [row for row in rows if not row["has_atoms"] and "swapped" not in row["undeclared"]]
+    high = [row for row in rows if max(row["energies"]) >= 50]
+    return {
+        "`reliable`, of runs with E > 0.15": share(
+            [r for r in rows if r["error"] > 0.15], lambda r: r["verdict"] == "reliable"
+        ),
+        "the bound covers the true E": share(rows, lambda row: row["error"] <= row["error_bound"]),
+        "median of bound / true E": f"{np.median([row['error_bound'] / row['error'] for row in rows]):.2f}",
+        "`reliable`, of runs with E < 0.06": share(good, lambda row: row["verdict"] == "reliable"),
+        "`inconsistent`, of those with all declared": share(
+            [r for r in good if not r["undeclared"]], lambda r: r["verdict"] == "inconsistent"
+        ),
+        "most power beyond the highest shell, from 50 eV": f"{max((row['beyond'] for row in high), default=0):.1%}",
+        "a single undeclared complication is named, if E > 0.1": share(
+            spoiled, lambda row: says(row, NAMES[row["undeclared"][0]])
+        ),
+        "a right size is blamed": share(sized, lambda row: says(row, "too small|lengths are swapped")),
+        "E with all declared: median / worst": runs.typical_and_worst(
+            [r for r in rows if not r["undeclared"]], "error"
+        ),
+        "seconds: median / worst": runs.typical_and_worst(rows, "seconds", 1),
+    }
+
+
+def save_picture(path: str, rows: list[dict]) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(6, 5), layout="constrained")
+    panel = figure.subplots()
+    for verdict, colour in zip(runs.VERDICTS, ("#0072b2", "#e69f00", "#cc79a7"), strict=True):
+        for atoms, marker in ((True, "o"), (False, "x")):
+            own = [
+                (r["error"], r["error_bound"])
+                for r in rows
+                if (r["verdict"], r["has_atoms"]) == (verdict, atoms)
+            ]
+            label = f"{verdict}, {'atoms' if atoms else 'size'}"
+            panel.scatter(*np.reshape(own, (-1, 2)).T, 16, colour, marker=marker, linewidths=1, label=label)
+    panel.plot([0.004, 0.8], [0.004, 0.8], color="0.5", linewidth=0.8)
+    panel.set(
+        xscale="log",
+        yscale="log",
+        xlabel="true E (simulated samples)",
+        ylabel="error bound",
+        xlim=(0.004, 0.8),
+        ylim=(0.01, 0.8),
+    )
+    panel.legend(loc="lower right", fontsize=8, frameon=False)
+    figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    parser = runs.parser_for(__doc__)
+    parser.add_argument(
+        "--development", action="store_true", help="the set that the verdict was calibrated on"
+    )
+    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--picture", help="draw the bound against the true error into this file")
+    arguments = parser.parse_args()
+    first, names = (0, DEVELOPMENT) if arguments.development else (10**6, REPORTING)
+    cases = {f"seed {seed}": partial(run, seed, names) for seed in range(first, first + arguments.runs)}
+    rows = list(runs.rows_of("challenge", cases, arguments))
+    groups = [
+        scores(group)
+        for group in (rows, *([r for r in rows if r["has_atoms"] == has] for has in (True, False)))
+        if group
+    ]
+    table = [[name, *(group[name] for group in groups)] for name in groups[0]]
+    print("", runs.markdown(["", "all", "with atoms", "from the size"], table), sep="\n")
+    if arguments.picture:
+        save_picture(arguments.picture, rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,87 @@
+"""Running many reconstructions side by side, with each one's row kept so that a run can be continued."""
+
+import argparse
+import json
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+import fasttomo as ft
+from tools import molecules
+
+ROOT = Path(__file__).resolve().parent.parent
+VERDICTS = ("reliable", "ambiguous", "inconsistent")
+
+
+def parser_for(description: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("--only", default="", help="run the cases that have this in their name")
+    parser.add_argument("--jobs", type=int, default=1, help="runs at a time; if several, each has one thread")
+    parser.add_argument(
+        "--data", type=Path, default=ROOT.parent / "shared" / "data", help="kMap's and sed's files"
+    )
+    return parser
+
+
+@cache
+def dft_orbital(molecule: str, level: str) -> ft.Orbital:
+    arrays = molecules.load(molecule)
+    orbital = ft.Orbital.centred(arrays[level], molecules.SPACING)
+    return replace(orbital, numbers=arrays["numbers"], positions=arrays["positions"])
+
+
+def outcome(maps: ft.Maps, truths: Sequence[ft.Orbital], threads: int | None, **options) -> dict:
+    """The summary of a reconstruction, with its time, its true error, and its power beyond the highest shell."""
+    began = time.perf_counter()
+    result = ft.reconstruct(maps, threads=threads, **options)
+    seconds = time.perf_counter() - began
+    power = np.abs(np.fft.fftn(result.orbital.values)) ** 2
+    ks = np.meshgrid(
+        *(2 * np.pi * np.fft.fftfreq(n, result.orbital.axes[0, 0]) for n in power.shape), indexing="ij"
+    )
+    beyond = power[np.linalg.norm(ks, axis=0) > result.k_max].sum() / power.sum()
+    error = max(ft.compare(result, truth) for truth in truths)
+    return result.summary() | {"seconds": seconds, "error": error, "beyond": float(beyond)}
+
+
+def kept(folder: Path, threads: int | None, case: tuple[str, Callable[[int | None], dict]]) -> dict:
+    name, run = case
+    path = folder / f"{name}.json".replace(":", "")
+    if not path.exists():
+        warnings.simplefilter("ignore", ft.DataWarning)
+        path.write_text(json.dumps(run(threads)))
+    return json.loads(path.read_text()) | {"name": name}
+
+
+def rows_of(
+    folder: str, cases: dict[str, Callable[[int | None], dict]], arguments: argparse.Namespace
+) -> Iterator[dict]:
+    """Rows are kept in build/`folder`. Delete that after changing the package."""
+    (ROOT / "build" / folder).mkdir(parents=True, exist_ok=True)
+    work = partial(kept, ROOT / "build" / folder, 1 if arguments.jobs > 1 else None)
+    with ProcessPoolExecutor(arguments.jobs) as pool:
+        for row in pool.map(work, [case for case in cases.items() if arguments.only in case[0]]):
+            bound = f"≤ {row['error_bound']:.3f}"
+            print(
+                f"{row['name']:76} E = {row['error']:.3f} {bound} {row['verdict']:12} {row['seconds']:4.1f} s",
+                flush=True,
+            )
+            yield row
+
+
+def typical_and_worst(rows: list[dict], key: str, digits: int = 3) -> str:
+    values = [row[key] for row in rows if key in row]
+    return f"{median(values):.{digits}f} / {max(values):.{digits}f}" if values else ""
+
+
+def markdown(head: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in (head, ["---"] * len(head), *rows))

@@ -1,0 +1,205 @@
+"""Accuracy on the standard maps of real samples, one complication at a time (needs the `dft` extra).
+
+    python -m tools.standard [--development] [--only TEXT] [--jobs N] [--data FOLDER]
+
+Declared angles are 5° off where the atoms are known. The molecules are the held-out ones, unless
+--development is given.
+"""
+
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+
+import fasttomo as ft
+from tools import runs, samples
+
+LIGHT = ft.Light("p", 68)
+LEVELS = ("HOMO", "LUMO")
+MOLECULES = {
+    "held out": {
+        "flat": ("anthracene", "NTCDA", "TCNQ"),
+        "large": ("sexithiophene HOMO", "sexithiophene LUMO", "magnesium phthalocyanine HOMO"),
+        "pairs": (
+            "triphenylene HOMO+HOMO-1",
+            "triphenylene LUMO+LUMO+1",
+            "magnesium phthalocyanine LUMO+LUMO+1",
+        ),
+        "bent": ("bent tetracene", "bent perylene"),
+    },
+    "development": {
+        "flat": ("pentacene", "phenazine", "perylene", "terphenyl"),
+        "large": ("sexiphenyl HOMO", "sexiphenyl LUMO", "zinc phthalocyanine HOMO"),
+        "pairs": ("coronene HOMO+HOMO-1", "coronene LUMO+LUMO+1", "zinc phthalocyanine LUMO+LUMO+1"),
+        "bent": ("bent pentacene",),
+        "skew": ("picene", "chrysene", "phenanthrene", "bithiophene"),
+    },
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    name: str
+    target: float
+    experiment: dict = field(default_factory=dict)
+    sample: dict = field(default_factory=dict)
+    molecules: str = "flat"
+    smooth: bool = False
+
+    @property
+    def has_atoms(self) -> bool:
+        return self.name.startswith("atoms")
+
+
+SUBSTRATE = {"bands": 0.35, "dome": 0.3}
+TWO, THREE = {"domains": (-38, 38), "shares": (0.6, 0.4)}, {"domains": (0, 60, 120)}
+EVERYTHING = {"domains": (0, 50), "tilt": 4, "inner_potential": "auto"}
+ROWS = [
+    Row("atoms: one orientation", 0.04),
+    Row("atoms: one orientation, low symmetry", 0.04, molecules="skew"),
+    Row("atoms: large molecules", 0.06, molecules="large"),
+    Row("atoms: two domains", 0.05, TWO, {"domains": (-33, 43)}),
+    Row(
+        "atoms: a second domain with 12 %",
+        0.05,
+        {"domains": (0, 90), "shares": (0.88, 0.12)},
+        {"domains": (0, 85)},
+    ),
+    Row("atoms: three domains", 0.05, THREE, {"domains": (5, 55, 125)}),
+    Row("atoms: large, two domains", 0.05, {"domains": (0, 35)}, {"domains": (-5, 40)}, "large"),
+    Row("atoms: tilted by ±24°", 0.05, {"tilt": 24}, {"tilt": 19, "tilt_axis": "y"}),
+    Row("atoms: one map", 0.08, {"energies": (30,)}),
+    Row("atoms: large, one map", 0.08, {"energies": (30,)}, molecules="large"),
+    Row("atoms: final state", 0.05, {"final_state": 0.25}),
+    Row("atoms: flux falling fivefold", 0.05, {"flux_fall": 5}),
+    Row("atoms: inner potential, auto", 0.05, {"inner_potential": 9}, {"inner_potential": "auto"}),
+    Row("atoms: a degenerate pair", 0.06, {}, {"degenerate": 2}, "pairs"),
+    Row("atoms: bent", 0.06, molecules="bent"),
+    Row("atoms: substrate, as smooth", 0.07, SUBSTRATE, smooth=True),
+    Row("atoms: substrate, with its maps", 0.07, SUBSTRATE, {"substrate": True}),
+    Row(
+        "atoms: domains, substrate and final state",
+        0.07,
+        TWO | SUBSTRATE | {"final_state": 0.25},
+        {"domains": (-33, 43)},
+        smooth=True,
+    ),
+    Row("atoms: σ orbital", 0.08, {"view": 3.3}, molecules="sigma"),
+    Row("atoms: four effects allowed, and absent", 0.05, {}, EVERYTHING, smooth=True),
+    Row("size: one orientation", 0.06),
+    Row("size: one map", 0.12, {"energies": (30,)}),
+    Row("size: large, one map", 0.12, {"energies": (30,)}, molecules="large"),
+    Row("size: two domains", 0.08, TWO, {"domains": (-38, 38)}),
+    Row("size: three domains", 0.08, THREE, THREE),
+    Row("size: tilted by ±24°", 0.08, {"tilt": 24}, {"tilt": 24, "tilt_axis": "y"}),
+    Row("size: substrate, as smooth", 0.12, SUBSTRATE, smooth=True),
+    Row("size: substrate, with its maps", 0.12, SUBSTRATE, {"substrate": True}),
+    Row("size: two peaks one width apart", 0.06, {"peaks": True}),
+]
+
+
+def subjects(group: dict[str, tuple[str, ...]], kind: str) -> Iterator[tuple[str, list[str]]]:
+    for entry in group.get("flat" if kind == "sigma" else kind, ()):
+        if kind in ("large", "pairs"):
+            molecule, levels = entry.rsplit(" ", 1)
+            yield molecule, levels.split("+", 1)
+        else:
+            yield from ((entry, [level]) for level in (["sigma"] if kind == "sigma" else LEVELS))
+
+
+def run(row: Row, molecule: str, levels: list[str], threads: int | None) -> dict:
+    truths, seed = (
+        [runs.dft_orbital(molecule, level) for level in levels],
+        zlib.crc32(f"{molecule} {levels}".encode()),
+    )
+    experiment = samples.Experiment(**{key: value for key, value in row.experiment.items() if key != "peaks"})
+    if "peaks" in row.experiment:
+        spectra = samples.measure_spectra([truths[0], runs.dft_orbital(molecule, "HOMO-1")], experiment, seed)
+        maps = ft.read_maps(spectra, energies=experiment.energies, binding_energy=1.25, peaks=(1.25, 1.55))
+    else:
+        maps = samples.measure(truths, experiment, seed)
+    sample = row.sample | (
+        {"substrate": samples.measure_substrate(experiment, seed)} if "substrate" in row.sample else {}
+    )
+    atoms = ft.Molecule(truths[0].numbers, truths[0].positions)
+    known = {"molecule": atoms} if row.has_atoms else {"size": np.round(atoms.extent[:2], 1)}
+    cleaning = ft.Cleaning(LIGHT, "smooth" if row.smooth else None)
+    return runs.outcome(maps, truths, threads, sample=ft.Sample(**sample), cleaning=cleaning, **known)
+
+
+def run_file(data: Path, maps: str, cube: str, atoms: str, options: dict, threads: int | None) -> dict:
+    truth, molecule = ft.read_cube(data / "orbitals" / cube), ft.read_molecule(data / "orbitals" / atoms)
+    return runs.outcome(ft.read_maps(data / "maps" / maps), [truth], threads, molecule=molecule, **options)
+
+
+def file_cases(data: Path) -> Iterator[tuple[str, float, partial]]:
+    pentacene, ptcda = ("pentacene_HOMO.cube", "pentacene.xyz"), ("PTCDA_C.cube", "ptcda.xyz")
+    kmap = {"cleaning": ft.Cleaning(replace(LIGHT, damping="auto"))}
+    film = {
+        "cleaning": ft.Cleaning(ft.Light("toroid", 40), "smooth", molecule_azimuth=90),
+        "sample": ft.Sample(tilt=26),
+    }
+    for name, target, maps, known, options in [
+        (
+            "kMap's tilted pentacene",
+            0.05,
+            "kmap_pentacene_tilted.npz",
+            pentacene,
+            kmap | {"sample": ft.Sample(tilt=27)},
+        ),
+        (
+            "kMap's PTCDA domains",
+            0.05,
+            "kmap_ptcda_domains.npz",
+            ptcda,
+            kmap | {"sample": ft.Sample((5, -60))},
+        ),
+        *(
+            (f"measured {number}{text}", 0.3, f"measured_{number}.hdf5", pentacene, film | {"parity": parity})
+            for text, parity in (("", "odd,even,odd"), (", parity free", None))
+            for number in (3271, 3254)
+        ),
+    ]:
+        yield f"{name} - file", target, partial(run_file, data, maps, *known, options)
+
+
+def main() -> None:
+    parser = runs.parser_for(__doc__)
+    parser.add_argument(
+        "--development", action="store_true", help="the molecules that the defaults were chosen on"
+    )
+    arguments = parser.parse_args()
+    group = MOLECULES["development" if arguments.development else "held out"]
+    cases = [
+        (f"{row.name} - {molecule} {'+'.join(levels)}", row.target, partial(run, row, molecule, levels))
+        for row in ROWS
+        for molecule, levels in subjects(group, row.molecules)
+    ]
+    cases += list(file_cases(arguments.data)) if arguments.data.is_dir() else []
+    targets = {name: target for name, target, _ in cases}
+    rows, table = list(runs.rows_of("standard", {name: work for name, _, work in cases}, arguments)), []
+    for name, members in groupby(rows, lambda row: row["name"].partition(" - ")[0]):
+        group_rows = list(members)
+        reliable = sum(row["verdict"] == "reliable" for row in group_rows)
+        figures = (
+            runs.typical_and_worst(group_rows, "error"),
+            reliable,
+            runs.typical_and_worst(group_rows, "seconds", 1),
+        )
+        table.append([name, len(group_rows), targets[group_rows[0]["name"]], *figures])
+    print(
+        "",
+        runs.markdown(["maps", "runs", "target", "E: median / worst", "reliable", "seconds"], table),
+        sep="\n",
+    )
+    for row in rows:
+        if row["error"] > targets[row["name"]]:
+            print(f"Missed: {row['name']}: E = {row['error']:.3f}, {row['verdict']}.")
+
+
+if __name__ == "__main__":
+    main()
