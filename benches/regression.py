@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 FACTOR = 1.25  # a smaller change is within the noise of a shared machine
-SMALLEST = r"^(?!.*, (96|128)\))"  # of the grids that a benchmark has
+SMALLEST = r"^(?!.*(, (96|128)\)|Size.*\((1|2)\)|cold))"  # of the cases that a benchmark has
 
 
 def asv(*words: str) -> int:

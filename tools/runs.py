@@ -39,18 +39,21 @@ def dft_orbital(molecule: str, level: str) -> ft.Orbital:
     return replace(orbital, numbers=arrays["numbers"], positions=arrays["positions"])
 
 
+def power_beyond(result: ft.Result) -> float:
+    power = np.abs(np.fft.fftn(result.orbital.values)) ** 2
+    ks = np.meshgrid(
+        *(2 * np.pi * np.fft.fftfreq(n, result.orbital.axes[0, 0]) for n in power.shape), indexing="ij"
+    )
+    return float(power[np.linalg.norm(ks, axis=0) > result.k_max].sum() / power.sum())
+
+
 def outcome(maps: ft.Maps, truths: Sequence[ft.Orbital], threads: int | None, **options) -> dict:
     """The summary of a reconstruction, with its time, its true error, and its power beyond the highest shell."""
     began = time.perf_counter()
     result = ft.reconstruct(maps, threads=threads, **options)
     seconds = time.perf_counter() - began
-    power = np.abs(np.fft.fftn(result.orbital.values)) ** 2
-    ks = np.meshgrid(
-        *(2 * np.pi * np.fft.fftfreq(n, result.orbital.axes[0, 0]) for n in power.shape), indexing="ij"
-    )
-    beyond = power[np.linalg.norm(ks, axis=0) > result.k_max].sum() / power.sum()
     error = max(ft.compare(result, truth) for truth in truths)
-    return result.summary() | {"seconds": seconds, "error": error, "beyond": float(beyond)}
+    return result.summary() | {"seconds": seconds, "error": error, "beyond": power_beyond(result)}
 
 
 def kept(folder: Path, threads: int | None, case: tuple[str, Callable[[int | None], dict]]) -> dict:

@@ -1,33 +1,23 @@
-"""Accuracy and verdicts on simulated maps of DFT orbitals, beside the paper's plain method.
+"""Accuracy from the size alone, on simulated maps of one orientation, beside the paper's plain method.
 
-    python -m tools.suite [--only TEXT] [--data FOLDER]      (needs the `dft` extra)
+    python -m tools.suite [--only TEXT] [--jobs N] [--data FOLDER]      (needs the `dft` extra)
 
-Every run is given the size and the light alone, but for the controls, which are given something wrong. Rows
-are kept in build/suite, so a run can be continued; delete that folder after changing the package.
+Every run is given the size and the light alone, but for the controls, which are given something wrong.
 """
 
-import argparse
-import json
-import time
-import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import groupby
 from pathlib import Path
-from statistics import median
 
 import numpy as np
 
 import fasttomo as ft
-from tools import molecules
+from tools import molecules, runs
 
-ROOT = Path(__file__).resolve().parent.parent
-ROWS = ROOT / "build" / "suite"
 P_LIGHT = ft.Light("p", incidence=68, azimuth=0)
 TEN = np.linspace(12, 66, 10)
-VERDICTS = ("reliable", "ambiguous", "inconsistent")
 OPPOSITE = {"even": "odd", "odd": "even"}
 
 
@@ -65,13 +55,7 @@ def subject_of(name: str, orbital: ft.Orbital) -> Subject:
 
 def computed_subjects() -> Iterator[Subject]:
     for name, skeleton in molecules.MOLECULES.items():
-        molecule = molecules.load(name)
-        for level in skeleton.levels:
-            orbital = ft.Orbital.centred(molecule[level], molecules.SPACING)
-            yield subject_of(
-                f"{name} {level}",
-                replace(orbital, numbers=molecule["numbers"], positions=molecule["positions"]),
-            )
+        yield from (subject_of(f"{name} {level}", runs.dft_orbital(name, level)) for level in skeleton.levels)
 
 
 def noisy(subject: Subject, counts: float = 400) -> ft.Maps:
@@ -79,13 +63,13 @@ def noisy(subject: Subject, counts: float = 400) -> ft.Maps:
     return ft.simulate(subject.orbital, TEN, light=P_LIGHT, seed=zlib.crc32(subject.name.encode()), **flaws)
 
 
-def shuffled(maps: ft.Maps) -> ft.Maps:
+def shuffled(make: Callable[[], ft.Maps]) -> ft.Maps:
     def mixed(each: ft.Map) -> ft.Map:
         image, known = each.intensity.copy(), np.isfinite(each.intensity)
         image[known] = np.random.default_rng(0).permutation(image[known])
         return replace(each, intensity=image)
 
-    return ft.Maps(map(mixed, maps))
+    return ft.Maps(map(mixed, make()))
 
 
 def simulated_cases(subject: Subject, with_controls: bool) -> Iterator[Case]:
@@ -107,7 +91,7 @@ def simulated_cases(subject: Subject, with_controls: bool) -> Iterator[Case]:
         parity = [OPPOSITE[word] if i == axis else word for i, word in enumerate(subject.parity)]
         yield Case(f"control: wrong {name} parity", None, subject, counted, lit | {"parity": parity})
     yield Case("control: half the size", None, subject, counted, lit | {"size": np.array(subject.size) / 2})
-    yield Case("control: shuffled pixels", None, subject, lambda: shuffled(counted()), lit)
+    yield Case("control: shuffled pixels", None, subject, partial(shuffled, counted), lit)
     yield Case("control: light not given", None, subject, counted)
 
 
@@ -130,86 +114,39 @@ def all_cases(data: Path) -> Iterator[Case]:
         yield Case(name, target, subject, partial(ft.read_maps, data / "maps" / name, **reading))
 
 
-def row_of(case: Case) -> dict:
-    path = ROWS / f"{case.data} - {case.subject.name}.json".replace(":", "")
-    if not path.exists():
-        maps, options = case.maps(), {"size": case.subject.size} | case.options
-        began = time.perf_counter()
-        result = ft.reconstruct(maps, **options)
-        row = result.summary() | {"seconds": time.perf_counter() - began}
-        row["error"] = ft.compare(result, case.subject.orbital)
-        if not case.data.startswith("control"):
-            # The plain method cannot find a missing mirror, so it is told the parity.
-            plain = ft.reconstruct(maps, plain=True, parity=case.subject.parity, **options)
-            row["plain_error"] = ft.compare(plain, case.subject.orbital)
-        path.write_text(json.dumps(row))
-    return json.loads(path.read_text()) | {
-        "data": case.data,
-        "target": case.target,
-        "name": case.subject.name,
-    }
-
-
-def table(rows: list[dict]) -> Iterator[str]:
-    def typical_and_worst(group: list[dict], key: str) -> str:
-        values = [row[key] for row in group if key in row]
-        return f"{median(values):.3f} / {max(values):.3f}" if values else ""
-
-    yield f"| data | runs | target | E: median / worst | plain E | {' | '.join(VERDICTS)} | median s |"
-    yield "|---" * 9 + "|"
-    order = list(
-        dict.fromkeys(
-            row["data"] for row in sorted(rows, key=lambda row: (not row["target"], "control" in row["data"]))
-        )
-    )
-    for data, members in groupby(
-        sorted(rows, key=lambda row: order.index(row["data"])), lambda row: row["data"]
-    ):
-        group = list(members)
-        verdicts = [sum(row["verdict"] == word for row in group) for word in VERDICTS]
-        errors = [typical_and_worst(group, key) for key in ("error", "plain_error")]
-        cells = [
-            data,
-            len(group),
-            group[0]["target"] or "",
-            *errors,
-            *verdicts,
-            round(median(row["seconds"] for row in group)),
-        ]
-        yield "| " + " | ".join(map(str, cells)) + " |"
-
-    groups = {
-        "runs with E < 0.05": [row for row in rows if row["error"] < 0.05 and "control" not in row["data"]],
-        "runs with E > 0.2": [row for row in rows if row["error"] > 0.2],
-        "controls": [row for row in rows if "control" in row["data"]],
-    }
-    yield ""
-    for name, group in groups.items():
-        yield f"Called reliable: {sum(row['verdict'] == 'reliable' for row in group)} of {len(group)} {name}."
-    for row in rows:
-        if row["error"] > (row["target"] or np.inf):
-            yield f"Missed: {row['name']}, {row['data']}: E = {row['error']:.3f}, {row['verdict']}."
+def run(case: Case, threads: int | None) -> dict:
+    truth, options = case.subject.orbital, {"size": case.subject.size} | case.options
+    row = runs.outcome(maps := case.maps(), [truth], threads, **options)
+    if case.target:
+        # The plain method cannot find a missing mirror, so it is told the parity.
+        plain = ft.reconstruct(maps, plain=True, parity=case.subject.parity, threads=threads, **options)
+        row["plain_error"] = ft.compare(plain, truth)
+    return row
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    arguments = runs.parser_for(__doc__).parse_args()
+    cases = {f"{case.data} - {case.subject.name}": case for case in all_cases(arguments.data)}
+    rows = list(runs.rows_of("suite", {name: partial(run, case) for name, case in cases.items()}, arguments))
+    groups: dict[str, list[dict]] = {}
+    for row in sorted(rows, key=lambda row: (not cases[row["name"]].target, "control" in row["name"])):
+        groups.setdefault(cases[row["name"]].data, []).append(row)
+    table = [
+        [
+            *(data, len(group), cases[group[0]["name"]].target or ""),
+            *(runs.typical_and_worst(group, key) for key in ("error", "plain_error")),
+            *(sum(row["verdict"] == word for row in group) for word in runs.VERDICTS),
+        ]
+        for data, group in groups.items()
+    ]
+    print(
+        "",
+        runs.markdown(["data", "runs", "target", "E: median / worst", "plain E", *runs.VERDICTS], table),
+        sep="\n",
     )
-    parser.add_argument("--only", default="", help="run the cases whose data or orbital has this in its name")
-    parser.add_argument(
-        "--data", type=Path, default=ROOT.parent / "shared" / "data", help="kMap's and sed's files"
-    )
-    arguments = parser.parse_args()
-    ROWS.mkdir(parents=True, exist_ok=True)
-    warnings.simplefilter("ignore", ft.DataWarning)
-    rows = []
-    for case in all_cases(arguments.data):
-        if arguments.only in f"{case.data} {case.subject.name}":
-            rows.append(row := row_of(case))
-            print(
-                f"{case.subject.name:20} {case.data:38} E = {row['error']:.3f}  {row['verdict']}", flush=True
-            )
-    print("", *table(rows), sep="\n")
+    for row in rows:
+        if row["error"] > (cases[row["name"]].target or np.inf):
+            print(f"Missed: {row['name']}: E = {row['error']:.3f}, {row['verdict']}.")
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """The `fasttomo` command: its subcommands, and how failures reach the user."""
 
+import gc
 import io
 import logging
 import sys
@@ -40,9 +41,11 @@ def main(arguments: list[str] | None = None) -> int:
     logger = logging.getLogger("fasttomo")
     logger.addHandler(notices)
     logger.setLevel(logging.INFO)
+    thresholds = gc.get_threshold()
+    gc.set_threshold(100_000)  # importing Numba and SciPy would set off a second of needless collections
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: click.echo(f"warning: {message}", err=True)
+            warnings.showwarning = show_warning
             return fasttomo.main(arguments, prog_name="fasttomo", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
@@ -55,6 +58,11 @@ def main(arguments: list[str] | None = None) -> int:
         return 1
     finally:
         logger.removeHandler(notices)
+        gc.set_threshold(*thresholds)
+
+
+def show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    click.echo(f"warning: {message}", err=True)
 
 
 def explain(error: BaseException) -> str:
@@ -62,6 +70,4 @@ def explain(error: BaseException) -> str:
         return f"{error.filename}: {error.strerror}"
     if isinstance(error, MemoryError):
         return "not enough memory. Use a smaller grid or fewer threads."
-    if isinstance(error, BrokenExecutor):
-        return f"{error} Check the scheduler and its workers, then go on with --resume."
     return str(error)

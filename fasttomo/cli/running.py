@@ -5,7 +5,7 @@ from __future__ import annotations
 import shlex
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -24,14 +24,16 @@ HOW_IT_RUNS = ("threads", "scheduler", "resume", "force", "as_json")  # flags th
 CONNECTING_SECONDS = 30
 
 
-def reconstruct_files(context: click.Context, executor: Executor | None) -> tuple[Result, bool]:
+def reconstruct_files(
+    context: click.Context, executor: Executor | None, quiet: bool = False
+) -> tuple[Result, bool]:
     """Do what the parsed `reconstruct` command asks. Returns the result, and whether it was there already."""
     from fasttomo.io.atomic import check_writable
     from fasttomo.io.checkpoint import Checkpoint, identity_of
     from fasttomo.io.geometry import read_molecule
     from fasttomo.io.result import write_result
-    from fasttomo.reconstruction.api import run, thread_count
-    from fasttomo.reconstruction.execution import Execution
+    from fasttomo.reconstruction.api import run
+    from fasttomo.reconstruction.execution import Execution, thread_count
     from fasttomo.reconstruction.settings import Settings
 
     options = dict(context.params)
@@ -73,7 +75,7 @@ def reconstruct_files(context: click.Context, executor: Executor | None) -> tupl
             return earlier, True
 
     try:
-        with progress_bar() as progress:
+        with nullcontext(lambda *_: None) if quiet else progress_bar() as progress:
             result = run(maps, settings, Execution(thread_count(threads), executor, progress, checkpoint))
         if output.exists() and not checkpoint.may_replace:
             raise InputError(f"{output} appeared during the run. Move it away, and finish with --resume.")
@@ -125,6 +127,12 @@ def dask_executor(address: str | None) -> Iterator[Executor | None]:
     if address is None:
         yield None
         return
+    with dask_client(address) as client:
+        yield client.get_executor(pure=False)
+
+
+@contextmanager
+def dask_client(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
@@ -138,6 +146,6 @@ def dask_executor(address: str | None) -> Iterator[Executor | None]:
     with client:
         if not client.nthreads():
             click.echo(
-                f"The scheduler at {address} has no workers yet; the search will wait for them.", err=True
+                f"The scheduler at {address} has no workers yet; the run will wait for them.", err=True
             )
-        yield client.get_executor(pure=False)
+        yield client

@@ -9,13 +9,11 @@ from fasttomo.measurement.maps import Maps
 from fasttomo.model.grid import MARGIN
 from fasttomo.model.molecule import Molecule
 from fasttomo.model.sample import Sample
-from fasttomo.reconstruction.execution import Execution, Progress, available_cores, serial_blas
+from fasttomo.reconstruction.execution import Execution, Progress, serial_blas, thread_count
 from fasttomo.reconstruction.method import fitted_method
 from fasttomo.reconstruction.plain import plain_method
 from fasttomo.reconstruction.result import Result
 from fasttomo.reconstruction.settings import Settings
-from fasttomo.solver.checks import whole_number
-from fasttomo.solver.multistart import MAX_THREADS
 
 
 def reconstruct(
@@ -73,10 +71,6 @@ def reconstruct(
         **given,
     )
     return run(maps, settings, Execution(thread_count(threads), executor, progress or (lambda *_: None)))
-
-
-def thread_count(threads: int | None) -> int:
-    return available_cores() if threads is None else whole_number("threads", threads, 1, MAX_THREADS)
 
 
 def run(maps: Maps, settings: Settings, execution: Execution) -> Result:

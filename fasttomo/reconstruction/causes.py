@@ -20,6 +20,7 @@ ALONE = 0.95  # the share at which a domain is the whole sample
 class Cause(NamedTuple):
     trials: list[Settings]  # of which the most promising is fitted
     words: Callable[[Geometry, float], str]  # from the fitted geometry and the azimuth of the maps
+    needs_fit: bool = False  # whether a glance is too rough to tell of it
 
 
 def usual_causes(settings: Settings, fitted: Geometry) -> Iterator[Cause]:
@@ -56,8 +57,10 @@ def usual_causes(settings: Settings, fitted: Geometry) -> Iterator[Cause]:
     yield Cause(changed({"degenerate": 2}) * (sample.degenerate == 1), lambda *_: SECOND_ORBITAL)
     if settings.cleaning.background != "smooth":
         smooth = replace(settings, cleaning=replace(settings.cleaning, background="smooth"))
-        yield Cause([smooth], lambda *_: BACKGROUND)
-    yield Cause(changed({"inner_potential": "auto"}) * (not sample.inner_potential), refracted)
+        yield Cause([smooth], lambda *_: BACKGROUND, needs_fit=True)
+    yield Cause(
+        changed({"inner_potential": "auto"}) * (not sample.inner_potential), refracted, needs_fit=True
+    )
 
 
 TOO_SMALL = "the size is too small (it is in Å): give a larger --size"

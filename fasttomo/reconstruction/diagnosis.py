@@ -52,13 +52,7 @@ def diagnose(search: Search, best: Candidate, cleaned: CleanMaps) -> list[Explan
     words = {
         fit: trial.cause.words(fit.geometry, cleaned.azimuth) for fit, trial in zip(fits, trials, strict=True)
     }
-    good = ranked(
-        [
-            each
-            for each in fits
-            if explains_far_more(each, declared) or (search.lost_mirror and declared.margin_over(each) < 1)
-        ]
-    )
+    good = ranked([each for each in fits if each.margin_over(declared) > (-1 if search.lost_mirror else 1)])
     found: dict[str, Explanation] = {}
     for each in (each for each in good if good[0].margin_over(each) < 1):
         better = explains_far_more(each, declared)
@@ -102,11 +96,10 @@ def likeliest(search: Search, dataset: Dataset, declared: Candidate) -> list[Tri
     ]
     least = min((each.lead.misfit for each in order), default=0)
     limit = PROMISING * least if search.lost_mirror else min(PROMISING * least, AHEAD * own.misfit)
-    # Bands spoil the rough misfit whatever is declared, so only a fit can tell of a background.
     return [
         each
         for n, each in enumerate(order)
-        if (n < FITTED and each.lead.misfit < limit) or each.settings.cleaning != settings.cleaning
+        if (n < FITTED and each.lead.misfit < limit) or each.cause.needs_fit
     ]
 
 

@@ -11,9 +11,10 @@ from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
+from fasttomo.solver.checks import whole_number
 from fasttomo.solver.clusters import SearchResult
-from fasttomo.solver.dispatch import outcome_of
-from fasttomo.solver.multistart import search
+from fasttomo.solver.dispatch import cancel, outcome_of, submitted
+from fasttomo.solver.multistart import MAX_THREADS, search
 from fasttomo.solver.problem import Problem
 
 T = TypeVar("T")
@@ -30,6 +31,10 @@ class Journal(Protocol):
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count(threads: int | None) -> int:
+    return available_cores() if threads is None else whole_number("threads", threads, 1, MAX_THREADS)
 
 
 @dataclass(frozen=True)
@@ -54,8 +59,8 @@ class Execution:
         self.progress(stage, len(tasks) - len(missing), len(tasks))
         with ExitStack() as stack:
             if self.executor:
-                futures = [self.executor.submit(with_serial_blas, task) for _, task in missing]
-                stack.callback(lambda: [future.cancel() for future in futures])
+                futures = [submitted(self.executor, with_serial_blas, task) for _, task in missing]
+                stack.callback(cancel, futures)
                 outcomes: Iterator[T] = map(outcome_of, futures)
             else:
                 outcomes = stack.enter_context(closing(self.each(call, [task for _, task in missing])))

@@ -1,5 +1,6 @@
 """The default method: search, fit, weigh the evidence, and judge."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from fasttomo.errors import DataWarning
 from fasttomo.fitting.likelihood import Likelihood
 from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.measurement.cleanmap import CleanMap
@@ -37,12 +39,14 @@ from fasttomo.reconstruction.search import Search, explains_far_more, unexplaine
 from fasttomo.reconstruction.settings import Settings
 from fasttomo.reconstruction.shells import shell_problem, sparsity_of
 from fasttomo.reconstruction.uncertainty import folds, left_out_residuals, posterior_spread, predicted_without
+from fasttomo.reconstruction.verdict import too_many_partners
 
 DIFFERENT = 0.1  # E from which another orbital is a rival
 NO_POTENTIAL = 1.0  # eV
 BRISK = "20*CP+150*DR(0.9)+30*DR(0.7)+CP"  # half as long as the schedule of `search`, and nearly as sure
 GRID_STARTS = 4
 WORTH_DIAGNOSING = 0.012  # a systematic misfit above what the bases leave of any DFT orbital
+FAINT_PARTNER = 0.2  # of the strongest one's power; degenerate orbitals all have the same
 MAX_RIVALS = 4
 EXCESS = 0.05  # the share of a fit's power, faded out as unphysical, that calls for a diagnosis
 
@@ -65,6 +69,8 @@ def fitted_method(maps: Maps, settings: Settings, execution: Execution) -> Resul
     execution.progress("judging", 0, 1)
     likelihood = search.freed(best).likelihood(dataset)
     evidence = evidence_for(search, best, likelihood, cleaned)
+    if evidence.lacks_partners:
+        warnings.warn(too_many_partners(evidence), DataWarning, stacklevel=4)
     return result_of(evidence, search, likelihood, record, maps, cleaned)
 
 
@@ -117,6 +123,7 @@ def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, clea
         spread=spread,
         orbital=orbital,
         shells=search.hypotheses.shells,
+        partners=int(np.count_nonzero(whole.shares > FAINT_PARTNER * whole.shares.max())),
         corrected=whole.distance_to(shells),
         jitter=effects.spread("flux", best.fit.parameters.effects, likelihood.pixels.seen * 1.0),
         overhang=beside,

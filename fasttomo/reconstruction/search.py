@@ -217,7 +217,10 @@ class Search:
             and (each.lead is candidate.lead or each.distance_to(candidate) < SAME)
         ]
         leads = self.leads[key_of(candidate.lead.basis)]
-        return sum(lead.votes for lead in leads if any(is_from(each, lead) for each in alike))
+        return (
+            sum(lead.votes for lead in leads if any(is_from(each, lead) for each in alike))
+            or candidate.lead.votes
+        )
 
 
 def is_from(candidate: Candidate, lead: Lead) -> bool:

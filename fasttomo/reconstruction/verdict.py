@@ -7,6 +7,7 @@ refuted, and ambiguous where the maps leave it open.
 from collections.abc import Iterator
 from enum import StrEnum
 
+from fasttomo.reconstruction.causes import SECOND_ORBITAL
 from fasttomo.reconstruction.evidence import Evidence
 from fasttomo.reconstruction.grid_search import AGREEING
 
@@ -33,6 +34,8 @@ def judge(evidence: Evidence) -> tuple[Verdict, tuple[str, ...]]:
 
 def contradictions(evidence: Evidence) -> Iterator[str]:
     residuals, found = evidence.best.residuals, evidence.explanations
+    if evidence.lacks_partners:
+        yield too_many_partners(evidence)
     if other := evidence.refuting:
         yield (
             f"The parity {','.join(other.parity)} fits clearly better than {','.join(evidence.best.parity)}: its "
@@ -51,7 +54,7 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
         )
     elif evidence.overhangs:
         yield f"The size is too small: {evidence.overhang:.0%} of the orbital's density lies well outside it."
-    elif evidence.is_misfit:
+    elif evidence.is_misfit and not found:
         suspect = "the light" if evidence.settings.cleaning.light else "the light, which was not given,"
         yield (
             f"The best orbital misses the amplitudes by {percent(residuals.systematic)} in a smooth pattern "
@@ -60,14 +63,30 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
         )
 
 
+def too_many_partners(evidence: Evidence) -> str:
+    return (
+        f"Of the {evidence.settings.sample.degenerate} degenerate orbitals that were declared, the maps hold only "
+        f"{evidence.partners}: the rest are faint, and not determined. Give --degenerate {evidence.partners}."
+    )
+
+
 def doubts(evidence: Evidence) -> Iterator[str]:
+    causes = [each.words for each in evidence.explanations]
     if evidence.lost_mirror:
-        others = "".join(
-            f" They fit as well with both mirrors if {each.words}." for each in evidence.explanations
-        )
         yield (
-            f"The maps fit only if a mirror is given up, and such an orbital looks like a mixture of two.{others} "
-            f"If the molecule lacks that mirror, give --parity {','.join(evidence.best.parity)} or --molecule."
+            "The maps fit only if a mirror is given up. If the molecule lacks that mirror, give --parity "
+            f"{','.join(evidence.best.parity)} or --molecule. But the maps look the same if "
+            f"{'; or if '.join(causes) or SECOND_ORBITAL}."
+        )
+    elif causes:
+        yield f"The maps are explained better if {'; or as well if '.join(causes)}."
+    if (
+        not (evidence.settings.molecule or evidence.settings.cleaning.flux)
+        and evidence.largest == "corrected"
+    ):
+        yield (
+            "The intensity changes with energy as that of carbon's shells would not. Either the lobes differ in "
+            "size, or the flux has a trend: give --flux, or --molecule."
         )
     if evidence.rivals:
         rival, distance = max(evidence.rivals, key=lambda pair: pair[1])

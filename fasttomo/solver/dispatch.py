@@ -2,8 +2,9 @@
 
 import time
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from fasttomo.errors import InputError
@@ -48,15 +49,34 @@ def run_chunk(key: str, job: Job | None, chunk: range) -> tuple[list[Solution], 
     return [known.run(index) for index in chunk], time.perf_counter() - began
 
 
-def outcome_of(future: Future) -> Any:
+@contextmanager
+def losses_explained() -> Iterator[None]:
     try:
-        return future.result()
+        yield
     except InputError:
         raise
     except Exception as error:  # a lost scheduler, a worker that keeps dying, or one without fasttomo
+        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:200]}"
         raise BrokenExecutor(
-            f"the executor could not run a task ({type(error).__name__}: {error})."
+            f"the executor could not run a task ({cause}). Check the scheduler and its workers, then go on with "
+            "--resume (in Python, with `resume`)."
         ) from error
+
+
+def submitted(executor: Executor, work: Callable[..., Any], *arguments: Any) -> Future:
+    with losses_explained():
+        return executor.submit(work, *arguments)
+
+
+def outcome_of(future: Future) -> Any:
+    with losses_explained():
+        return future.result()
+
+
+def cancel(futures: Iterable[Future]) -> None:
+    with suppress(Exception):  # of a scheduler that has gone
+        for future in futures:
+            future.cancel()
 
 
 def on_executor(job: Job, starts: range, executor: Executor) -> Generator[Solution, None, None]:
@@ -67,19 +87,19 @@ def on_executor(job: Job, starts: range, executor: Executor) -> Generator[Soluti
     """
     running: dict[Future, tuple[range, float]] = {}
     arrived: dict[int, list[Solution]] = {}
-    submitted, delivered, size, window = starts.start, starts.start, 1, 2
+    sent_up_to, delivered, size, window = starts.start, starts.start, 1, 2
 
     def submit(chunk: range, cargo: Job | None) -> None:
-        running[executor.submit(run_chunk, job.key, cargo, chunk)] = chunk, time.perf_counter()
+        running[submitted(executor, run_chunk, job.key, cargo, chunk)] = chunk, time.perf_counter()
 
     try:
         while delivered < starts.stop:
             # A slow task holds back what arrives after it, so that backlog is bounded too.
-            while submitted < starts.stop and len(running) < window and len(arrived) < 4 * window:
-                share = max(1, (starts.stop - submitted) // window)
-                chunk = range(submitted, submitted + min(size, share))
+            while sent_up_to < starts.stop and len(running) < window and len(arrived) < 4 * window:
+                share = max(1, (starts.stop - sent_up_to) // window)
+                chunk = range(sent_up_to, sent_up_to + min(size, share))
                 submit(chunk, None)
-                submitted = chunk.stop
+                sent_up_to = chunk.stop
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 (chunk, sent), outcome = running.pop(future), outcome_of(future)
                 if outcome is None:
@@ -94,5 +114,4 @@ def on_executor(job: Job, starts: range, executor: Executor) -> Generator[Soluti
                 delivered += len(solutions)
                 yield from solutions
     finally:
-        for future in running:
-            future.cancel()
+        cancel(running)

@@ -1,129 +1,121 @@
-"""The separable model and its derivatives, against dense matrices and finite differences."""
+"""The derivatives of the forward model against finite differences, for every basis and effect."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import fasttomo as ft
-from fasttomo.engines.mirrors import unfolded
-from fasttomo.fitting.likelihood import Likelihood, Parameters
 from fasttomo.fitting.residuals import residuals_from
 from fasttomo.measurement import pixels as stacking
 from fasttomo.measurement.cleaning import clean
-from fasttomo.measurement.maps import wavenumber
+from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.blur import Blur
+from fasttomo.model.forward import Parameters
+from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid
-from fasttomo.model.lattice import Lattice, Model, cloud, to_voxels
+from fasttomo.model.lattice import Lattice
+from fasttomo.model.symmetry import all_symmetries
+from fasttomo.reconstruction.dataset import Dataset
+from tests.orbitals import atoms_of
 
 GRID = Grid.around((0.5, 1.0, 0.0), 3.0, margin=1.5)
 SIGNS = [(1, -1, -1), (0, 1, -1), (-1, 0, 1), (0, 0, -1), (1, 0, 0), (0, 0, 0)]
+LIGHT = ft.Light("p", 50, 20)
 
 
 @pytest.fixture(scope="module")
 def pixels(model_orbital):
-    return stacking.stack(
-        clean(ft.simulate(model_orbital, [12, 18, 25, 33], pixel=0.25, counts=500, background=5))
+    maps = ft.simulate(model_orbital, [12, 18, 25, 33], pixel=0.25, counts=500, background=5, light=LIGHT)
+    return stacking.stack(clean(maps, ft.Cleaning(LIGHT)))
+
+
+@pytest.fixture(params=[*SIGNS, "sample"], ids=str)
+def likelihood(request, pixels):
+    """On the lattice; or of two partners on atoms, with everything that a sample can have."""
+    if request.param != "sample":
+        return Dataset(pixels).likelihood(Lattice(GRID, request.param), Geometry.of())
+    molecule = ft.Molecule(*atoms_of("phenanthrene"))
+    basis = AtomicBasis(molecule, GRID, tuple(all_symmetries(molecule.flips))[1:3])
+    geometry = replace(
+        Geometry.of((5, 60), 20, 7).with_values(-1, 0.5), widths=np.array([1, 1, 0, 1, 1, 1, 0.3])
     )
-
-
-def dense_matrix(lattice, pixels):
-    """[pixel, source], by summing waves over every source and its mirror images."""
-    axes = [
-        np.concatenate([-r[::-1], r]) if sign else r
-        for r, sign in zip(lattice.positions, lattice.signs, strict=True)
-    ]
-    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    k = np.stack(np.broadcast_arrays(pixels.kx[:, None], pixels.ky, pixels.kz), axis=-1)
-    waves = np.exp(-1j * k.reshape(-1, 3) @ points.reshape(-1, 3).T)
-    units = np.eye(lattice.size).reshape(-1, *lattice.shape).transpose(0, 2, 3, 1)
-    images = np.array([unfolded(unit.copy(), points.shape[:3], lattice.signs).ravel() for unit in units])
-    shells = (cloud(wavenumber(pixels.energies))[:, None, None] * (pixels.kz > 0)).reshape(-1, 1)
-    return shells * (waves @ images.T) / (-1j) ** lattice.signs.count(-1)
+    dataset = Dataset(replace(pixels, substrate=pixels.seen * (2 + pixels.kz)), smooth=True)
+    return dataset.likelihood(basis, geometry)
 
 
 def some_parameters(likelihood, seed=0):
-    rng, count = np.random.default_rng(seed), len(likelihood.pixels.energies)
+    random, source = np.random.default_rng(seed), likelihood.model.source
     return Parameters(
-        rng.standard_normal(likelihood.lattice.size),
-        0.1 * rng.standard_normal(count),
-        3 + rng.random(count),
+        random.standard_normal(source.basis.size),
+        source.guess.values[source.guess.free] + 0.1 * random.random(len(source.guess.free)),
+        0.1 * random.random(likelihood.model.effects.size),
         np.array([0.004]),
     )
 
 
-@pytest.mark.parametrize("signs", SIGNS)
-def test_the_model_is_the_dense_matrix(pixels, signs):
-    lattice, rng = Lattice(GRID, signs), np.random.default_rng(0)
-    pixels = pixels.fold(signs)
-    model, matrix = Model(lattice, pixels), dense_matrix(lattice, pixels)
-    sources, weights = rng.standard_normal(lattice.size), rng.random(pixels.counts.shape)
-    amplitudes = model.forward(sources)
-    np.testing.assert_allclose(amplitudes.ravel(), matrix @ sources, atol=1e-10)
-    np.testing.assert_allclose(
-        model.adjoint(amplitudes), (matrix.conj().T @ amplitudes.ravel()).real, atol=1e-8
-    )
-    np.testing.assert_allclose(
-        model.gram(weights), (matrix.conj().T * weights.ravel() @ matrix).real, atol=1e-8
-    )
+def step_of(likelihood):
+    """Long enough for a model in single precision."""
+    return 1e-6 if isinstance(likelihood.model.source.basis, Lattice) else 1e-3
 
 
-@pytest.mark.parametrize("signs", SIGNS)
-def test_the_gradient_is_the_slope(pixels, signs):
-    likelihood = Likelihood(Lattice(GRID, signs), pixels.fold(signs))
+def test_the_gradient_is_the_slope(likelihood):
     at = some_parameters(likelihood)
+    likelihood = likelihood.around(at)
     for part in range(4):
-        step = np.concatenate(
-            [(i == part) * 1e-6 * each for i, each in enumerate(some_parameters(likelihood, 1))]
-        )
+        parts = enumerate(some_parameters(likelihood, 1))
+        step = np.concatenate([(i == part) * step_of(likelihood) * each for i, each in parts])
         ahead, behind = (
             likelihood.value_and_gradient(at.with_vector(at.vector() + way * step))[0] for way in (1, -1)
         )
         assert likelihood.value_and_gradient(at)[1] @ step == pytest.approx((ahead - behind) / 2, rel=1e-3)
 
 
-@pytest.mark.parametrize("signs", SIGNS)
-def test_the_information_is_fishers(pixels, signs):
-    likelihood = Likelihood(Lattice(GRID, signs), pixels.fold(signs))
+def test_the_information_is_fishers(likelihood):
     at = some_parameters(likelihood)._replace(blur=np.zeros(1))
-    step = 1e-6 * some_parameters(likelihood, 1).vector()
+    likelihood, step = likelihood.around(at), step_of(likelihood) * some_parameters(likelihood, 1).vector()
 
     def mean(vector):
-        return likelihood.raised(
-            likelihood.signal(at.with_vector(vector)) + likelihood.background(at.with_vector(vector))
-        )
+        return likelihood.raised(likelihood.model.predict(at.with_vector(vector)).counts)
 
     change = (mean(at.vector() + step) - mean(at.vector() - step)) / 2
+    wanted = np.sum(likelihood.weights * change**2 / mean(at.vector()))
     assert step @ likelihood.information(at) @ step == pytest.approx(
-        np.sum(change**2 / mean(at.vector())), rel=1e-5
+        wanted, rel=max(1e-5, step_of(likelihood))
     )
 
 
+@pytest.mark.parametrize("likelihood", ["sample"], indirect=True)
+def test_the_geometrys_slopes_lead_to_the_turned_sample(likelihood):
+    at, source = some_parameters(likelihood), likelihood.model.source
+    near = source.around(at.coefficients, at.geometry)
+    here = near.intensity(at.coefficients, at.geometry)[0]
+    for step in 0.1 * np.eye(len(at.geometry)):
+        there = source.around(at.coefficients, at.geometry + step).intensity(
+            at.coefficients, at.geometry + step
+        )[0]
+        linear = near.intensity(at.coefficients, at.geometry + step)[0]
+        assert np.linalg.norm(linear - there) < 0.05 * np.linalg.norm(there - here)
+
+
 @pytest.mark.parametrize("signs", SIGNS)
-def test_folding_the_pixels_changes_no_gradient(pixels, signs):
-    lattice = Lattice(GRID, signs)
-    whole, folded = Likelihood(lattice, pixels), Likelihood(lattice, pixels.fold(signs))
+def test_folding_the_pixels_changes_no_gradient(model_orbital, signs):
+    pixels = stacking.stack(
+        clean(ft.simulate(model_orbital, [12, 18, 25, 33], pixel=0.25, counts=500, background=5))
+    )
+    whole, folded = (
+        Dataset(pixels).likelihood(Lattice(GRID, signs), Geometry.of(), way) for way in (False, True)
+    )
     at = some_parameters(whole)._replace(blur=np.array([0.004 * any(folded.pixels.folded)]))
     np.testing.assert_allclose(
         folded.value_and_gradient(at)[1][:-1], whole.value_and_gradient(at)[1][:-1], rtol=1e-6, atol=1e-6
     )
 
 
-def test_voxels_and_sources_convert_both_ways():
-    lattice = Lattice(Grid.around((2.0, 3.0, 0.0), 4.0), (0, 1, -1))
-    x, y, z = lattice.positions
-    sources = ((z * np.exp(-(z**2)))[:, None, None] * np.exp(-((x[:, None] - 0.5) ** 2) - y**2)).ravel()
-    values = to_voxels(lattice.transform(sources, lattice.grid.momenta), lattice.grid)
-    k = np.linspace(-2, 2, 5)
-    assert (
-        ft.error(ft.Orbital.centred(values, 0.5).transform(k, k, k), lattice.transform(sources, [k, k, k]))
-        < 1e-3
-    )
-    assert ft.error(lattice.from_voxels(values), sources) < 0.05
-
-
 def test_the_blur_has_the_variance_it_is_given(pixels):
-    spot = np.zeros(len(pixels.kx))
-    spot[len(spot) // 2] = 1
-    spread = Blur(pixels).matrices(0.09)[0] @ spot
+    spot = np.zeros((len(pixels.kx), len(pixels.ky)))
+    spot[len(spot) // 2, 5] = 1
+    spread = Blur(pixels).apply(spot, 0.09).sum(axis=1)
     assert (spread.sum(), spread @ pixels.kx**2) == pytest.approx((1, 0.09))
 
 
@@ -150,7 +142,7 @@ def test_noise_is_told_from_a_smooth_error(model_orbital):
         stacking.stack(clean(ft.Maps.from_arrays(each, exact.energies, exact[0].kx, exact[0].ky)))
         for each in (counts, mean)
     )
-    likelihood = Likelihood(Lattice(GRID, (1, 1, 1)), noisy)
+    likelihood = Dataset(noisy).likelihood(Lattice(GRID, (1, 1, 1)), Geometry.of(), folded=False)
     right, wrong = (
         residuals_from(likelihood, scale**2 * ideal.counts, 0 * ideal.counts) for scale in (1, 1.05)
     )

@@ -4,6 +4,7 @@ import os
 import re
 import unicodedata
 from dataclasses import fields, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -76,14 +77,25 @@ def _find(folder: Path, name: str) -> Path:
 
 def locate(folder: Path, name: str) -> Path:
     """A path that a file names, even if that was written where letter case, accents or slashes differ."""
-
-    def folded(text: str) -> str:
-        return unicodedata.normalize("NFC", text).casefold().strip()
-
     if re.search(r"[\x00-\x1f]", name):
         raise InputError(f"the name {name!r} holds a control character. Write / in paths, not \\.")
     path = folder
     for part in Path(os.path.expanduser(name.replace("\\", "/"))).parts:  # noqa: PTH111 (Path's raises)
-        alike = [p for p in path.iterdir() if folded(p.name) == folded(part)] if path.is_dir() else []
-        path = alike[0] if len(alike) == 1 else path / part
+        if path.is_dir() and not (path / part).exists():
+            alike = _names_in(path.resolve(), path.stat().st_mtime_ns).get(_folded(part), [])
+            part = alike[0] if len(alike) == 1 else part
+        path = path / part
     return path
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFC", text).casefold().strip()
+
+
+@lru_cache(maxsize=16)
+def _names_in(folder: Path, changed: int) -> dict[str, list[str]]:
+    """Listed once for all the jobs whose maps share the folder, until it has `changed`."""
+    names: dict[str, list[str]] = {}
+    for entry in folder.iterdir():
+        names.setdefault(_folded(entry.name), []).append(entry.name)
+    return names

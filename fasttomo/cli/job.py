@@ -1,0 +1,99 @@
+"""One job of a batch, wherever it runs. It is a `reconstruct` command, and is read and checked exactly as one."""
+
+import difflib
+import glob
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor, Executor
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import click
+
+from fasttomo.cli.app import explain
+from fasttomo.cli.options import PER_MAP_KEYS
+from fasttomo.cli.reconstruct import reconstruct
+from fasttomo.cli.running import HOW_IT_RUNS, as_word, reconstruct_files
+from fasttomo.errors import InputError
+from fasttomo.io.jobs import Job, listed
+from fasttomo.io.maps.listing import locate
+
+FLAGS = {
+    parameter.opts[-1].removeprefix("--"): parameter
+    for parameter in reconstruct.params
+    if isinstance(parameter, click.Option) and parameter.name not in {"output", *HOW_IT_RUNS} - {"threads"}
+}
+
+
+class Task(NamedTuple):
+    job: Job
+    home: Path  # of the file of jobs
+    folder: Path  # of the results
+    flags: list[str]  # that all jobs share
+
+
+def attempt(task: Task, executor: Executor | None = None, quiet: bool = False) -> dict[str, Any]:
+    """The job's row of the summary."""
+    output = task.folder / task.job.file_name
+    try:
+        words = [*task.flags, f"--output={output}", *arguments(task.job, task.home)]
+        result, was_done = reconstruct_files(reconstruct.make_context("reconstruct", words), executor, quiet)
+    except BrokenExecutor:
+        raise
+    except Exception as error:  # whatever else fails, the other jobs go on
+        return failure(
+            error.format_message()
+            if isinstance(error, click.ClickException)
+            else explain(error) or type(error).__name__
+        )
+    return {"status": "skipped" if was_done else "done", "result": output.name, **result.summary()}
+
+
+def attempt_if_in_reach(task: Task) -> dict[str, Any] | None:
+    """On a worker, which may not share the client's files."""
+    return attempt(task, quiet=True) if task.home.is_dir() and task.folder.is_dir() else None
+
+
+def failure(message: str) -> dict[str, Any]:
+    return {"status": "failed", "message": message}
+
+
+def arguments(job: Job, home: Path) -> Iterator[str]:
+    options = dict(job.options)
+    if not (maps := options.pop("maps", None)):
+        raise InputError('the job names no maps. Give maps = "a file or folder".')
+    for key, value in options.items():
+        if key not in FLAGS:
+            close = difflib.get_close_matches(key, [*FLAGS, "maps", "name", "sweep", "defaults"], 1)
+            advice = f"Is it {close[0]}?" if close else "`fasttomo reconstruct --help` lists them."
+            if key == "output":
+                advice = "The file's first line may name one output folder for all jobs."
+            raise InputError(f"{key!r} is not a setting of a job. {advice}")
+        flag = FLAGS[key]
+        if flag.is_flag:
+            if not isinstance(value, bool):
+                raise InputError(f"{key} must be true or false, not {value!r}.")
+            yield from [f"--{key}"] * value
+        elif flag.nargs > 1:
+            parts = value.split() if isinstance(value, str) else listed(value)
+            if len(parts) != flag.nargs:
+                raise InputError(f"{key} needs a list of {flag.nargs} numbers, not {value!r}.")
+            yield from (f"--{key}", *map(as_word, parts))
+        elif key == "substrate":
+            yield from (f"--{key}={path}" for path in located(home, value))
+        elif flag.multiple and all(isinstance(each, list | str) for each in listed(value)):
+            yield from (f"--{key}={as_word(each)}" for each in listed(value))
+        elif key in PER_MAP_KEYS:  # 60,5 would be one angle
+            yield f"--{key}={';'.join(map(as_word, listed(value)))}"
+        elif key in ("bad-pixels", "molecule"):
+            yield f"--{key}={locate(home, str(value))}"
+        else:
+            yield f"--{key}={as_word(value)}"
+    yield from ("--", *located(home, maps))
+
+
+def located(home: Path, names: Any) -> Iterator[str]:
+    for name in map(str, listed(names)):
+        path = locate(home, name)
+        pattern = str(path).replace(str(home), glob.escape(str(home)), 1)
+        matches = [] if path.exists() else sorted(glob.glob(pattern))  # noqa: PTH207 (it may be absolute)
+        yield from matches or [str(path)]

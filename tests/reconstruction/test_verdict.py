@@ -1,0 +1,66 @@
+"""What was not declared is named, and the error bound holds."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fasttomo as ft
+from fasttomo.io.example import pentacene_homo
+from tests.orbitals import huckel, molecule_of
+from tools import challenge
+from tools.runs import power_beyond
+from tools.samples import Experiment, measure
+
+CLEANING = ft.Cleaning(ft.Light("p", 68))
+FEW = Experiment(energies=(15, 26, 40, 57), pixel=0.09)
+
+
+@pytest.mark.parametrize(
+    ("experiment", "atoms", "words"),
+    [
+        ({"domains": (0, 90)}, True, "--domains 0,90"),
+        ({"domains": (90,)}, True, "--molecule-azimuth -?90"),
+        ({"tilt": 28}, True, "--tilt 28 --tilt-axis y"),
+        ({"bands": 0.3, "dome": 0.6}, True, "--background smooth"),
+        ({"tilt": 24}, False, "--tilt 24"),
+        ({"domains": (-38, 38)}, False, "--domains"),
+    ],
+    ids=str,
+)
+def test_an_undeclared_complication_is_named(experiment, atoms, words):
+    truth = huckel("anthracene", "HOMO")
+    known = {"molecule": molecule_of(truth)} if atoms else {"size": molecule_of(truth).extent[:2]}
+    result = ft.reconstruct(measure([truth], replace(FEW, **experiment)), cleaning=CLEANING, **known)
+    assert result.verdict != "reliable"
+    assert re.search(words, " ".join(result.reasons))
+    assert "too small" not in " ".join(result.reasons)
+    assert ft.compare(result, truth) < 1.3 * result.trust.error_bound
+
+
+def test_a_second_orbital_in_the_window_is_named():
+    truth = huckel("anthracene", "HOMO")
+    maps = measure([truth, huckel("anthracene", "HOMO-1")], FEW)
+    result = ft.reconstruct(maps, molecule=molecule_of(truth), cleaning=CLEANING)
+    assert (result.verdict, "--peaks" in result.reasons[0]) == ("inconsistent", True)
+
+
+def test_swapped_lengths_give_no_orbital_of_unseen_detail():
+    maps = ft.simulate(pentacene_homo(), [15, 25, 35, 45, 55, 65], pixel=0.1)
+    result = ft.reconstruct(maps, (14, 5))
+    assert (result.verdict, "--size 5 14" in " ".join(result.reasons)) == ("inconsistent", True)
+    assert power_beyond(result) < 0.25
+
+
+def test_kmaps_tetracene_with_its_lengths_swapped(shared):
+    result = ft.reconstruct(ft.read_maps(shared / "faults" / "tetracene_from_kmap.npz"), (11.7, 5))
+    assert (result.verdict, "swapped" in " ".join(result.reasons)) == ("inconsistent", True)
+    assert power_beyond(result) < 0.25
+
+
+def test_a_few_runs_of_the_challenge():
+    rows = [challenge.run(seed, ["naphthalene", "anthracene"], None, huckel) for seed in range(6)]
+    assert not any(row["verdict"] == "reliable" and row["error"] > 0.15 for row in rows)
+    assert np.mean([row["error"] <= row["error_bound"] for row in rows]) > 0.6
+    assert challenge.scores(rows)["a right size is blamed"].startswith("0 of")
