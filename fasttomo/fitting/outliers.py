@@ -11,6 +11,7 @@ from fasttomo.measurement.cleanmap import spacing
 from fasttomo.measurement.pixels import Pixels
 
 SURROUNDINGS = 0.9  # Å⁻¹: the side of the square from which a band stands out
+PASSES = 5  # bands raise the surroundings that they are to stand out from, until they are left out of them
 FLANK = 0.08  # Å⁻¹
 CUTOFF = 2.5  # standard deviations at which a pixel's weight has fallen to a half
 BRIGHT = 0.5  # of a map's peak
@@ -24,7 +25,7 @@ def band_weights(excess: np.ndarray, signal: np.ndarray, pixels: Pixels) -> np.n
         pixels.seen.astype(float),
         signal > BRIGHT * signal.max(axis=(1, 2), keepdims=True).clip(0),
     )
-    for _ in range(2):
+    for _ in range(PASSES):
         total, count = (
             ndimage.uniform_filter(a, window, mode="constant") for a in (weights * excess, weights)
         )

@@ -46,6 +46,8 @@ def residuals_of(likelihood: Likelihood, at: Parameters) -> Residuals:
 def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.ndarray) -> Residuals:
     pixels, mean = likelihood.pixels, likelihood.raised(signal + background)
     deviance = 2 * float(likelihood.deviances(mean)[0].sum())
+    # A discounted pixel costs twice the usual, or discounting would pass for a better fit.
+    deviance *= 1 + 2 * float(likelihood.kept.sum() / max(likelihood.weights.sum(), 1) - 1)
     mean = np.maximum(mean, likelihood.pedestal / 2)
     # The root of a noisy value falls short of the root of its mean, which would pass for a smooth error.
     root = np.sqrt(likelihood.weights)
@@ -56,7 +58,7 @@ def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.nd
 
     weights = likelihood.image(likelihood.weights)
     powers = np.maximum(map_sums(weights, pixels.counts - background), map_sums(weights, signal))
-    powers = powers.clip(np.finfo(float).tiny)
+    powers = powers.clip(1e-12 * pixels.peak)
     squares = map_sums(errors, errors)
     smooth = min(lagged_mean(errors, pixels) * mean.size, squares.sum())
     rough = squares.sum() - smooth

@@ -55,6 +55,11 @@ class Pixels:
         """k∥ [kx, ky]"""
         return np.hypot(self.kx[:, None], self.ky)
 
+    @property
+    def view(self) -> float:
+        """The largest k∥ that is seen."""
+        return float(self.radius[self.seen.any(axis=0)].max())
+
     @cached_property
     def within_reach(self) -> np.ndarray:
         """The seen pixels, and those from which a blur reaches them."""

@@ -23,7 +23,8 @@ from fasttomo.model.symmetry import Symmetry
 CARBON = 6
 SPACING = 0.6  # Å, unless the highest shell needs less
 LAYER_SPACING = 0.8  # Å
-OVERHANG = 0.6  # Å by which the net exceeds the size
+SHELL_REACH = 1.9  # Å of the support's margin that an atom's shell fills, so that sites need not
+HYDROGEN = 0.6  # Å by which the outermost sites that matter lie inside the size
 FADE = 0.4  # Å over which a site is expected to weaken by 1/e, outside the size
 
 
@@ -34,11 +35,15 @@ class Sheet(Sites):
     sizes: int = 2  # radial functions of each shell
     pooling = 0.25
 
+    @property
+    def overhang(self) -> float:
+        return max(self.grid.margin - SHELL_REACH, 0)
+
     @cached_property
     def positions(self) -> np.ndarray:
         *lengths, thickness = self.grid.extent
         step = min(SPACING, math.pi / (1.15 * self.grid.k_max))
-        counts = (max(2, round((length / 2 + OVERHANG) / step)) for length in lengths)
+        counts = (max(2, round((length / 2 + self.overhang) / step)) for length in lengths)
         x, y = (step * (np.arange(-count, count) + 0.5) for count in counts)
         layers = round(thickness / LAYER_SPACING)
         z = LAYER_SPACING * (np.arange(layers + 1) - layers / 2)
@@ -53,7 +58,7 @@ class Sheet(Sites):
         return round(len(self.positions) * self.sizes * kinds * (2 if self.symmetries[0].signs[2] else 1))
 
     def site_envelope(self) -> np.ndarray:
-        beyond = (np.abs(self.positions[:, :2]) - np.array(self.grid.extent[:2]) / 2 + OVERHANG).clip(0)
+        beyond = (np.abs(self.positions[:, :2]) - np.array(self.grid.extent[:2]) / 2 + HYDROGEN).clip(0)
         return np.exp(-2 * np.linalg.norm(beyond, axis=1) / FADE)
 
     @property

@@ -128,7 +128,7 @@ def from_the_inside_out(likelihood: Likelihood, fit: Fit) -> tuple[Likelihood, F
     order = pixels.radius.argsort(axis=None)
     enclosed = np.cumsum((pixels.counts - pixels.background).sum(axis=0).ravel()[order])
     inner = max(pixels.radius.ravel()[order[np.argmax(enclosed >= BRIGHT_PART * enclosed[-1])]], FIRST_LOBES)
-    for radius in np.arange(inner, pixels.radius[pixels.seen.any(axis=0)].max() - WIDENING / 2, WIDENING):
+    for radius in np.arange(inner, pixels.view - WIDENING / 2, WIDENING):
         _, fit = refine(likelihood.within(pixels.radius < radius), fit, 3 if radius == inner else 1)
     return likelihood.around(fit.parameters), fit
 

@@ -15,18 +15,19 @@ from fasttomo.reconstruction.candidates import Candidate, fit_lead, ranked, with
 from fasttomo.reconstruction.causes import Cause, usual_causes
 from fasttomo.reconstruction.dataset import Dataset
 from fasttomo.reconstruction.hypotheses import Hypotheses, Hypothesis
-from fasttomo.reconstruction.leads import PROMISING, Lead, explore, glance
+from fasttomo.reconstruction.leads import Lead, explore, glance
 from fasttomo.reconstruction.preparation import dataset_of, geometry_of
-from fasttomo.reconstruction.search import Search, explains_far_more
+from fasttomo.reconstruction.search import Search, explains_far_more, unexplained
 from fasttomo.reconstruction.settings import Settings
 
-FITTED = 3  # causes
+FITTED = 4  # causes
 AHEAD = 0.85  # of the declared sample's rough misfit, which a cause must get below
 NEGLIGIBLE = 0.25  # the share of the intensity below which a second orbital is not the one sought
 
 
 class Explanation(NamedTuple):
     words: str
+    settings: Settings  # that allow for it
     systematic: float  # the misfit that it leaves
     distance: float  # E of its orbital from the result's
     better: bool  # whether it explains far more than the result, and not just as much
@@ -49,17 +50,32 @@ def diagnose(search: Search, best: Candidate, cleaned: CleanMaps) -> list[Explan
     (declared,) = search.spread("diagnosing", [partial(fit_lead, dataset, search.guess, best.lead)])
     trials = likeliest(search, without_bands(dataset, declared), declared)
     fits = search.spread("diagnosing", [partial(fit_cause, cleaned, *trial[1:]) for trial in trials])
-    words = {
-        fit: trial.cause.words(fit.geometry, cleaned.azimuth) for fit, trial in zip(fits, trials, strict=True)
-    }
-    good = ranked([each for each in fits if each.margin_over(declared) > (-1 if search.lost_mirror else 1)])
+    causes = dict(zip(fits, trials, strict=True))
+    # Where the declared sample leaves only noise, nothing but a cramped support can be held against it.
+    misfit = unexplained(declared.residuals)
+    suspects = [
+        fit
+        for fit, trial in causes.items()
+        if misfit or search.lost_mirror or trial.settings.size != settings.size
+    ]
+    good = ranked(
+        [each for each in suspects if each.margin_over(declared) > (-1 if search.lost_mirror else 1)]
+    )
+    good = [each for each in good if good[0].margin_over(each) < 1]
     found: dict[str, Explanation] = {}
-    for each in (each for each in good if good[0].margin_over(each) < 1):
-        better = explains_far_more(each, declared)
+    # A support that holds every domain fits whatever they do, so it is blamed only if nothing else fits.
+    for each in [each for each in good if not is_larger(causes[each].settings, settings)] or good:
+        trial, better = causes[each], explains_far_more(each, declared)
+        words = trial.cause.words(each.geometry, cleaned.azimuth)
+        better = better and (misfit or trial.settings.size != settings.size)
         found.setdefault(
-            words[each], Explanation(words[each], each.residuals.systematic, distance(best, each), better)
+            words, Explanation(words, trial.settings, each.residuals.systematic, distance(best, each), better)
         )
     return list(found.values())[:2]
+
+
+def is_larger(trial: Settings, declared: Settings) -> bool:
+    return sorted(trial.extent) != sorted(declared.extent)
 
 
 def likeliest(search: Search, dataset: Dataset, declared: Candidate) -> list[Trial]:
@@ -94,8 +110,7 @@ def likeliest(search: Search, dataset: Dataset, declared: Candidate) -> list[Tri
     order = [
         each for n, each in enumerate(trials) if all(each.cause is not other.cause for other in trials[:n])
     ]
-    least = min((each.lead.misfit for each in order), default=0)
-    limit = PROMISING * least if search.lost_mirror else min(PROMISING * least, AHEAD * own.misfit)
+    limit = np.inf if search.lost_mirror else AHEAD * own.misfit
     return [
         each
         for n, each in enumerate(order)
@@ -114,7 +129,9 @@ def ordinary_bases(
     )
     try:
         hypotheses = Hypotheses(
-            settings, Grid.around(settings.extent, declared.grid.k_max), min(declared.shells, MOST_MAPS)
+            settings,
+            Grid.around(settings.extent, declared.grid.k_max, margin=settings.margin),
+            min(declared.shells, MOST_MAPS),
         )
         return [each for each in next(hypotheses.tiers()) if hypotheses.allows(each)]
     except InputError:

@@ -48,6 +48,7 @@ class Evidence:
     corrected: float  # E between the orbital and the part of it that the valence shells make up
     partners: int  # how many of the declared ones the maps hold
     jitter: float  # of the log flux
+    bend: float  # the rms of its part that is quadratic in |k|, where the orbital may have caused that
     overhang: float  # the share of the density beside the size that was given
     scaled_alike: bool
 
@@ -83,6 +84,7 @@ class Evidence:
             "flux": 0.4
             * self.jitter
             / math.sqrt(self.shells),  # the slope that jitter has by chance, at 1.6 σ
+            "bend": 0.4 * self.bend,
             "corrected": CORRECTED * self.corrected,
             "unseen": UNSEEN * self.orbital.unseen * (not self.settings.molecule),
         }

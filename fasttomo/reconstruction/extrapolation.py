@@ -28,7 +28,7 @@ class Extrapolated(NamedTuple):
 def extrapolated(candidate: Candidate, pixels: Pixels, from_atoms: bool) -> Extrapolated:
     grid = candidate.basis.grid
     kx, ky, kz = ks = grid.momenta
-    length, view = radius(ks), pixels.radius[pixels.seen.any(axis=0)].max()
+    length, view = radius(ks), pixels.view
     beyond = (length - grid.k_max).clip(0)
     beside = (np.hypot(kx[:, None], ky)[..., None] - view).clip(0) * (beyond == 0)
     carbon = (Radial(CARBON, 1).at(length) * kz / length.clip(1e-9)) ** 2

@@ -4,22 +4,32 @@ from dataclasses import replace
 
 import numpy as np
 
-from fasttomo.fitting.posterior import first_guess
+from fasttomo.fitting.posterior import first_guess, refine
 from fasttomo.model.flux import flux_modes
 from fasttomo.model.lattice import Lattice
 from fasttomo.reconstruction.candidates import Candidate, settled
 from fasttomo.reconstruction.dataset import Dataset
 
 NO_JITTER = 0.025  # in log flux: what carbon's shells leave of a steady flux
+INNER = 0.75  # of the field of view
+BESIDE_BEND = 0.3
 
 
 def log_flux_of(dataset: Dataset, sheet: Candidate) -> np.ndarray:
     return dataset.effects(dataset.pixels, sheet.basis).image("flux", sheet.fit.parameters.effects)[:, 0, 0]
 
 
+def bend_of(dataset: Dataset, sheet: Candidate) -> float:
+    log_flux = log_flux_of(dataset, sheet)
+    return float(
+        np.linalg.norm(log_flux @ flux_modes(dataset.pixels.energies, 2)[0]) / np.sqrt(len(log_flux))
+    )
+
+
 def is_steady(dataset: Dataset, sheet: Candidate) -> bool:
-    jitter = log_flux_of(dataset, sheet) @ flux_modes(dataset.pixels.energies, 2)[1]
-    return bool(np.square(jitter).sum() <= NO_JITTER**2 * len(jitter))
+    """Shells that are far from carbon's show as a bend in the sheet's flux, and leave some jitter too."""
+    bend, jitter = (log_flux_of(dataset, sheet) @ modes for modes in flux_modes(dataset.pixels.energies, 2))
+    return bool(np.square(jitter).sum() <= NO_JITTER**2 * len(jitter) + np.square(BESIDE_BEND * bend).sum())
 
 
 def fit_freely(dataset: Dataset, sheet: Candidate) -> Candidate:
@@ -33,4 +43,6 @@ def fit_freely(dataset: Dataset, sheet: Candidate) -> Candidate:
         log_flux @ modes * (not dataset.steady) for modes in (rough, smooth)
     )
     at = at._replace(coefficients=lattice.from_voxels(sheet.voxels[0]), effects=values)
-    return settled(dataset, likelihood, first_guess(likelihood, at), sheet.lead, steps=25)
+    # The outermost lobes, which only the highest shell sees, take their signs from those within.
+    inner = likelihood.within(likelihood.pixels.radius < INNER * likelihood.pixels.view)
+    return settled(dataset, likelihood, refine(inner, first_guess(likelihood, at), 3, 25)[1], sheet.lead, steps=25)

@@ -35,7 +35,7 @@ class GridSearch:
         return "float32" if self.settings.float32 else "float64"
 
     def up_to(self, starts: int, after: SearchResult | None) -> SearchResult:
-        name = f"{starts} starts"
+        name = f"{self.execution.prefix}{starts} starts"
         if after and self.execution.journal.get(name) is None:
             self.execution.journal[name] = after
         return self.execution.search(

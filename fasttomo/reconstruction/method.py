@@ -18,11 +18,12 @@ from fasttomo.model.distance import Signature
 from fasttomo.model.grid import overhang
 from fasttomo.model.sheet import Sheet
 from fasttomo.reconstruction.candidates import Candidate
-from fasttomo.reconstruction.diagnosis import diagnose
+from fasttomo.reconstruction.diagnosis import diagnose, is_larger
 from fasttomo.reconstruction.evidence import OVERHANG, Evidence
 from fasttomo.reconstruction.execution import Execution
 from fasttomo.reconstruction.extrapolation import extrapolated
 from fasttomo.reconstruction.findings import result_of
+from fasttomo.reconstruction.free_profile import bend_of
 from fasttomo.reconstruction.grid_search import GridSearch
 from fasttomo.reconstruction.hypotheses import Hypotheses
 from fasttomo.reconstruction.leads import RUNS
@@ -35,11 +36,11 @@ from fasttomo.reconstruction.preparation import (
     with_guessed_backgrounds,
 )
 from fasttomo.reconstruction.result import Result, SearchRecord
-from fasttomo.reconstruction.search import Search, explains_far_more, unexplained
+from fasttomo.reconstruction.search import Search, unexplained
 from fasttomo.reconstruction.settings import Settings
 from fasttomo.reconstruction.shells import shell_problem, sparsity_of
 from fasttomo.reconstruction.uncertainty import folds, left_out_residuals, posterior_spread, predicted_without
-from fasttomo.reconstruction.verdict import too_many_partners
+from fasttomo.reconstruction.verdict import Verdict, outgrown, too_many_partners
 
 DIFFERENT = 0.1  # E from which another orbital is a rival
 NO_POTENTIAL = 1.0  # eV
@@ -51,7 +52,7 @@ MAX_RIVALS = 4
 EXCESS = 0.05  # the share of a fit's power, faded out as unphysical, that calls for a diagnosis
 
 
-def fitted_method(maps: Maps, settings: Settings, execution: Execution) -> Result:
+def fitted_method(maps: Maps, settings: Settings, execution: Execution, may_grow: bool = True) -> Result:
     cleaned = cleaned_in_frame(maps, settings, execution)
     grid, dataset = grid_around(cleaned, settings), dataset_of(cleaned, settings)
     search = Search(dataset, geometry_of(settings), Hypotheses(settings, grid, shells_in(dataset)), execution)
@@ -69,6 +70,22 @@ def fitted_method(maps: Maps, settings: Settings, execution: Execution) -> Resul
     execution.progress("judging", 0, 1)
     likelihood = search.freed(best).likelihood(dataset)
     evidence = evidence_for(search, best, likelihood, cleaned)
+    if (
+        may_grow
+        and (cause := next(iter(evidence.explanations), None))
+        and cause.better
+        and is_larger(cause.settings, settings)
+    ):
+        # A size need not be exact, so the orbital is given the room that it needs.
+        grown = fitted_method(
+            maps, replace(cause.settings, grid=None), execution.named("larger"), may_grow=False
+        )
+        return replace(
+            grown,
+            verdict=str(Verdict.INCONSISTENT),
+            reasons=(outgrown(cause), *grown.reasons),
+            settings=settings,
+        )
     if evidence.lacks_partners:
         warnings.warn(too_many_partners(evidence), DataWarning, stacklevel=4)
     return result_of(evidence, search, likelihood, record, maps, cleaned)
@@ -99,7 +116,8 @@ def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, clea
     outcomes: list[Any] = list(search.execution.each(call, tasks))
     orbital, spread, *predictions = outcomes
     beside = 0.0 if settings.molecule else overhang(orbital.voxels[0], best.basis.grid)
-    refuting = refuting_parity(search, chosen)
+    refuting = search.refuting(chosen)
+    alike = not (settings.molecule or settings.cleaning.flux) and scaled_alike(cleaned.maps)
     suspect = (
         search.lost_mirror
         or unexplained(best.residuals, WORTH_DIAGNOSING)
@@ -118,7 +136,7 @@ def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, clea
         rivals=rivals_of(search, chosen),
         refuting=refuting,
         lost_mirror=search.lost_mirror,
-        explanations=diagnose(search, chosen, cleaned) if suspect and not refuting else (),
+        explanations=diagnose(search, chosen, cleaned) if suspect and not (refuting or alike) else (),
         left_out=left_out_residuals(likelihood, best.fit, predictions),
         spread=spread,
         orbital=orbital,
@@ -126,17 +144,9 @@ def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, clea
         partners=int(np.count_nonzero(whole.shares > FAINT_PARTNER * whole.shares.max())),
         corrected=whole.distance_to(shells),
         jitter=effects.spread("flux", best.fit.parameters.effects, likelihood.pixels.seen * 1.0),
+        bend=bend_of(search.dataset, best) if isinstance(best.basis, Sheet) else 0.0,
         overhang=beside,
-        scaled_alike=not settings.molecule and not settings.cleaning.flux and scaled_alike(cleaned.maps),
-    )
-
-
-def refuting_parity(search: Search, best: Candidate) -> Candidate | None:
-    others = (each for each in search.candidates if not search.is_allowed(each))
-    return max(
-        (each for each in others if explains_far_more(each, best)),
-        key=lambda each: each.margin_over(best),
-        default=None,
+        scaled_alike=alike,
     )
 
 

@@ -31,10 +31,7 @@ from fasttomo.reconstruction.leads import PROMISING, RUNS, SAME, Lead, distinct,
 FINALISTS = 4  # leads that are fitted at a time
 ROUNDS = 4  # of searches under the best hypothesis, until its runs agree
 WORTH_EXPLAINING = 0.008  # a systematic misfit, above what the bases leave of a DFT orbital
-GREATLY = 0.6  # of the systematic misfit
-# Of the best rough misfit, which a later tier must get below: from the size, and from the atoms. A σ basis
-# holds so many more functions that it mimics a π orbital with any small flaw better than the π basis does.
-WORTH_FITTING = (0.9, 0.6)
+GREATLY = 0.6  # of a misfit: more functions always fit better, so a later tier must get below this
 ROUGH = 0.04  # the most misfit beyond noise that the rough search leaves of a right hypothesis
 MOVED = 0.2  # of its width: a geometry that the fit moved further deserves a new search
 
@@ -71,7 +68,7 @@ class Search:
         tiers, from_size = self.hypotheses.tiers(), not self.hypotheses.settings.molecule
         tier, passed = next(tiers), []
         # A tier that a later one beats by far in the rough search is not worth fitting.
-        while self.front(tier).excess > ROUGH and (later := next(tiers, None)) is not None:
+        while self.known(tier)[0].excess > ROUGH and (later := next(tiers, None)) is not None:
             passed.append(later)
             if (
                 any(map(self.hypotheses.allows, later))
@@ -79,16 +76,22 @@ class Search:
             ):
                 tier, passed, self.lost_mirror = later, [], from_size
         best, tiers = self.until_agreed(self.best_of(tier)), chain(passed, tiers)
-        while unexplained(self.freed(best).residuals) and (later := next(tiers, None)) is not None:
+        while not self.is_explained(best) and (later := next(tiers, None)) is not None:
             leads = self.known(later)
-            if (
-                leads
-                and leads[0].misfit < WORTH_FITTING[not from_size] * self.front([best.lead.basis]).misfit
-            ):
+            if leads and leads[0].misfit < GREATLY * self.front([best.lead.basis]).misfit:
                 challenger = simplest(self.fit_allowed(leads))
                 if challenger and explains_far_more(self.freed(challenger), self.freed(best)):
                     best, self.lost_mirror = self.until_agreed(challenger), from_size
         return best
+
+    def is_explained(self, best: Candidate) -> bool:
+        """By the best, or by a parity that was ruled out, which no lost mirror should stand in for."""
+        return not unexplained(self.freed(best).residuals) or self.refuting(best) is not None
+
+    def refuting(self, best: Candidate) -> Candidate | None:
+        return simplest(
+            [each for each in self.candidates if not self.is_allowed(each) and explains_far_more(each, best)]
+        )
 
     def front(self, tier: Sequence[Hypothesis]) -> Lead:
         return next(lead for lead in self.known(tier) if self.hypotheses.allows(lead.basis))

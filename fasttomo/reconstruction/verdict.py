@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from enum import StrEnum
 
 from fasttomo.reconstruction.causes import SECOND_ORBITAL
+from fasttomo.reconstruction.diagnosis import Explanation
 from fasttomo.reconstruction.evidence import Evidence
 from fasttomo.reconstruction.grid_search import AGREEING
 
@@ -61,6 +62,11 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
             f"that noise ({percent(residuals.noise)}) does not explain, and none of the usual flaws of a sample "
             f"does. Check {suspect} and the centre; or the final state is far from a plane wave."
         )
+
+
+def outgrown(cause: Explanation) -> str:
+    size = " × ".join(f"{length:.1f}" for length in cause.settings.extent[:2])
+    return f"The size is too small (it is in Å), so the orbital was fitted on {size} Å. Give the true --size to confirm it."
 
 
 def too_many_partners(evidence: Evidence) -> str:

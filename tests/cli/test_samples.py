@@ -59,7 +59,8 @@ def test_domains_and_a_substrate_from_flags_to_a_cube(fasttomo):
     status, out, _ = fasttomo(*RUN, "--domains", "-4,74", "--substrate", "clean.npz", "--json")
     facts = json.loads(out)
     assert (status, facts["verdict"], facts["gap"]) == (0, "reliable", None)
-    assert facts["domains"] + facts["shares"] == pytest.approx([0, 70, 0.75, 0.25], abs=0.5)
+    assert facts["domains"] == pytest.approx([0, 70], abs=1)
+    assert facts["shares"] == pytest.approx([0.75, 0.25], abs=0.03)
     assert (
         json.loads(fasttomo("compare", "r.h5", "a.cube", "--json")[1])["error"]
         < 0.05
