@@ -1,4 +1,4 @@
-"""The throughput of `batch`, what its client does on a cluster, and how long a long list of jobs takes to read.
+"""The throughput of `batch`, its client's share on a cluster, and the time to list many jobs.
 
 python -m benches.batches [JOBS]      (needs the `cluster` extra)
 """

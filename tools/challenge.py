@@ -175,7 +175,7 @@ def scores(rows: list[dict]) -> dict[str, str]:
     good = [row for row in rows if row["error"] < 0.06]
     spoiled = [row for row in rows if len(row["undeclared"]) == 1 and row["error"] > SPOILED]
     sized = [row for row in rows if not row["has_atoms"] and "swapped" not in row["undeclared"]]
-    high = [row for row in rows if max(row["energies"]) >= 50]
+    high = [row["beyond"] for row in rows if max(row["energies"]) >= 50]
     return {
         "`reliable`, of runs with E > 0.15": share(
             [r for r in rows if r["error"] > 0.15], lambda r: r["verdict"] == "reliable"
@@ -186,7 +186,7 @@ def scores(rows: list[dict]) -> dict[str, str]:
         "`inconsistent`, of those with all declared": share(
             [r for r in good if not r["undeclared"]], lambda r: r["verdict"] == "inconsistent"
         ),
-        "most power beyond the highest shell, from 50 eV": f"{max((row['beyond'] for row in high), default=0):.1%}",
+        "most power beyond the highest shell, from 50 eV": f"{max(high, default=0):.1%}",
         "a single undeclared complication is named, if E > 0.1": share(
             spoiled, lambda row: says(row, NAMES[row["undeclared"][0]])
         ),

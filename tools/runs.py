@@ -48,7 +48,7 @@ def power_beyond(result: ft.Result) -> float:
 
 
 def outcome(maps: ft.Maps, truths: Sequence[ft.Orbital], threads: int | None, **options) -> dict:
-    """The summary of a reconstruction, with its time, its true error, and its power beyond the highest shell."""
+    """The summary of a reconstruction, with its time, true error and power beyond the highest shell."""
     began = time.perf_counter()
     result = ft.reconstruct(maps, threads=threads, **options)
     seconds = time.perf_counter() - began
@@ -74,10 +74,8 @@ def rows_of(
     with ProcessPoolExecutor(arguments.jobs) as pool:
         for row in pool.map(work, [case for case in cases.items() if arguments.only in case[0]]):
             bound = f"≤ {row['error_bound']:.3f}"
-            print(
-                f"{row['name']:76} E = {row['error']:.3f} {bound} {row['verdict']:12} {row['seconds']:4.1f} s",
-                flush=True,
-            )
+            verdict = f"{row['verdict']:12} {row['seconds']:4.1f} s"
+            print(f"{row['name']:76} E = {row['error']:.3f} {bound} {verdict}", flush=True)
             yield row
 
 

@@ -88,7 +88,7 @@ def scattering(k: np.ndarray, random: np.random.Generator) -> np.ndarray:
 def clean_surface(
     experiment: Experiment, kx: np.ndarray, ky: np.ndarray, energy: float, seed: int
 ) -> np.ndarray:
-    """Over the orbital's peak: arcs about the points of a hexagonal surface, which grow with energy; and a dome."""
+    """Over the orbital's peak: a dome, and a hexagonal surface's arcs, which grow with energy."""
     random = np.random.default_rng([seed, 1])
     turn, radius, width = random.uniform(0, np.pi / 3), random.uniform(1.0, 1.3), random.uniform(0.03, 0.05)
     image = experiment.dome * np.exp(-((kx - 0.2) ** 2 + ky**2) / (2 * 1.6**2))

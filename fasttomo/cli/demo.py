@@ -52,7 +52,7 @@ def demo(output: Path) -> None:
         result = ft.reconstruct(maps, np.ptp(truth.positions, axis=0)[:2].round(1), progress=progress)
     result = replace(result, truth=truth, command=COMMAND)
     ft.write_result(saved, result)
-    ft.write_cube(cube, result.orbital)
+    ft.write_cube(cube, replace(result.orbital, numbers=truth.numbers, positions=truth.positions))
     scene = Scene(result)
     still = write_page(report, scene)
     with atomic_write(picture) as temporary:

@@ -81,7 +81,8 @@ def outcome_lines(result: Result) -> list[str]:
         )
     if search:
         lines.append(
-            f"gap         {result.gap:.4f}, the best of {len(search.gaps)} starts on the {search.engine} engine"
+            f"gap         {result.gap:.4f}, the best of {len(search.gaps)} starts on the {search.engine} "
+            "engine"
         )
         lines.append(f"search      {search.schedule} with sparsity {search.sparsity}")
     return lines

@@ -1,4 +1,4 @@
-"""One job of a batch, wherever it runs. It is a `reconstruct` command, and is read and checked exactly as one."""
+"""One job of a batch, wherever it runs. It is read and checked exactly as a `reconstruct` command."""
 
 import difflib
 import glob

@@ -56,7 +56,7 @@ class Target:
 
 
 class Basins:
-    """Arrays are [start, emitter, cell], and the unknowns u are coordinates in which the model is orthonormal."""
+    """Arrays are [start, emitter, cell], and in the unknowns u the model is orthonormal."""
 
     def __init__(self, basis: Sites, geometry: Geometry, target: Target) -> None:
         self.target, cells = target, target.cells

@@ -22,8 +22,8 @@ def check_energies(substrate: Sequence[Map], energies: np.ndarray) -> None:
     if (missing := energies[np.abs(known - energies[:, None]).min(axis=1) > SAME_SHELL]).size:
         raise InputError(
             f"The substrate's maps are at other energies: at {listed(known)} eV, and none within "
-            f"{SAME_SHELL:g} eV of the sample's {listed(missing)} eV. Its bands move with energy, so measure it "
-            "at each, or give --background smooth in place of --substrate."
+            f"{SAME_SHELL:g} eV of the sample's {listed(missing)} eV. Its bands move with energy, so measure "
+            "it at each, or give --background smooth in place of --substrate."
         )
 
 
@@ -49,7 +49,7 @@ def with_substrate(pixels: Pixels, substrate: Sequence[Map], sample: CleanMaps) 
     covered = np.isfinite(levels)
     if (share := covered[pixels.seen].mean()) < LEAST_COVER:
         raise InputError(
-            f"The substrate's maps cover only {share:.0%} of the sample's. Check their momentum axes, or give "
-            "--background smooth in place of --substrate."
+            f"The substrate's maps cover only {share:.0%} of the sample's. Check their momentum axes, or "
+            "give --background smooth in place of --substrate."
         )
     return replace(pixels, substrate=np.nan_to_num(levels) * pixels.multiplicity).within(covered)

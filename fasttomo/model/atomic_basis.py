@@ -67,7 +67,7 @@ class AtomicBasis(Sites):
             planar[index] = spreads[0] < PLANAR**2
             if planar[index] and spreads[1] > PLANAR**2 / 4:  # a chain has no plane of its own
                 normal = axes[:, 0] * (np.sign(axes[2, 0]) or 1)
-                arm = normal + (0, 0, 1)  # the least turn that takes z to the normal
+                arm = normal + np.eye(3)[2]  # the least turn that takes z to the normal
                 frames[index] = (2 * np.outer(arm, arm) / (arm @ arm) - np.eye(3)) * [[-1], [-1], [1]]
         return frames, planar
 
@@ -78,7 +78,8 @@ def harmonics(l: int, frames: np.ndarray) -> Iterator[tuple[bool, dict[Axes, np.
     if l == 0:
         yield False, {(): np.ones(len(frames))}
     elif l == 1:
-        yield from ((axis is z, {(i,): axis[:, i] for i in range(3)}) for axis in (x, y, z))
+        for axis in (x, y, z):
+            yield axis is z, {(i,): axis[:, i] for i in range(3)}
     else:
         forms = [[(1, x, z)], [(1, y, z)], [(1, x, y)], [(1, x, x), (-1, y, y)]]
         for number, form in enumerate([*forms, [(2, z, z), (-1, x, x), (-1, y, y)]]):

@@ -33,7 +33,7 @@ def substrate(pixels: Pixels) -> Effect:
 
 
 def metal_surface(kx: np.ndarray, ky: np.ndarray, energy: float, dome: float, bands: float) -> np.ndarray:
-    """To simulate: a dome out to the horizon, and the sp bands of a square surface, as rings about its points."""
+    """To simulate: a dome, and the sp bands of a square surface as rings about its points."""
     image = dome * (1 - (kx[:, None] ** 2 + ky**2) / wavenumber(energy) ** 2).clip(0)
     for x, y in SURFACE_POINT * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)]):
         distance = np.hypot(kx[:, None] - x, ky - y) - FERMI_RADIUS * (energy / 30) ** 0.2

@@ -52,7 +52,7 @@ class Signature:
 
 
 def orthonormaliser(spectra: np.ndarray) -> np.ndarray:
-    """The real matrix that makes real orbitals [orbital, ...] orthonormal, and changes them least (Löwdin's)."""
+    """Löwdin's matrix, which makes real orbitals [orbital, ...] orthonormal and changes them least."""
     rows = spectra.reshape(len(spectra), -1)
     values, vectors = np.linalg.eigh((rows @ rows.conj().T).real)
     return vectors / np.sqrt(values.clip(1e-14 * values.max() + 1e-300)) @ vectors.T

@@ -38,6 +38,10 @@ def emitters(basis: Sites, geometry: Geometry, k: np.ndarray, leading: bool = Fa
 class Emission:
     """Its parameters are the coefficients, then the geometry's free values. Images are [map, kx, ky]."""
 
+    emitters: list[Emitter]  # at the anchor, as are
+    weights: np.ndarray  # [domain, point]: the share, and the change in the light
+    slopes: np.ndarray  # [free value, point]
+
     def __init__(self, basis: Sites, geometry: Geometry, pixels: Pixels) -> None:
         self.basis, self.guess, self.pixels = basis, geometry, pixels
         self.points, self.k = np.flatnonzero(pixels.within_reach), pixels.momenta[pixels.within_reach]

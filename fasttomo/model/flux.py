@@ -1,4 +1,4 @@
-"""The photon flux of each map: jitter, which the maps reveal, and a smooth trend, which mimics the atoms' size."""
+"""Each map's photon flux: jitter, which the maps reveal, and a trend, which mimics the atoms' size."""
 
 import numpy as np
 from scipy import sparse

@@ -1,4 +1,4 @@
-"""Where in a molecule's transform a pixel looks: through the surface's potential step, then in each domain."""
+"""Where in a molecule's transform a pixel looks: past the surface's potential step, in each domain."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

@@ -101,8 +101,8 @@ class Sample:
                 alike = any(turns_into_itself(molecule, second - first + a) for a in range(0, 360, period))
             if alike:
                 raise InputError(
-                    f"The domains at {first:g}° and {second:g}° coincide by symmetry: they give the same maps, "
-                    "so nothing can tell their shares. List only one of them."
+                    f"The domains at {first:g}° and {second:g}° coincide by symmetry: they give the same "
+                    "maps, so nothing can tell their shares. List only one of them."
                 )
 
 

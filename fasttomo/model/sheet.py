@@ -82,7 +82,9 @@ class Sheet(Sites):
     def from_voxels(self, values: np.ndarray) -> np.ndarray:
         """Roughly the coefficients of an orbital on the grid, from its values above and below each site."""
         index = (self.positions - [r[0] for r in self.grid.positions]) / self.grid.voxel
-        above, below = (ndimage.map_coordinates(values, (index + (0, 0, z)).T, order=1) for z in (1, -1))
+        above, below = (
+            ndimage.map_coordinates(values, (index + np.array([0, 0, z])).T, order=1) for z in (1, -1)
+        )
         coefficients = np.zeros(self.size)
         for rows, _, axes, on_sites in self.table.terms[0]:
             coefficients[rows] = on_sites @ (above - below if axes else above + below)

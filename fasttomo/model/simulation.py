@@ -52,7 +52,7 @@ def simulate(
     spoiled. `molecule_azimuth` turns the molecule from kx towards ky, in degrees.
 
     Several orbitals share one peak. The `sample` adds domains, a tilt, an inner potential, and a substrate's
-    maps as they are. `final_state` is the rms of the logarithm of a random smooth factor. A substrate's smooth
+    maps as they are. `final_state` is the rms of the logarithm of a random smooth factor. A substrate's
     `dome` and sharp `bands` are given over the peak. Lists of `light` and `flux` are in order of energy.
     """
     orbitals, sample = _checked_sample(orbital, sample)
@@ -137,7 +137,8 @@ def _checked_sample(
     _require(sample.inner_potential != "auto", "To simulate, inner_potential", "a number of eV")
     if sample.degenerate not in (1, len(orbitals)):
         raise InputError(
-            f"{sample.degenerate} orbitals are to share the peak, but there are {len(orbitals)}. Give each of them."
+            f"{sample.degenerate} orbitals are to share the peak, but there are {len(orbitals)}. Give each "
+            "of them."
         )
     return cast(Sequence[Orbital], orbitals), sample
 

@@ -114,7 +114,7 @@ class Sites:
         return variances * self.table.widths**2 + FAINTEST * variances.max() * self.envelope
 
     def matrices(self, k: np.ndarray, leading: bool = False) -> list[tuple[slice, np.ndarray]]:
-        """Real matrices [coefficient, point] with their rows, whose amplitudes squared add up to Σ |FT ψ|²."""
+        """Real matrices [coefficient, point] with their rows, whose squared amplitudes sum to Σ |FT ψ|²."""
         waves, found = Waves(self.positions, k), []
         for terms, rows in zip(self.table.terms, self.table.partners, strict=True):
             wanted = [term for term in terms if not leading or self.table.widths[term.rows.start] == 1]
@@ -153,7 +153,7 @@ class Sites:
         return spectra
 
     def site_weights(self, coefficients: np.ndarray, mixing: np.ndarray) -> np.ndarray:
-        """[orbital, site] of `mixing` @ partners: the size of the leading functions, signed as the largest."""
+        """[orbital, site] of `mixing` @ partners: the leading functions' size, signed as the largest."""
         partners = [
             {(each.radial, each.axes): each.on_sites[0] * mean_square(each.axes) ** 0.5 for each in terms}
             for terms in self.combined(coefficients * self.leading)

@@ -123,7 +123,7 @@ def fit_lead(dataset: Dataset, guess: Geometry, lead: Lead) -> Candidate:
 
 
 def from_the_inside_out(likelihood: Likelihood, fit: Fit) -> tuple[Likelihood, Fit]:
-    """The faint outer lobes do not tell their own signs. The atoms do, once the bright ones have shown them."""
+    """Faint outer lobes do not tell their own signs. The atoms do, once the bright lobes have shown them."""
     pixels = likelihood.pixels
     order = pixels.radius.argsort(axis=None)
     enclosed = np.cumsum((pixels.counts - pixels.background).sum(axis=0).ravel()[order])

@@ -1,4 +1,4 @@
-"""The usual reasons why a declared sample fails: each as the settings that would allow for it, and in words."""
+"""The usual reasons why a declared sample fails: the settings that allow for each, and its words."""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -65,8 +65,8 @@ def usual_causes(settings: Settings, fitted: Geometry) -> Iterator[Cause]:
 
 TOO_SMALL = "the size is too small (it is in Å): give a larger --size"
 SECOND_ORBITAL = (
-    "a second orbital adds to the maps: give --degenerate 2 for a degenerate pair, or --peaks for a second peak "
-    "in the energy window"
+    "a second orbital adds to the maps: give --degenerate 2 for a degenerate pair, or --peaks for a second "
+    "peak in the energy window"
 )
 BACKGROUND = (
     "the background is not flat: give --background smooth, or --substrate with maps of the clean surface"
@@ -91,7 +91,10 @@ def domains(geometry: Geometry, azimuth: float) -> str:
 
 
 def tilted(geometry: Geometry, _: float) -> str:
-    return f"the molecules are tilted: give --tilt {abs(geometry.tilt):.0f} --tilt-axis {'xy'[geometry.tilt_axis]}"
+    return (
+        f"the molecules are tilted: give --tilt {abs(geometry.tilt):.0f} --tilt-axis "
+        f"{'xy'[geometry.tilt_axis]}"
+    )
 
 
 def refracted(geometry: Geometry, _: float) -> str:

@@ -149,4 +149,6 @@ def distance(best: Candidate, other: Candidate) -> float:
     if len(other.basis.symmetries) == len(best.basis.symmetries):
         return best.distance_to(other)
     own, theirs = (Signature(each.basis, each.coefficients, best.basis.grid) for each in (best, other))
-    return max(own.distance_to(theirs.partner(n)) for n in np.flatnonzero(theirs.shares > NEGLIGIBLE))
+    return max(
+        own.distance_to(theirs.partner(n)) for n in np.flatnonzero(theirs.shares > NEGLIGIBLE).tolist()
+    )

@@ -91,7 +91,7 @@ class Evidence:
 
     @cached_property
     def error_bound(self) -> float:
-        """Within one basin the terms add in squares. Another orbital that the data allow adds its distance."""
+        """Within one basin the terms add in squares. Another orbital that fits adds its distance."""
         others = [distance for _, distance in self.rivals] + [
             each.distance for each in self.explanations if each.better or self.lost_mirror
         ]

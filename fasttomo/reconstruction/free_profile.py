@@ -45,4 +45,6 @@ def fit_freely(dataset: Dataset, sheet: Candidate) -> Candidate:
     at = at._replace(coefficients=lattice.from_voxels(sheet.voxels[0]), effects=values)
     # The outermost lobes, which only the highest shell sees, take their signs from those within.
     inner = likelihood.within(likelihood.pixels.radius < INNER * likelihood.pixels.view)
-    return settled(dataset, likelihood, refine(inner, first_guess(likelihood, at), 3, 25)[1], sheet.lead, steps=25)
+    return settled(
+        dataset, likelihood, refine(inner, first_guess(likelihood, at), 3, 25)[1], sheet.lead, steps=25
+    )

@@ -31,7 +31,7 @@ class Hypotheses:
 
     @property
     def sizes(self) -> int:
-        """One shell cannot tell the atoms' size, and an unknown inner potential changes it in the same way."""
+        """One shell cannot tell the atoms' size, and an unknown inner potential mimics it."""
         return 1 if self.shells == 1 or self.settings.sample.inner_potential == "auto" else 2
 
     def tiers(self) -> Iterator[list[Hypothesis]]:
@@ -101,7 +101,7 @@ class Hypotheses:
                 return True
         return False
 
-    def with_other_z(self, sheet: Sheet) -> list[Hypothesis]:
+    def with_other_z(self, sheet: Hypothesis) -> list[Hypothesis]:
         if self.settings.parity[2] not in ("even", "odd"):
             return []
         opposite = (

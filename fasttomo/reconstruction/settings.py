@@ -83,13 +83,13 @@ class Settings:
         for name, word, mirror in zip("xy", self.parity, MIRRORS, strict=False):
             if self.molecule and word in ("even", "odd") and mirror not in self.molecule.flips:
                 raise InputError(
-                    f"The parity in {name} is given as {word}, but the molecule has no mirror {name} → −{name}. "
-                    "Give auto there, or turn the geometry so that its mirrors lie along the axes."
+                    f"The parity in {name} is given as {word}, but the molecule has no mirror {name} → "
+                    f"−{name}. Give auto there, or turn the geometry so that its mirrors lie along the axes."
                 )
 
     @property
     def is_simple(self) -> bool:
-        """Whether the sample is the paper's: of known size alone, in one orientation, over a flat background."""
+        """Whether the sample is the paper's: of known size, in one orientation, over a flat background."""
         return not self.molecule and self.sample == Sample() and self.cleaning.background != "smooth"
 
     @property

@@ -1,7 +1,7 @@
-"""Telling a smooth trend in flux from the size of the atoms' clouds, which the maps show in just the same way.
+"""Telling a smooth trend in flux from the size of the atoms' clouds, which the maps show alike.
 
 Only the atoms can: their valence shells have a size that varies little from orbital to orbital. So the trend
-is first fitted with those shells as they are, and then divided between flux and orbital by what each could do.
+is first fitted with those shells as they are, then split between flux and orbital by what each could do.
 """
 
 from dataclasses import replace

@@ -39,8 +39,9 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
         yield too_many_partners(evidence)
     if other := evidence.refuting:
         yield (
-            f"The parity {','.join(other.parity)} fits clearly better than {','.join(evidence.best.parity)}: its "
-            f"systematic misfit is {percent(other.residuals.systematic)} against {percent(residuals.systematic)}."
+            f"The parity {','.join(other.parity)} fits clearly better than {','.join(evidence.best.parity)}: "
+            f"its systematic misfit is {percent(other.residuals.systematic)} against "
+            f"{percent(residuals.systematic)}."
         )
     elif found and found[0].better:
         yield (
@@ -59,20 +60,24 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
         suspect = "the light" if evidence.settings.cleaning.light else "the light, which was not given,"
         yield (
             f"The best orbital misses the amplitudes by {percent(residuals.systematic)} in a smooth pattern "
-            f"that noise ({percent(residuals.noise)}) does not explain, and none of the usual flaws of a sample "
-            f"does. Check {suspect} and the centre; or the final state is far from a plane wave."
+            f"that noise ({percent(residuals.noise)}) does not explain, and none of the usual flaws of a "
+            f"sample does. Check {suspect} and the centre; or the final state is far from a plane wave."
         )
 
 
 def outgrown(cause: Explanation) -> str:
     size = " × ".join(f"{length:.1f}" for length in cause.settings.extent[:2])
-    return f"The size is too small (it is in Å), so the orbital was fitted on {size} Å. Give the true --size to confirm it."
+    return (
+        f"The size is too small (it is in Å), so the orbital was fitted on {size} Å. Give the true --size to "
+        "confirm it."
+    )
 
 
 def too_many_partners(evidence: Evidence) -> str:
     return (
-        f"Of the {evidence.settings.sample.degenerate} degenerate orbitals that were declared, the maps hold only "
-        f"{evidence.partners}: the rest are faint, and not determined. Give --degenerate {evidence.partners}."
+        f"Of the {evidence.settings.sample.degenerate} degenerate orbitals that were declared, the maps hold "
+        f"only {evidence.partners}: the rest are faint, and not determined. Give --degenerate "
+        f"{evidence.partners}."
     )
 
 
@@ -91,8 +96,8 @@ def doubts(evidence: Evidence) -> Iterator[str]:
         and evidence.largest == "corrected"
     ):
         yield (
-            "The intensity changes with energy as that of carbon's shells would not. Either the lobes differ in "
-            "size, or the flux has a trend: give --flux, or --molecule."
+            "The intensity changes with energy as that of carbon's shells would not. Either the lobes "
+            "differ in size, or the flux has a trend: give --flux, or --molecule."
         )
     if evidence.rivals:
         rival, distance = max(evidence.rivals, key=lambda pair: pair[1])
@@ -107,7 +112,10 @@ def doubts(evidence: Evidence) -> Iterator[str]:
             "with energy, and with it the size of the lobes. Give unscaled maps, or the flux of each."
         )
     if evidence.votes < AGREEING:
-        yield f"Only {evidence.votes} of {evidence.runs} runs found the best orbital, so a better one may be hidden."
+        yield (
+            f"Only {evidence.votes} of {evidence.runs} runs found the best orbital, so a better one may be "
+            "hidden."
+        )
     if evidence.orbital.excess > RELIABLE_BOUND:
         yield (
             f"The fit put {evidence.orbital.excess:.0%} of its power where no map looked, beyond what atoms "
@@ -117,8 +125,8 @@ def doubts(evidence: Evidence) -> Iterator[str]:
 
 def uncertain(evidence: Evidence) -> str:
     return (
-        f"The data leave the orbital uncertain by up to E = {evidence.error_bound:.2f}. More counts, more photon "
-        "energies or a wider field of view would help"
+        f"The data leave the orbital uncertain by up to E = {evidence.error_bound:.2f}. More counts, more "
+        "photon energies or a wider field of view would help"
         + ("." if evidence.settings.molecule else ", as would the atoms.")
     )
 
@@ -148,8 +156,8 @@ def assumptions(evidence: Evidence) -> Iterator[str]:
     elif shells < 4:
         yield f"With only {shells} photon energies, the profile along z was largely assumed, from {shape}."
     yield (
-        f"{evidence.orbital.unseen:.0%} of the orbital's power lies beyond the highest shell or outside the field "
-        "of view, and is extrapolated."
+        f"{evidence.orbital.unseen:.0%} of the orbital's power lies beyond the highest shell or outside the "
+        "field of view, and is extrapolated."
     )
     if settings.sample.degenerate > 1:
         yield f"Only the space of the {settings.sample.degenerate} partners is determined, not each of them."

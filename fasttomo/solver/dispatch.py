@@ -58,8 +58,8 @@ def losses_explained() -> Iterator[None]:
     except Exception as error:  # a lost scheduler, a worker that keeps dying, or one without fasttomo
         cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:200]}"
         raise BrokenExecutor(
-            f"the executor could not run a task ({cause}). Check the scheduler and its workers, then go on with "
-            "--resume (in Python, with `resume`)."
+            f"the executor could not run a task ({cause}). Check the scheduler and its workers, then go on "
+            "with --resume (in Python, with `resume`)."
         ) from error
 
 

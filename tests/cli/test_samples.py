@@ -83,7 +83,8 @@ def test_all_partners_are_exported_and_a_job_takes_the_same_flags(fasttomo):
         "Give each of them" in fasttomo("simulate", "a.cube", "--degenerate", 2, *MAPS, "-o", "maps.npz")[2]
     )
     fasttomo("simulate", "a.cube", "b.cube", *MAPS, "--counts", 2000, "--tilt", 15, "-o", "maps.npz")
-    settings = 'molecule = "../a.cube"\ndegenerate = 2\ntilt = 12\nlight = "p"\nincidence = 60\nbackground = "smooth"'
+    settings = 'molecule = "../a.cube"\ndegenerate = 2\ntilt = 12\nlight = "p"\nincidence = 60'
+    settings += '\nbackground = "smooth"'
     Path("day").mkdir()
     Path("day/jobs.toml").write_text(f'[[job]]\nname = "r"\nmaps = "../maps.npz"\n{settings}')
     assert fasttomo("batch", "day/jobs.toml")[0] == 0
