@@ -17,11 +17,10 @@ from fasttomo.reconstruction.dataset import Dataset
 from fasttomo.reconstruction.hypotheses import Hypotheses, Hypothesis
 from fasttomo.reconstruction.leads import Lead, explore, glance
 from fasttomo.reconstruction.preparation import dataset_of, geometry_of
-from fasttomo.reconstruction.search import Search, explains_far_more, unexplained
+from fasttomo.reconstruction.search import AHEAD, Search, explains_far_more, unexplained
 from fasttomo.reconstruction.settings import Settings
 
 FITTED = 4  # causes
-AHEAD = 0.85  # of the declared sample's rough misfit, which a cause must get below
 NEGLIGIBLE = 0.25  # the share of the intensity below which a second orbital is not the one sought
 
 

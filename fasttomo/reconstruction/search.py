@@ -32,6 +32,7 @@ FINALISTS = 4  # leads that are fitted at a time
 ROUNDS = 4  # of searches under the best hypothesis, until its runs agree
 WORTH_EXPLAINING = 0.008  # a systematic misfit, above what the bases leave of a DFT orbital
 GREATLY = 0.6  # of a misfit: more functions always fit better, so a later tier must get below this
+AHEAD = 0.85  # of the best rough misfit, which another hypothesis must get below to be worth a fit
 ROUGH = 0.04  # the most misfit beyond noise that the rough search leaves of a right hypothesis
 MOVED = 0.2  # of its width: a geometry that the fit moved further deserves a new search
 
@@ -77,8 +78,14 @@ class Search:
                 tier, passed, self.lost_mirror = later, [], from_size
         best, tiers = self.until_agreed(self.best_of(tier)), chain(passed, tiers)
         while not self.is_explained(best) and (later := next(tiers, None)) is not None:
+            # A σ basis has so many more functions that it mimics a π orbital with any small flaw.
             leads = self.known(later)
-            if leads and leads[0].misfit < GREATLY * self.front([best.lead.basis]).misfit:
+            if (
+                not leads
+                or leads[0].misfit > (AHEAD if from_size else GREATLY) * self.front([best.lead.basis]).misfit
+            ):
+                continue
+            if explains_far_more(self.fit(leads[:1])[0], best):
                 challenger = simplest(self.fit_allowed(leads))
                 if challenger and explains_far_more(self.freed(challenger), self.freed(best)):
                     best, self.lost_mirror = self.until_agreed(challenger), from_size

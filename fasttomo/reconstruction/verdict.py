@@ -54,8 +54,6 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
             f"The maps show no pattern that an orbital explains: the misfit is {residuals.misfit:.0%}, and "
             "it varies from pixel to pixel like noise. Check that the pixels are in order, or count longer."
         )
-    elif evidence.overhangs:
-        yield f"The size is too small: {evidence.overhang:.0%} of the orbital's density lies well outside it."
     elif evidence.is_misfit and not found:
         suspect = "the light" if evidence.settings.cleaning.light else "the light, which was not given,"
         yield (
@@ -106,6 +104,8 @@ def doubts(evidence: Evidence) -> Iterator[str]:
             f"{count} other orbital{'s fit' if count > 1 else ' fits'} the data as well, differing from "
             f"the best by up to E = {distance:.2f} (parity {','.join(rival.parity)}). The result keeps them."
         )
+    if evidence.overhangs:
+        yield f"{evidence.overhang:.0%} of the orbital's density lies well outside the size that was given."
     if evidence.scaled_alike:
         yield (
             "Every map seems to have been scaled to the same peak or sum. That hides how the intensity falls "

@@ -149,8 +149,8 @@ def test_mixed_up_arguments_in_python(folder, model_result):
 
 
 @pytest.mark.parametrize("name", ["measured_3271.hdf5", "measured_half_plane.hdf5"])
-def test_one_shell_is_refused(shared, folder, fasttomo, name):
-    status, _, err = fasttomo("reconstruct", shared / "maps" / name, *RUN[2:])
+def test_the_plain_method_refuses_one_shell(shared, folder, fasttomo, name):
+    status, _, err = fasttomo("reconstruct", shared / "maps" / name, *RUN[2:], "--plain")
     assert status == 1
     assert "More photon energies are needed" in err
 

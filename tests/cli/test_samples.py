@@ -66,7 +66,7 @@ def test_domains_and_a_substrate_from_flags_to_a_cube(fasttomo):
         < 0.05
         > facts["expected_error"]
     )
-    assert "75%" in fasttomo("info", "r.h5")[1]
+    assert f"({facts['shares'][0]:.0%})" in fasttomo("info", "r.h5")[1]
     assert "C10H8" in json.loads(fasttomo("info", "r.h5", "--json")[1])["settings"]["molecule"]
 
     result = ft.read_result("r.h5")

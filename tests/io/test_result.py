@@ -37,7 +37,7 @@ def test_a_result_comes_back_whole(model_result, model_orbital, tmp_path):
         assert_same(result, copy)
         assert copy.maps.notes == ("Größe: 5 Å",)
     with h5py.File(tmp_path / "r.h5") as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 2
         assert file["maps/0/kx"].attrs["units"] == "1/angstrom"
         assert file["settings"].attrs["size_units"] == "angstrom"
 
@@ -50,16 +50,29 @@ def test_format_version_1_opens():
     assert result.maps.energies.tolist() == [12, 18, 26, 36]
     assert result.orbital.values.shape == result.trust.spread.shape == (16, 16, 12)
     assert result.rivals[0].distance == 0.25
+    assert (result.sample, result.partners, result.trust.error_bound) == (None, (), None)
     assert result.gap == pytest.approx(result.search.gaps.min())
     assert ft.compare(result, result.truth) < 0.1
+
+
+def test_format_version_2_opens():
+    """This file stays as it is too."""
+    result = ft.read_result(Path(__file__).with_name("result_format_2.h5"))
+    assert (result.settings.molecule.formula, result.settings.size, result.search) == ("C10H8", None, None)
+    assert (result.settings.sample.domains, len(result.settings.sample.substrate)) == ((0, 70), 2)
+    assert result.sample.shares == pytest.approx((0.75, 0.25), abs=0.05)
+    assert [np.sum(each.weights**2) for each in result.orbitals] == pytest.approx([1, 1])
+    assert result.fitted_maps.domains.shape[:2] == (2, 2)
+    assert 0 < result.trust.error_bound < 0.71
+    assert result.summary()["degenerate"] == 2
 
 
 def test_what_is_not_a_readable_result_is_named(model_result, tmp_path):
     path = tmp_path / "r.h5"
     ft.write_result(path, model_result)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(ft.InputError, match=r"version 2.*Upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(ft.InputError, match=r"version 3.*Upgrade"):
         ft.read_result(path)
     path.write_bytes(path.read_bytes()[:100_000])
     with pytest.raises(ft.InputError, match="cut off"):

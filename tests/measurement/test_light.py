@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from fasttomo.cli.batch import arguments
+from fasttomo.cli.job import arguments
 from fasttomo.cli.options import pop_light
 from fasttomo.cli.reconstruct import reconstruct
 from fasttomo.cli.running import command_of

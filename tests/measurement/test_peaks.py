@@ -8,7 +8,7 @@ import pytest
 from scipy import ndimage, special
 
 import fasttomo as ft
-from fasttomo.cli.batch import arguments
+from fasttomo.cli.job import arguments
 from fasttomo.cli.reconstruct import reconstruct
 from fasttomo.io import serialise
 from fasttomo.io.jobs import Job
