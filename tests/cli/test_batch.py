@@ -6,6 +6,7 @@ import pytest
 
 import fasttomo as ft
 from fasttomo.io.jobs import cell, read_jobs
+from fasttomo.io.maps.listing import locate
 
 JOBS = """
 output = "out"
@@ -115,3 +116,12 @@ def test_names_stay_text(name):
 
 def test_ordinary_cells_are_left_alone():
     assert [cell(value) for value in ("PTCDA 1", -0.5, ["odd", "even"])] == ["PTCDA 1", -0.5, "odd,even"]
+
+
+def test_a_folder_is_listed_once_for_all_the_jobs_that_name_it(tmp_path, monkeypatch):
+    for number in range(20):
+        (tmp_path / f"map{number}.npz").touch()
+    listings, iterdir = [], Path.iterdir
+    monkeypatch.setattr(Path, "iterdir", lambda path: listings.append(path) or iterdir(path))
+    found = [locate(tmp_path, f"MAP{number}.npz").name for number in range(20)]
+    assert (found, len(listings)) == ([f"map{number}.npz" for number in range(20)], 1)

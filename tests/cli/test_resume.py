@@ -14,6 +14,7 @@ import pytest
 
 import fasttomo as ft
 from fasttomo.io import checkpoint
+from tests.orbitals import huckel
 
 RUN = ("reconstruct", "maps.npz", "--size", "2.4", "9.6", "--starts", "60")
 SAVED = Path("r.h5.checkpoint")
@@ -90,3 +91,29 @@ def test_a_checkpoint_is_not_overwritten_or_misread(folder, fasttomo):
     assert "--resume" in fasttomo(*RUN, "-o", "r.h5")[2]
     assert "damaged" in fasttomo(*RUN, "-o", "r.h5", "--resume")[2]
     assert SAVED.read_bytes() == b"PK damaged"
+
+
+@pytest.mark.parametrize("steps", [3, 5])
+def test_a_run_from_atoms_resumes_to_the_same_bits(folder, fasttomo, monkeypatch, steps):
+    truth = huckel("naphthalene", "HOMO")
+    ft.write_cube("atoms.cube", truth)
+    ft.write_maps(
+        "tilted.npz", ft.simulate(truth, [20, 40], pixel=0.15, counts=900, sample=ft.Sample(tilt=20))
+    )
+    run = ("reconstruct", "tilted.npz", "--molecule", "atoms.cube", "--tilt", 25)
+    fasttomo(*run, "-o", "whole.h5")
+    with monkeypatch.context() as patch:
+        note = checkpoint.Checkpoint.__setitem__
+
+        def note_until_interrupted(self, name, value):
+            note(self, name, value)
+            if len(self.entries) == steps:
+                raise KeyboardInterrupt
+
+        patch.setattr(checkpoint.Checkpoint, "__setitem__", note_until_interrupted)
+        assert fasttomo(*run, "-o", "r.h5")[0] == 130
+    assert len(zipfile.ZipFile(SAVED).namelist()) == steps + 1
+    assert fasttomo(*run, "-o", "r.h5", "--resume")[0] == 0
+    a, b = ft.read_result("r.h5"), ft.read_result("whole.h5")
+    np.testing.assert_array_equal(a.orbital.values, b.orbital.values)
+    assert a.summary() == b.summary()
