@@ -14,7 +14,7 @@ from fasttomo.model.geometry import Geometry
 from fasttomo.model.sites import Sites
 
 Schedule = tuple[tuple[float, float, int], ...]  # (λ, ridge over the largest eigenvalue, iterations)
-THOROUGH: Schedule = ((0.95, 0.03, 120), (0.75, 0.01, 30), (0.0, 0.001, 30))  # λ = 0 iterates the phases
+THOROUGH: Schedule = ((0.95, 0.03, 110), (0.8, 0.003, 40), (0.0, 0.0002, 30))  # λ = 0 iterates the phases
 BRIEF: Schedule = ((0.85, 0.03, 30), (0.0, 0.001, 20))
 EVERY = 10  # iterations between fits of the flux, the shares and the background
 UNSEEN = 1e-3  # of the largest eigenvalue: the cells do not determine a direction below it
@@ -43,7 +43,11 @@ class Target:
         self.weights, self.net = weights.astype("f4"), (net / self.unit).astype("f4")
         self.observed = self.without_background(self.net)
         shot_noise = np.sum(weights**2 * cells.counts.clip(0)) / self.unit**2 * cells.counted
-        self.noise = float(np.sqrt(shot_noise / (np.square(self.observed).sum() + 1e-30))) / 2  # as a misfit
+        lopsided = np.square(self.without_background((cells.lopsided / self.unit).astype("f4"))).sum()
+        # All as misfits. The last is what folding hides, so that folded and whole cells compare.
+        self.norm = 2 * float(np.sqrt(np.square(self.observed).sum() + 1e-30))
+        self.noise = float(np.sqrt(shot_noise)) / self.norm
+        self.hidden = float(np.sqrt(max(lopsided - shot_noise, 0))) / self.norm
 
     def without_background(self, images: np.ndarray) -> np.ndarray:
         """Weighted [..., map, cell], less all that the background could explain."""
@@ -105,9 +109,7 @@ class Basins:
             flux = flux_for(shares)
         signal = np.einsum("sdmc,sd->smc", domains, shares) * flux[..., None]
         left = self.target.observed - np.einsum("sdmc,sd->smc", parts, shares) * flux[..., None]
-        misfit = (
-            np.sqrt(np.square(left).sum(axis=(1, 2)) / (np.square(self.target.observed).sum() + 1e-30)) / 2
-        )
+        misfit = np.hypot(np.linalg.norm(left, axis=(1, 2)) / self.target.norm, self.target.hidden)
         measured = np.maximum(signal + left / np.where(self.target.weights > 0, self.target.weights, 1), 0)
         return shares, flux, np.sqrt(measured / flux[..., None]).reshape(len(u), 1, -1), misfit
 

@@ -37,6 +37,13 @@ class Cells:
         self.counts, self.exposure, self.background, self.multiplicity = map(self.sum, pixels.arrays[:4])
         self.pedestal, self.counted = pixels.pedestal * self.multiplicity, pixels.counted
 
+        # What the quadrants of a cell differ by, which a model with mirrors cannot explain.
+        side = np.sign(pixels.kx[:, None] * pixels.ky) * ((1, -1) in flips and (-1, 1) in flips)
+        level = (self.counts - self.background) / self.exposure.clip(1e-300)
+        self.lopsided = self.sum(side * (pixels.counts - pixels.background)) - level * self.sum(
+            side * pixels.exposure
+        )
+
         exposure, total = pixels.exposure.ravel()[where], self.exposure.ravel().clip(1e-300)
         kx, ky = (np.bincount(cell, exposure * k, len(total)) / total for k in folded)
         shells = np.repeat(wavenumber(pixels.energies[self.maps]), self.shape[1])

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fasttomo.errors import InputError
 from fasttomo.measurement.pixels import Pixels
 from fasttomo.model.geometry import TILT, Geometry
 from fasttomo.model.sites import Sites
 
+MAX_BYTES = 4e9  # of the matrices
 NUDGE = 0.01  # of a value's width: the step of its finite difference
 STILL = 0.02  # of a value's width: within this of the anchor, it is linear enough
 
@@ -48,6 +50,13 @@ class Emission:
         ends = np.cumsum(pixels.within_reach.sum(axis=(1, 2))).tolist()
         self.maps = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         self.anchor: Geometry | None = None
+        parts = geometry.domains * (1 + bool(geometry.tilt)) * (2 - basis.symmetries[0].is_centred)
+        if (size := 4 * parts * basis.size * len(self.k)) > MAX_BYTES:
+            raise InputError(
+                f"this molecule, in these orientations and on these pixels, needs {size / 1e9:.0f} GB, past "
+                f"the fit's limit of {MAX_BYTES / 1e9:.0f} GB. Use fewer maps or domains, or a smaller "
+                "--k-max."
+            )
 
     def around(self, coefficients: np.ndarray, free: np.ndarray) -> "Emission":
         """A copy that is ready for parameters near these."""

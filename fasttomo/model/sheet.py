@@ -24,7 +24,6 @@ CARBON = 6
 SPACING = 0.6  # Å, unless the highest shell needs less
 LAYER_SPACING = 0.8  # Å
 SHELL_REACH = 1.9  # Å of the support's margin that an atom's shell fills, so that sites need not
-HYDROGEN = 0.6  # Å by which the outermost sites that matter lie inside the size
 FADE = 0.4  # Å over which a site is expected to weaken by 1/e, outside the size
 
 
@@ -58,7 +57,7 @@ class Sheet(Sites):
         return round(len(self.positions) * self.sizes * kinds * (2 if self.symmetries[0].signs[2] else 1))
 
     def site_envelope(self) -> np.ndarray:
-        beyond = (np.abs(self.positions[:, :2]) - np.array(self.grid.extent[:2]) / 2 + HYDROGEN).clip(0)
+        beyond = (np.abs(self.positions[:, :2]) - np.array(self.grid.extent[:2]) / 2).clip(0)
         return np.exp(-2 * np.linalg.norm(beyond, axis=1) / FADE)
 
     @property

@@ -25,7 +25,8 @@ from fasttomo.reconstruction.result import (
     SearchRecord,
     Trust,
 )
-from fasttomo.reconstruction.search import Search, key_of
+from fasttomo.reconstruction.search import Search
+from fasttomo.reconstruction.trials import key_of
 from fasttomo.reconstruction.verdict import judge
 from fasttomo.solver.problem import parity_names
 

@@ -60,16 +60,15 @@ class Hypotheses:
         x, y, z = ((0,) if word == "none" else (1, -1) for word in self.settings.parity)
         if self.settings.parity[2] != "auto":
             z = (SIGNS[self.settings.parity[2]],)
-        yield self.within_limit(self.sheets(map(Symmetry.of_mirrors, product(x, y, z))))
-        if self.settings.sample.degenerate > 1:
-            return
-        if x[0] and y[0]:
-            yield self.sheets(map(Symmetry.of_mirrors, [*product((0,), y, z), *product(x, (0,), z)]))
         half_turn = [flip for flip in FLIPS if flip[0] == flip[1] and (z[0] or flip[2] > 0)]
-        bare = [Symmetry.of_mirrors((0, 0, sign)) for sign in z] * bool(x[0] or y[0])
-        yield self.sheets(
-            [*(Symmetry.like((way, 1, sign), half_turn) for way in (1, -1) for sign in z), *bare]
-        )
+        turning = [Symmetry.like((way, 1, sign), half_turn) for way in (1, -1) for sign in z]
+        alone, mirrored = self.settings.sample.degenerate == 1, bool(x[0] or y[0])
+        first = list(map(Symmetry.of_mirrors, product(x, y, z)))
+        yield self.within_limit(self.sheets(turning + first if alone and not mirrored else first))
+        if alone and x[0] and y[0]:
+            yield self.sheets(map(Symmetry.of_mirrors, [*product((0,), y, z), *product(x, (0,), z)]))
+        if alone and mirrored:
+            yield self.sheets([*turning, *(Symmetry.of_mirrors((0, 0, sign)) for sign in z)])
 
     def sets(self, symmetries: Sequence[Symmetry]) -> Iterable[tuple[Symmetry, ...]]:
         """The partners of a degenerate set differ in symmetry, as far as there are kinds enough."""

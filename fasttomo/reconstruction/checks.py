@@ -1,0 +1,95 @@
+"""The checks of a search's best orbital, whose outcomes are its evidence."""
+
+from collections.abc import Sequence
+from functools import partial
+from operator import call
+from typing import Any
+
+import numpy as np
+
+from fasttomo.fitting.likelihood import Likelihood
+from fasttomo.measurement.cleaning import CleanMaps
+from fasttomo.measurement.cleanmap import CleanMap
+from fasttomo.model.distance import Signature
+from fasttomo.model.grid import overhang
+from fasttomo.model.sheet import Sheet
+from fasttomo.reconstruction.candidates import Candidate
+from fasttomo.reconstruction.diagnosis import diagnose
+from fasttomo.reconstruction.evidence import OVERHANG, Evidence
+from fasttomo.reconstruction.extrapolation import extrapolated
+from fasttomo.reconstruction.free_profile import bend_of
+from fasttomo.reconstruction.search import Search, unexplained
+from fasttomo.reconstruction.uncertainty import folds, left_out_residuals, posterior_spread, predicted_without
+
+DIFFERENT = 0.1  # E from which another orbital is a rival
+WORTH_DIAGNOSING = 0.012  # a systematic misfit above what the bases leave of any DFT orbital
+FAINT_PARTNER = 0.2  # of the strongest one's power; degenerate orbitals all have the same
+MAX_RIVALS = 4
+EXCESS = 0.05  # the share of a fit's power, faded out as unphysical, that calls for a diagnosis
+
+
+def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, cleaned: CleanMaps) -> Evidence:
+    settings, best = search.hypotheses.settings, search.freed(chosen)
+    tasks = [
+        partial(extrapolated, best, search.dataset.pixels, bool(settings.molecule)),
+        partial(posterior_spread, likelihood, best.fit, settings.seed),
+        *(partial(predicted_without, likelihood, best.fit, fold) for fold in folds(likelihood)),
+    ]
+    outcomes: list[Any] = list(search.execution.each(call, tasks))
+    orbital, spread, *predictions = outcomes
+    beside = 0.0 if settings.molecule else overhang(orbital.voxels[0], best.basis.grid)
+    refuting = search.refuting(chosen)
+    alike = not (settings.molecule or settings.cleaning.flux) and scaled_alike(cleaned.maps)
+    suspect = (
+        search.lost_mirror
+        or unexplained(best.residuals, WORTH_DIAGNOSING)
+        or beside > OVERHANG
+        or orbital.excess > EXCESS
+    )
+    whole, shells = (
+        Signature(chosen.basis, chosen.coefficients * part) for part in (1, chosen.lead.basis.leading)
+    )
+    effects = likelihood.model.effects
+    return Evidence(
+        settings=settings,
+        best=best,
+        votes=search.votes(chosen),
+        runs=search.runs_for(chosen),
+        rivals=rivals_of(search, chosen),
+        refuting=refuting,
+        lost_mirror=search.lost_mirror,
+        explanations=diagnose(search, chosen, cleaned) if suspect and not (refuting or alike) else (),
+        left_out=left_out_residuals(likelihood, best.fit, predictions),
+        spread=spread,
+        orbital=orbital,
+        shells=search.hypotheses.shells,
+        partners=int(np.count_nonzero(whole.shares > FAINT_PARTNER * whole.shares.max())),
+        corrected=whole.distance_to(shells),
+        jitter=effects.spread("flux", best.fit.parameters.effects, likelihood.pixels.seen * 1.0),
+        bend=bend_of(search.dataset, best) if isinstance(best.basis, Sheet) else 0.0,
+        overhang=beside,
+        scaled_alike=alike,
+    )
+
+
+def rivals_of(search: Search, best: Candidate) -> list[tuple[Candidate, float]]:
+    """The different orbitals that fit as well and are as symmetric, with their distance from the best."""
+    rivals = []
+    for other in search.candidates:
+        # π orbitals are the ordinary case, so one may rival a given even z parity, but not the reverse.
+        eligible = search.is_allowed(other) or other.parity == (*best.parity[:2], "odd")
+        simpler = other.symmetries >= best.symmetries and other.signs[2] <= best.signs[2]
+        as_good = other is not best and best.margin_over(other) < (1 if simpler else -1)
+        if eligible and as_good and (distance := best.distance_to(other)) > DIFFERENT:
+            rivals.append((other, distance))
+    return sorted(rivals, key=lambda pair: best.margin_over(pair[0]))[:MAX_RIVALS]
+
+
+def scaled_alike(maps: Sequence[CleanMap]) -> bool:
+    sizes = np.array(
+        [
+            (each.counts.max(), each.counts.sum(), each.counts.sum() / np.count_nonzero(each.exposure))
+            for each in maps
+        ]
+    )
+    return len(maps) > 1 and bool((np.ptp(sizes, axis=0) < 0.005 * sizes.max(axis=0)).any())
