@@ -1,12 +1,18 @@
 """`fasttomo simulate`: maps from an orbital."""
 
+from __future__ import annotations
+
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from fasttomo.cli.guards import check_replaceable
 from fasttomo.cli.options import NUMBER, Numbers, light_options, pop_light, pop_sample, sample_options
+from fasttomo.errors import InputError
+
+if TYPE_CHECKING:
+    from fasttomo.model.orbital import Orbital
 
 
 @click.command()
@@ -14,6 +20,8 @@ from fasttomo.cli.options import NUMBER, Numbers, light_options, pop_light, pop_
 @click.option("--energies", type=Numbers(), required=True, metavar="LIST", help="In eV: 10:70:5 or 20,30,45.")
 @click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="An .npz or .nxs file.")
 @click.option("--orbital", type=int, metavar="N", help="Which orbital, if the file holds several.")
+@click.option("--peaks", type=Numbers(), metavar="EV,EV,…", help="Each cube's binding energy; gives spectra.")
+@click.option("--line-width", type=NUMBER, metavar="EV", help="Full width of each peak.  [default: 0.4]")
 @click.option("--pixel", type=NUMBER, metavar="K", help="Pixel size in 1/Å.  [default: 0.05]")
 @click.option("--k-max", type=NUMBER, metavar="K", help="Radius of the field of view, in 1/Å.")
 @light_options
@@ -40,9 +48,9 @@ def simulate(cubes: tuple[Path, ...], output: Path, orbital: int | None, force: 
     """Simulate momentum maps of the orbital in a cube file, at given kinetic energies.
 
     Orbitals that share a peak come from several files, or with --degenerate from one, from --orbital on.
+    With --peaks each file has its own peak in a spectrum, and the energies are those of the first.
     """
     from fasttomo.io.atomic import check_writable
-    from fasttomo.io.cube import read_cube, read_cube_contents
     from fasttomo.io.maps.reading import is_written_here, write_maps
     from fasttomo.model import simulation
 
@@ -50,13 +58,44 @@ def simulate(cubes: tuple[Path, ...], output: Path, orbital: int | None, force: 
     check_replaceable(output, is_written_here, force)
     light = pop_light(options, len(options["energies"]))
     energies, sample = options.pop("energies"), pop_sample(options)
-    if len(cubes) == 1 and sample.degenerate > 1:
-        numbers = [each for each in read_cube_contents(cubes[0]).fields if orbital is None or each >= orbital]
-        orbitals = [read_cube(cubes[0], number) for number in numbers[: sample.degenerate]]
-    else:
-        orbitals = [read_cube(cube, orbital) for cube in cubes]
     given = {name: value for name, value in options.items() if value is not None}
+    if "peaks" in given:
+        groups = [_partners(cube, orbital, sample.degenerate) for cube in cubes]
+        _write_spectra(output, groups, energies=energies, light=light, sample=sample, **given)
+        return
+    if "line_width" in given:
+        raise InputError(
+            "--line-width is that of the peaks in a spectrum. Give --peaks too, or leave it out."
+        )
+    count = sample.degenerate if len(cubes) == 1 else 1
+    orbitals = [each for cube in cubes for each in _partners(cube, orbital, count)]
     maps = simulation.simulate(orbitals, energies, light=light, sample=sample, **given)
     write_maps(output, maps)
     made = f"{len(maps)} simulated map{'s' * (len(maps) != 1)}"
     click.echo(f"{output}: {made} of {len(maps[0].kx)} × {len(maps[0].ky)} pixels")
+
+
+def _partners(cube: Path, first: int | None, count: int) -> list[Orbital]:
+    from fasttomo.io.cube import read_cube, read_cube_contents
+
+    if count == 1:
+        return [read_cube(cube, first)]
+    numbers = [each for each in read_cube_contents(cube).fields if first is None or each >= first]
+    return [read_cube(cube, number) for number in numbers[:count]]
+
+
+def _write_spectra(output: Path, orbitals: list[list[Orbital]], **options: Any) -> None:
+    from fasttomo.io.atomic import atomic_write
+    from fasttomo.io.maps.nxmpes import write_nexus
+    from fasttomo.io.maps.reading import NEXUS_SUFFIXES
+    from fasttomo.model.simulated_spectra import simulate_spectra
+
+    if output.suffix.lower() not in NEXUS_SUFFIXES:
+        raise InputError(f"{output}: spectra are written as NeXus only. End the name in .nxs.")
+    stack, photon, binding, k, work_function = simulate_spectra(orbitals, **options)
+    with atomic_write(output) as temporary:
+        write_nexus(temporary, stack, binding, k, k, photon, work_function)
+    made = f"{len(photon)} photon energ{'y' if len(photon) == 1 else 'ies'}"
+    click.echo(
+        f"{output}: simulated spectra of {len(binding)} slices in {len(k)} × {len(k)} pixels, at {made}"
+    )

@@ -15,12 +15,11 @@ from fasttomo.measurement.maps import Map, Maps, check_energy, real_array, waven
 from fasttomo.measurement.substrate import check_energies
 from fasttomo.model.background import metal_surface
 from fasttomo.model.comparison import centre_and_extent
+from fasttomo.model.detector import Detector, require
 from fasttomo.model.exact_emission import emitted, momenta
 from fasttomo.model.final_state import smooth_factor
 from fasttomo.model.orbital import Orbital
 from fasttomo.model.sample import Sample
-
-MAX_COUNTS = 1e15
 
 
 def simulate(
@@ -65,23 +64,14 @@ def simulate(
         lights_for(light, len(energies)),
         real_array(np.ones(len(energies)) if flux is None else flux, "flux"),
     )
-    _require(0 < pixel < math.inf, "pixel", "positive")
-    _require(k_max is None or k_max > 0, "k_max", "positive")
-    _require(counts is None or 0 < counts <= MAX_COUNTS, "counts", f"above 0 and at most {MAX_COUNTS:g}")
-    _require(0 <= background <= MAX_COUNTS, "background", f"between 0 and {MAX_COUNTS:g}")
-    _require(0 <= flux_jitter < 1, "flux_jitter", "a fraction from 0 to below 1")
-    _require(0 <= resolution <= 1, "resolution", "between 0 and 1 Å⁻¹")
-    _require(len(centre) == 2 and np.isfinite(centre).all(), "centre", "two finite numbers")
-    _require(math.isfinite(molecule_azimuth), "molecule_azimuth", "finite")
-    _require(hot_pixels >= 0, "hot_pixels", "0 or more")
-    _require(seed >= 0, "seed", "0 or more")
-    _require(
-        fluxes.shape == energies.shape and ((fluxes > 0) & (fluxes < 1e9)).all(),
-        "flux",
-        "a positive number for each map",
-    )
-    _require(0 <= final_state <= 2, "final_state", "between 0 and 2")
-    _require(0 <= dome <= 100 and 0 <= bands <= 100, "dome and bands", "between 0 and 100 times the peak")
+    require(0 < pixel < math.inf, "pixel", "positive")
+    require(k_max is None or k_max > 0, "k_max", "positive")
+    require(0 <= resolution <= 1, "resolution", "between 0 and 1 Å⁻¹")
+    require(len(centre) == 2 and np.isfinite(centre).all(), "centre", "two finite numbers")
+    require(math.isfinite(molecule_azimuth), "molecule_azimuth", "finite")
+    require(0 <= final_state <= 2, "final_state", "between 0 and 2")
+    check_surface(dome, bands)
+    detector = Detector(len(energies), fluxes, counts, background, flux_jitter, hot_pixels, seed)
     first = orbitals[0]
     geometry = sample.geometry(_extent(first) if sample.tilt else (1, 1))
     geometry = geometry.with_values(slice(geometry.domains), geometry.azimuths + molecule_azimuth)
@@ -113,17 +103,33 @@ def simulate(
         raise InputError("The simulated maps are empty. Check the orbital, the pixel size and k_max.")
     if counts:
         stack, peak = stack * (counts / peak), counts
-    if dome or bands:
-        stack = stack + peak * np.array([metal_surface(kx, ky, energy, dome, bands) for energy in energies])
-    if sample.substrate:
-        stack = stack + _substrate(sample.substrate, energies, fine[pixels])
-    stack = _detected(
-        stack * fluxes[:, None, None], peak, bool(counts), background, flux_jitter, hot_pixels, seed
-    )
+    stack = stack + surface(energies, fine[pixels], centre, peak, dome, bands, sample.substrate)
+    stack = detector.recorded(stack[:, None], peak)[:, 0]
     return Maps(
         Map(image, fine[pixels], fine[pixels], energy, "simulated")
         for image, energy in zip(stack, energies, strict=True)
     )
+
+
+def check_surface(dome: float, bands: float) -> None:
+    require(0 <= dome <= 100 and 0 <= bands <= 100, "dome and bands", "between 0 and 100 times the peak")
+
+
+def surface(
+    energies: np.ndarray,
+    axis: np.ndarray,
+    centre: tuple[float, float],
+    peak: float,
+    dome: float,
+    bands: float,
+    substrate: Sequence[Map],
+) -> np.ndarray:
+    """What the substrate adds to maps whose pixels lie at `axis` along kx and along ky."""
+    kx, ky = axis - centre[0], axis - centre[1]
+    stack = np.zeros((len(energies), len(kx), len(ky)))
+    if dome or bands:
+        stack += peak * np.array([metal_surface(kx, ky, energy, dome, bands) for energy in energies])
+    return stack + _substrate(substrate, energies, axis) if substrate else stack
 
 
 def _checked_sample(
@@ -134,18 +140,13 @@ def _checked_sample(
         require_type("orbital", each, Orbital, "Read a file with read_cube first.")
     sample = Sample() if sample is None else sample
     require_type("sample", sample, Sample, "Give, say, Sample(domains=(0, 90)).")
-    _require(sample.inner_potential != "auto", "To simulate, inner_potential", "a number of eV")
+    require(sample.inner_potential != "auto", "To simulate, inner_potential", "a number of eV")
     if sample.degenerate not in (1, len(orbitals)):
         raise InputError(
             f"{sample.degenerate} orbitals are to share the peak, but there are {len(orbitals)}. Give each "
             "of them."
         )
     return cast(Sequence[Orbital], orbitals), sample
-
-
-def _require(condition: object, name: str, wanted: str) -> None:
-    if not condition:
-        raise InputError(f"{name} must be {wanted}.")
 
 
 def _warn_of_aliasing(orbital: Orbital, energy: float) -> None:
@@ -193,19 +194,3 @@ def _blurred(image: np.ndarray, inside: np.ndarray, sigma: float) -> np.ndarray:
 
     weight = gaussian_filter(inside.astype(float), sigma)
     return gaussian_filter(image, sigma) / np.where(inside, weight, 1)
-
-
-def _detected(
-    stack: np.ndarray, peak: float, counts: bool, background: float, jitter: float, hot_pixels: int, seed: int
-) -> np.ndarray:
-    """What a detector records of the ideal maps."""
-    random = np.random.default_rng(seed)
-    measured = np.isfinite(stack)
-    stack = stack * random.uniform(1 - jitter, 1 + jitter, (len(stack), 1, 1)) + background
-    if counts:
-        stack[measured] = random.poisson(stack[measured])
-    for image, seen in zip(stack, measured, strict=True):
-        spoiled = random.choice(np.flatnonzero(seen), min(hot_pixels, seen.sum()), replace=False)
-        heights = (peak + background) * random.uniform(5, 20, len(spoiled))
-        image.flat[spoiled] = np.ceil(heights) if counts else heights
-    return stack

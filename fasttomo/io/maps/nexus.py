@@ -1,6 +1,7 @@
 """NeXus files: which of their NXdata groups hold maps, and at what photon energy."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -32,7 +33,8 @@ def read(file: MapFile) -> list[Recording]:
     for entry, data in chosen:
         source = file.source if len(chosen) == 1 else f"{file.source}:{data.holder.name}"
         stated = (_photon_energy(holder) for holder in (data.holder, entry))
-        found += data.recordings(source, next((each for each in stated if each is not None), None))
+        recordings = data.recordings(source, next((each for each in stated if each is not None), None))
+        found += [replace(each, work_function=_work_function(entry)) for each in recordings]
     return found
 
 
@@ -93,6 +95,15 @@ def _default(group: h5py.Group) -> h5py.Group | None:
         if not isinstance(group, h5py.Group) or _is(group, "NXdata"):
             break
     return group if isinstance(group, h5py.Group) else None
+
+
+def _work_function(entry: h5py.Group) -> float | None:
+    """The sample's. The analyser's, which NXmpes files often state, does not set the electron's momentum."""
+    try:
+        stated = hdf5.energy(entry, "sample/work_function")
+    except InputError:  # in an unknown unit; --work-function is then asked for if it is needed
+        return None
+    return float(stated[0]) if stated is not None and stated.size == 1 and stated[0] > 0 else None
 
 
 def _photon_energy(entry: h5py.Group) -> np.ndarray | None:

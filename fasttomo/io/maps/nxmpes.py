@@ -12,8 +12,19 @@ from fasttomo.io.maps.recording import CREATOR
 NOMINAL_IONISATION_ENERGY = 6.0  # eV
 
 
-def write_nexus(path: Path, stack: np.ndarray, energies: np.ndarray, kx: np.ndarray, ky: np.ndarray) -> None:
-    """One entry with `stack[energy, kx, ky]`, and the fields that NXmpes requires."""
+def write_nexus(
+    path: Path,
+    stack: np.ndarray,
+    energies: np.ndarray,
+    kx: np.ndarray,
+    ky: np.ndarray,
+    photon: np.ndarray | None = None,
+    work_function: float | None = None,
+) -> None:
+    """One entry with `stack[kinetic energy, kx, ky]`, and the fields that NXmpes requires.
+
+    With `photon` energies it holds spectra, `stack[photon energy, binding energy, kx, ky]`.
+    """
 
     def group(parent: h5py.Group, name: str, nx_class: str, /, **fields: str) -> h5py.Group:
         child = parent.create_group(name)
@@ -21,7 +32,7 @@ def write_nexus(path: Path, stack: np.ndarray, energies: np.ndarray, kx: np.ndar
         child.update(fields)
         return child
 
-    def quantity(parent: h5py.Group, name: str, values: np.ndarray, units: str) -> None:
+    def quantity(parent: h5py.Group, name: str, values: np.ndarray | float, units: str) -> None:
         parent.create_dataset(name, data=values).attrs["units"] = units
 
     with h5py.File(path, "w") as file:
@@ -31,22 +42,28 @@ def write_nexus(path: Path, stack: np.ndarray, energies: np.ndarray, kx: np.ndar
         entry = group(file, "entry", "NXentry", definition="NXmpes", title=title, start_time=now)
         entry.attrs["default"] = "data"
         entry["definition"].attrs["version"] = "v2026.01"
-        group(entry, "sample", "NXsample", name="molecule")
+        sample = group(entry, "sample", "NXsample", name="molecule")
+        if work_function is not None:
+            quantity(sample, "work_function", work_function, "eV")
         instrument = group(entry, "instrument", "NXinstrument")
         beam = group(instrument, "beam_probe", "NXbeam")
-        quantity(beam, "incident_energy", energies + NOMINAL_IONISATION_ENERGY, "eV")
+        quantity(
+            beam, "incident_energy", energies + NOMINAL_IONISATION_ENERGY if photon is None else photon, "eV"
+        )
         analyser = group(instrument, "electronanalyzer", "NXelectronanalyzer")
         group(analyser, "collectioncolumn", "NXcollectioncolumn", scheme="momentum dispersive")
         group(analyser, "energydispersion", "NXenergydispersion", scheme="tof")
         group(analyser, "detector", "NXelectron_detector")
 
         data = group(entry, "data", "NXdata")
-        data.attrs.update(
-            signal="data", axes=["energy", "kx", "ky"], energy_indices=0, kx_indices=1, ky_indices=2
-        )
-        data.create_dataset("data", data=stack, chunks=(1, *stack.shape[1:]), compression="gzip")
+        axes = ["photon_energy", "energy", "kx", "ky"][-stack.ndim :]
+        data.attrs.update({f"{name}_indices": n for n, name in enumerate(axes)}, signal="data", axes=axes)
+        chunks = (1,) * (stack.ndim - 2) + stack.shape[-2:]
+        data.create_dataset("data", data=stack, chunks=chunks, compression="gzip")
         data["data"].attrs["units"] = "counts"
         quantity(data, "energy", energies, "eV")
-        data["energy"].attrs["type"] = "kinetic"
+        data["energy"].attrs["type"] = "kinetic" if photon is None else "binding"
+        if photon is not None:
+            quantity(data, "photon_energy", photon, "eV")
         quantity(data, "kx", kx, "1/angstrom")
         quantity(data, "ky", ky, "1/angstrom")
