@@ -23,6 +23,8 @@ from fasttomo.solver.problem import parity_names
 
 CHANCE = 20  # dispersions of deviance by which two fits can differ through noise alone
 MODEL_SHARE = 0.3  # and this share of the deviance that is not noise
+WORTH_EXPLAINING = 0.008  # a systematic misfit, above what the bases leave of a DFT orbital
+GREATLY = 0.6  # of a misfit: more functions always fit better, so a later tier must get below this
 BRIGHT_PART = 0.9  # of the counts
 FIRST_LOBES, WIDENING = 2.4, 0.6  # Å⁻¹
 MOST_ROUNDS = 10
@@ -97,6 +99,14 @@ class Candidate:
 def ranked(candidates: Sequence[Candidate]) -> list[Candidate]:
     dispersion = min((each.fit.residuals.dispersion for each in candidates), default=1)
     return sorted(candidates, key=lambda each: each.residuals.deviance + 2 * dispersion * each.fit.freedom)
+
+
+def unexplained(residuals: Residuals, level: float = WORTH_EXPLAINING) -> bool:
+    return residuals.systematic > max(level, residuals.detectable)
+
+
+def explains_far_more(new: Candidate, old: Candidate) -> bool:
+    return new.margin_over(old) > 1 and new.residuals.systematic < GREATLY * old.residuals.systematic
 
 
 def without_bands(dataset: Dataset, candidate: Candidate) -> Dataset:

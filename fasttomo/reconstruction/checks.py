@@ -13,17 +13,18 @@ from fasttomo.measurement.cleanmap import CleanMap
 from fasttomo.model.distance import Signature
 from fasttomo.model.grid import overhang
 from fasttomo.model.sheet import Sheet
-from fasttomo.reconstruction.candidates import Candidate
+from fasttomo.reconstruction.candidates import Candidate, unexplained
 from fasttomo.reconstruction.diagnosis import diagnose
 from fasttomo.reconstruction.evidence import OVERHANG, Evidence
 from fasttomo.reconstruction.extrapolation import extrapolated
 from fasttomo.reconstruction.free_profile import bend_of
-from fasttomo.reconstruction.search import Search, unexplained
+from fasttomo.reconstruction.search import Search
 from fasttomo.reconstruction.uncertainty import folds, left_out_residuals, posterior_spread, predicted_without
 
 DIFFERENT = 0.1  # E from which another orbital is a rival
 WORTH_DIAGNOSING = 0.012  # a systematic misfit above what the bases leave of any DFT orbital
 FAINT_PARTNER = 0.2  # of the strongest one's power; degenerate orbitals all have the same
+MIXED = 5  # a margin
 MAX_RIVALS = 4
 EXCESS = 0.05  # the share of a fit's power, faded out as unphysical, that calls for a diagnosis
 
@@ -74,12 +75,13 @@ def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, clea
 
 def rivals_of(search: Search, best: Candidate) -> list[tuple[Candidate, float]]:
     """The different orbitals that fit as well and are as symmetric, with their distance from the best."""
-    rivals = []
+    # A free basis in several orientations has many basins, and a search finds only some of them.
+    rivals, reach = [], MIXED if isinstance(best.basis, Sheet) and best.geometry.domains > 2 else 1
     for other in search.candidates:
         # π orbitals are the ordinary case, so one may rival a given even z parity, but not the reverse.
         eligible = search.is_allowed(other) or other.parity == (*best.parity[:2], "odd")
         simpler = other.symmetries >= best.symmetries and other.signs[2] <= best.signs[2]
-        as_good = other is not best and best.margin_over(other) < (1 if simpler else -1)
+        as_good = other is not best and best.margin_over(other) < (reach if simpler else -1)
         if eligible and as_good and (distance := best.distance_to(other)) > DIFFERENT:
             rivals.append((other, distance))
     return sorted(rivals, key=lambda pair: best.margin_over(pair[0]))[:MAX_RIVALS]

@@ -11,13 +11,20 @@ from fasttomo.measurement.cells import MOST_MAPS, evenly
 from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.model.distance import Signature
 from fasttomo.model.grid import Grid
-from fasttomo.reconstruction.candidates import Candidate, fit_lead, ranked, without_bands
+from fasttomo.reconstruction.candidates import (
+    Candidate,
+    explains_far_more,
+    fit_lead,
+    ranked,
+    unexplained,
+    without_bands,
+)
 from fasttomo.reconstruction.causes import Cause, usual_causes
 from fasttomo.reconstruction.dataset import Dataset
 from fasttomo.reconstruction.hypotheses import Hypotheses, Hypothesis
 from fasttomo.reconstruction.leads import Lead, explore, glance
 from fasttomo.reconstruction.preparation import dataset_of, geometry_of
-from fasttomo.reconstruction.search import AHEAD, Search, explains_far_more, unexplained
+from fasttomo.reconstruction.search import AHEAD, Search
 from fasttomo.reconstruction.settings import Settings
 
 FITTED = 4  # causes

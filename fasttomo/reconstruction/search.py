@@ -10,9 +10,16 @@ from itertools import chain
 
 import numpy as np
 
-from fasttomo.fitting.residuals import Residuals
 from fasttomo.model.lattice import Lattice
-from fasttomo.reconstruction.candidates import Candidate, ranked, without_bands
+from fasttomo.reconstruction.candidates import (
+    GREATLY,
+    WORTH_EXPLAINING,
+    Candidate,
+    explains_far_more,
+    ranked,
+    unexplained,
+    without_bands,
+)
 from fasttomo.reconstruction.free_profile import fit_freely, is_steady
 from fasttomo.reconstruction.grid_search import AGREEING
 from fasttomo.reconstruction.hypotheses import MAX_FUNCTIONS, Hypothesis
@@ -20,19 +27,9 @@ from fasttomo.reconstruction.leads import Lead
 from fasttomo.reconstruction.trials import Trials
 
 ROUNDS = 4  # of searches under the best hypothesis, until its runs agree
-WORTH_EXPLAINING = 0.008  # a systematic misfit, above what the bases leave of a DFT orbital
-GREATLY = 0.6  # of a misfit: more functions always fit better, so a later tier must get below this
 AHEAD = 0.85  # of the best rough misfit, which another hypothesis must get below to be worth a fit
 ROUGH = 0.04  # the most misfit beyond noise that the rough search leaves of a right hypothesis
 MOVED = 0.2  # of its width: a geometry that the fit moved further deserves a new search
-
-
-def unexplained(residuals: Residuals, level: float = WORTH_EXPLAINING) -> bool:
-    return residuals.systematic > max(level, residuals.detectable)
-
-
-def explains_far_more(new: Candidate, old: Candidate) -> bool:
-    return new.margin_over(old) > 1 and new.residuals.systematic < GREATLY * old.residuals.systematic
 
 
 @dataclass

@@ -14,6 +14,7 @@ from fasttomo.model.geometry import Geometry
 from fasttomo.reconstruction.candidates import (
     Candidate,
     fit_lead,
+    unexplained,
 )
 from fasttomo.reconstruction.dataset import Dataset
 from fasttomo.reconstruction.execution import Execution, T
@@ -109,11 +110,14 @@ class Trials:
     def fit_allowed(self, leads: Sequence[Lead]) -> list[Candidate]:
         """Those that have the given parity. One that lacks it is fitted too, if it is ahead."""
         allowed = [lead for lead in leads if self.hypotheses.allows(lead.basis)]
-        # Fewer symmetries always give the lower rough misfit, so the most symmetric have their own finalists.
+        # Fewer symmetries always give the lower rough misfit, so the most symmetric are fitted first.
         most = max((len(lead.basis.symmetries[0].flips) for lead in allowed), default=0)
         simple = [lead for lead in allowed if len(lead.basis.symmetries[0].flips) == most]
         simple = [lead for lead in self.promising(simple) if lead.misfit < PROMISING**2 * allowed[0].misfit]
-        return list(filter(self.is_allowed, self.fit([*self.promising(allowed), *simple, leads[0]])))
+        fits = self.fit([*simple, *(lead for lead in leads[:1] if lead not in allowed)])
+        if all(unexplained(each.residuals) for each in fits if self.is_allowed(each)):
+            fits += self.fit([lead for lead in self.promising(allowed) if lead not in simple])
+        return list(filter(self.is_allowed, fits))
 
     def candidate_of(self, lead: Lead) -> Candidate | None:
         return next((each for each in self.candidates if is_from(each, lead)), None)
