@@ -27,6 +27,7 @@ WORTH_EXPLAINING = 0.008  # a systematic misfit, above what the bases leave of a
 GREATLY = 0.6  # of a misfit: more functions always fit better, so a later tier must get below this
 BRIGHT_PART = 0.9  # of the counts
 FIRST_LOBES, WIDENING = 2.4, 0.6  # Å⁻¹
+HOPELESS = 0.04  # a systematic misfit that no further round or start removes
 MOST_ROUNDS = 10
 SETTLED = 0.02  # of the misfit's square: a round that gains less is the last
 
@@ -147,7 +148,8 @@ def settled(dataset: Dataset, likelihood: Likelihood, fit: Fit, lead: Lead, step
     for number in range(MOST_ROUNDS):
         before = fit.residuals
         likelihood, fit = refine(likelihood, fit, 1, steps)
-        if number > 1 and abs(fit.residuals.dispersion / before.dispersion - 1) < SETTLED:
+        enough = 10 * SETTLED if unexplained(fit.residuals, HOPELESS) and not likelihood.robust else SETTLED
+        if number > 1 and abs(fit.residuals.dispersion / before.dispersion - 1) < enough:
             break
     source = likelihood.model.source
     candidate = Candidate(source.basis, source.guess, fit, fit.residuals, lead, dataset.steady)

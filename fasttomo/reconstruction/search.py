@@ -13,6 +13,7 @@ import numpy as np
 from fasttomo.model.lattice import Lattice
 from fasttomo.reconstruction.candidates import (
     GREATLY,
+    HOPELESS,
     WORTH_EXPLAINING,
     Candidate,
     explains_far_more,
@@ -26,7 +27,7 @@ from fasttomo.reconstruction.hypotheses import MAX_FUNCTIONS, Hypothesis
 from fasttomo.reconstruction.leads import Lead
 from fasttomo.reconstruction.trials import Trials
 
-ROUNDS = 4  # of searches under the best hypothesis, until its runs agree
+ROUNDS = 3  # of searches under the best hypothesis, until its runs agree
 AHEAD = 0.85  # of the best rough misfit, which another hypothesis must get below to be worth a fit
 ROUGH = 0.04  # the most misfit beyond noise that the rough search leaves of a right hypothesis
 MOVED = 0.2  # of its width: a geometry that the fit moved further deserves a new search
@@ -102,7 +103,7 @@ class Search(Trials):
 
     def until_agreed(self, best: Candidate) -> Candidate:
         for _ in range(ROUNDS - 1):
-            if self.votes(best) >= AGREEING:
+            if self.votes(best) >= AGREEING or unexplained(best.residuals, HOPELESS):
                 break
             best = self.improved(best, self.scout([best.lead.basis] * 2))
         return best
