@@ -55,7 +55,7 @@ def progress_lines() -> Progress:
 
 
 def margin(value: float) -> str:
-    return f"{value:.1f}" if value <= 100 else "over 100"
+    return f"{value:z.1f}" if value <= 100 else "over 100"
 
 
 def outcome_lines(result: Result) -> list[str]:
@@ -93,7 +93,7 @@ def sample_lines(result: Result) -> Iterator[str]:
         return
     if molecule := result.settings.molecule:
         yield f"molecule    {molecule.formula}, with its x axis at {sample.molecule_azimuth:z.1f}° from kx"
-    if len(sample.domains) > 1:
+    if any(sample.domains):
         pairs = zip(sample.domains, sample.shares, strict=True)
         yield f"domains     {', '.join(f'{angle:z.1f}° ({share:.0%})' for angle, share in pairs)}"
     if sample.tilt:

@@ -7,6 +7,7 @@ alone. Where several orbitals or domains add up, a cell's modulus is that of the
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import eigh
 
 from fasttomo.measurement.cells import Cells
 from fasttomo.model.emission import emitters
@@ -74,7 +75,7 @@ class Basins:
         model = model[leading] * prior.astype("f4")[:, None, None] * np.sqrt(gain).astype("f4")
 
         weighted = (model * np.sqrt(self.membership @ self.first_shares)[:, None]).reshape(len(model), -1)
-        values, vectors = np.linalg.eigh((weighted @ weighted.T).astype(float))
+        values, vectors = eigh(weighted @ weighted.T, driver="evd", check_finite=False)
         kept = values > UNSEEN * values[-1]
         whiten = vectors[:, kept] / np.sqrt(values[kept].clip(1e-30))
         self.model = whiten.T.astype("f4") @ model.reshape(len(model), -1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import re
 import tempfile
@@ -43,6 +44,7 @@ HEAD = 50_000  # characters in which a format shows
 NEVER_READ = ("db", "mysql", "postgresql", "py", "bundletrajectory", "traj", "gpw", "netcdftrajectory")
 ASE_TRAJECTORY = (b"- of UlmASE-Trajectory", b"AFFormatASE-Trajectory")  # unlike the oldest kind, no pickle
 SMALLEST_CELL = 2.0  # Å. Programs write a cell of 1 Å to say that there is none.
+LAID_FLAT = 0.5  # Å by which a molecule must get thinner for that to be mentioned
 
 
 def read_molecule(path: str | os.PathLike[str]) -> Molecule:
@@ -57,7 +59,12 @@ def read_molecule(path: str | os.PathLike[str]) -> Molecule:
         if not real.any():
             raise InputError("The file holds only dummy atoms. Give the molecule's geometry, as xyz say.")
         check_atoms(numbers, positions)
-        return Molecule(numbers, _unwrapped(numbers, positions, atoms.cell.array, atoms.pbc))
+        positions = _unwrapped(numbers, positions, atoms.cell.array, atoms.pbc)
+        molecule = Molecule(numbers, positions)
+        if np.ptp(positions[:, 2]) > molecule.extent[2] + LAID_FLAT:
+            message = f"{path}: the molecule was laid flat in the xy plane. --tilt stands it up."
+            logging.getLogger("fasttomo").info(message)
+        return molecule
     except InputError as error:
         named = str(error).startswith((f"{path}:", f"{Path(path)}:"))
         raise InputError(str(error) if named else f"{path}: {error}") from None

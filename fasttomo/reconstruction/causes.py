@@ -14,12 +14,13 @@ from fasttomo.reconstruction.settings import Settings
 STEP = 10.0  # degrees between trial domains: the fit refines from half of this
 TILTS = (12.0, 24.0, 36.0)
 COMMON_LENGTH = 15.0  # Å, which holds most molecules
-ALONE = 0.95  # the share at which a domain is the whole sample
+ABSENT = 0.03  # the share below which a domain is not there
+NO_POTENTIAL = 1.0  # eV
 
 
 class Cause(NamedTuple):
     trials: list[Settings]  # of which the most promising is fitted
-    words: Callable[[Geometry, float], str]  # from the fitted geometry and the azimuth of the maps
+    words: Callable[[Geometry, float], str]  # from the fitted geometry and the maps' azimuth; empty if absent
     needs_fit: bool = False  # whether a glance is too rough to tell of it
 
 
@@ -83,11 +84,12 @@ def turned(geometry: Geometry, azimuth: float) -> str:
 
 
 def domains(geometry: Geometry, azimuth: float) -> str:
-    if geometry.shares.max() > ALONE and abs(geometry.azimuths[geometry.shares.argmax()]) > 1:
-        return turned(geometry, azimuth)
-    angles = ",".join(f"{(angle + 89) % 180 - 89:z.0f}" for angle in geometry.azimuths)
-    shares = ", ".join(f"{share:.0%}" for share in geometry.shares)
-    return f"the sample has {geometry.domains} domains, with shares of {shares}: give --domains {angles}"
+    present = geometry.shares > ABSENT
+    if present.sum() == 1:
+        return turned(geometry, azimuth) * bool(abs(geometry.azimuths[present][0]) > 1)
+    angles = ",".join(f"{(angle + 89) % 180 - 89:z.0f}" for angle in geometry.azimuths[present])
+    shares = ", ".join(f"{share:.0%}" for share in geometry.shares[present])
+    return f"the sample has {present.sum()} domains, with shares of {shares}: give --domains {angles}"
 
 
 def tilted(geometry: Geometry, _: float) -> str:
@@ -98,6 +100,8 @@ def tilted(geometry: Geometry, _: float) -> str:
 
 
 def refracted(geometry: Geometry, _: float) -> str:
+    if geometry.inner_potential < NO_POTENTIAL:
+        return ""
     return (
         f"there is an inner potential of about {geometry.inner_potential:.0f} eV: give --inner-potential auto"
     )

@@ -42,7 +42,7 @@ def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, clea
     refuting = search.refuting(chosen)
     alike = not (settings.molecule or settings.cleaning.flux) and scaled_alike(cleaned.maps)
     suspect = (
-        search.lost_mirror
+        search.unusual
         or unexplained(best.residuals, WORTH_DIAGNOSING)
         or beside > OVERHANG
         or orbital.excess > EXCESS
@@ -58,7 +58,7 @@ def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, clea
         runs=search.runs_for(chosen),
         rivals=rivals_of(search, chosen),
         refuting=refuting,
-        lost_mirror=search.lost_mirror,
+        unusual=search.unusual,
         explanations=diagnose(search, chosen, cleaned) if suspect and not (refuting or alike) else (),
         left_out=left_out_residuals(likelihood, best.fit, predictions),
         spread=spread,

@@ -48,7 +48,7 @@ class Trial(NamedTuple):
 def diagnose(search: Search, best: Candidate, cleaned: CleanMaps) -> list[Explanation]:
     """The cause that fits best, and one that fits as well; none if the declared sample is not beaten.
 
-    Where a mirror was given up, a cause need only fit as well as that.
+    Where a mirror was given up, or a σ orbital won, a cause need only fit as well as that.
     """
     settings = search.hypotheses.settings
     cleaned = replace(cleaned, maps=tuple(cleaned.maps[i] for i in evenly(len(cleaned.maps))))
@@ -62,11 +62,10 @@ def diagnose(search: Search, best: Candidate, cleaned: CleanMaps) -> list[Explan
     suspects = [
         fit
         for fit, trial in causes.items()
-        if misfit or search.lost_mirror or trial.settings.size != settings.size
+        if misfit or search.unusual or trial.settings.size != settings.size
     ]
-    good = ranked(
-        [each for each in suspects if each.margin_over(declared) > (-1 if search.lost_mirror else 1)]
-    )
+    suspects = [each for each in suspects if causes[each].cause.words(each.geometry, cleaned.azimuth)]
+    good = ranked([each for each in suspects if each.margin_over(declared) > (-1 if search.unusual else 1)])
     good = [each for each in good if good[0].margin_over(each) < 1]
     found: dict[str, Explanation] = {}
     # A support that holds every domain fits whatever they do, so it is blamed only if nothing else fits.
@@ -116,7 +115,7 @@ def likeliest(search: Search, dataset: Dataset, declared: Candidate) -> list[Tri
     order = [
         each for n, each in enumerate(trials) if all(each.cause is not other.cause for other in trials[:n])
     ]
-    limit = np.inf if search.lost_mirror else AHEAD * own.misfit
+    limit = np.inf if search.unusual else AHEAD * own.misfit
     return [
         each
         for n, each in enumerate(order)

@@ -39,7 +39,7 @@ class Evidence:
     runs: int
     rivals: Sequence[tuple[Candidate, float]]  # with their distance E
     refuting: Candidate | None  # of a parity that was ruled out, and yet clearly better
-    lost_mirror: bool
+    unusual: bool  # whether a mirror was given up, or with the atoms a σ orbital won
     explanations: Sequence[Explanation]
     left_out: Residuals | None
     spread: Spread
@@ -51,6 +51,10 @@ class Evidence:
     bend: float  # the rms of its part that is quadratic in |k|, where the orbital may have caused that
     overhang: float  # the share of the density beside the size that was given
     scaled_alike: bool
+
+    @property
+    def lost_mirror(self) -> bool:
+        return self.unusual and not self.settings.molecule
 
     @property
     def overhangs(self) -> bool:
@@ -93,7 +97,7 @@ class Evidence:
     def error_bound(self) -> float:
         """Within one basin the terms add in squares. Another orbital that fits adds its distance."""
         others = [distance for _, distance in self.rivals] + [
-            each.distance for each in self.explanations if each.better or self.lost_mirror
+            each.distance for each in self.explanations if each.better or self.unusual
         ]
         others += [self.best.distance_to(self.refuting)] if self.refuting else []
         unconfirmed = self.lost_mirror or self.scaled_alike or self.overhangs or self.votes < AGREEING

@@ -97,10 +97,12 @@ def parity_trials(search: Search, best: Candidate) -> tuple[ParityTrial, ...]:
                 else math.sqrt(best.residuals.misfit**2 + excess),
                 excess / (MODEL_SHARE * own.misfit**2 + 1e-12),
             )
-        if lead is not own:
-            trials.append(ParityTrial(parity_names(lead.basis.symmetries[0].signs), misfit, margin))
+        if (parity := parity_names(lead.basis.symmetries[0].signs)) != best.parity:
+            trials.append(ParityTrial(parity, min(misfit, 1.0), margin))
+    # Several hypotheses may go by one name, as with a half turn or with partners.
+    named = {each.parity: each for each in sorted(trials, key=lambda trial: -trial.margin)}
     return ParityTrial(best.parity, best.residuals.misfit, 0.0), *sorted(
-        trials, key=lambda trial: trial.margin
+        named.values(), key=lambda trial: trial.margin
     )
 
 

@@ -56,6 +56,10 @@ def explore(
     starts = (
         basins.random_starts(runs, np.random.default_rng(seed)) if given is None else basins.start_from(given)
     )
+    # Orbitals that may be shifted take long to compare, and the worse half of the runs seldom matters.
+    considered = considered or (
+        len(starts) if basis.symmetries[0].is_centred else max(RUNS, len(starts)) // 2
+    )
     outcomes = basins.run(starts, schedule)[:considered]
     leads = [
         Lead(

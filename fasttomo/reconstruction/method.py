@@ -10,6 +10,7 @@ from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.measurement.maps import Maps
 from fasttomo.model.sheet import Sheet
 from fasttomo.reconstruction.candidates import Candidate
+from fasttomo.reconstruction.causes import NO_POTENTIAL
 from fasttomo.reconstruction.checks import evidence_for
 from fasttomo.reconstruction.diagnosis import is_larger
 from fasttomo.reconstruction.execution import Execution
@@ -31,7 +32,6 @@ from fasttomo.reconstruction.settings import Settings
 from fasttomo.reconstruction.shells import shell_problem, sparsity_of
 from fasttomo.reconstruction.verdict import Verdict, outgrown, too_many_partners
 
-NO_POTENTIAL = 1.0  # eV
 BRISK = "20*CP+150*DR(0.9)+30*DR(0.7)+CP"  # half as long as the schedule of `search`, and nearly as sure
 GRID_STARTS = 4
 

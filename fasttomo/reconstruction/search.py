@@ -36,22 +36,22 @@ MOVED = 0.2  # of its width: a geometry that the fit moved further deserves a ne
 @dataclass
 class Search(Trials):
     on_lattice: dict[Candidate, Candidate] = field(default_factory=dict)
-    lost_mirror: bool = False  # whether the best orbital lacks one that the settings did not rule out
+    unusual: bool = False  # whether the best orbital is of a later tier: it lacks a mirror, or is σ
 
     def choose(self) -> Candidate:
-        tiers, from_size = self.hypotheses.tiers(), not self.hypotheses.settings.molecule
+        tiers = self.hypotheses.tiers()
         tier, passed = next(tiers), []
         # A tier that a later one beats by far in the rough search is not worth fitting.
         while self.known(tier)[0].excess > ROUGH and (later := next(tiers, None)) is not None:
             passed.append(later)
             allowed = any(map(self.hypotheses.allows, later))
             if allowed and self.front(later).excess < GREATLY * self.front(tier).excess:
-                tier, passed, self.lost_mirror = later, [], from_size
+                tier, passed, self.unusual = later, [], True
         best, tiers = self.until_agreed(self.best_of(tier)), chain(passed, tiers)
         while not self.is_explained(best) and (later := next(tiers, None)) is not None:
             challenger = self.challenger(best, later)
             if challenger and explains_far_more(self.freed(challenger), self.freed(best)):
-                best, self.lost_mirror = self.until_agreed(challenger), from_size
+                best, self.unusual = self.until_agreed(challenger), True
         return best
 
     def challenger(self, best: Candidate, tier: Sequence[Hypothesis]) -> Candidate | None:

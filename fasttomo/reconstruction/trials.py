@@ -12,6 +12,7 @@ from fasttomo.fitting.basins import BRIEF, THOROUGH
 from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.geometry import Geometry
 from fasttomo.reconstruction.candidates import (
+    HOPELESS,
     Candidate,
     fit_lead,
     unexplained,
@@ -84,7 +85,9 @@ class Trials:
         """Of leads in order. The first under each hypothesis comes before the second under any."""
         close = [lead for lead in leads if lead.misfit <= math.hypot(PROMISING * leads[0].misfit, FLOOR)]
         keys = [key_of(lead.basis) for lead in close]
-        return [close[i] for i in sorted(range(len(close)), key=lambda i: keys[i] in keys[:i])][:FINALISTS]
+        # Where the best lead is far off, and no band can be the reason, all will fail alike.
+        most = 2 if close and close[0].excess > 2 * HOPELESS and self.dataset.is_even else FINALISTS
+        return [close[i] for i in sorted(range(len(close)), key=lambda i: keys[i] in keys[:i])][:most]
 
     def ahead_of(self, best: Candidate, leads: Sequence[Lead]) -> list[Lead]:
         """The first of the leads, if it could beat the best."""

@@ -39,9 +39,8 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
         yield too_many_partners(evidence)
     if other := evidence.refuting:
         yield (
-            f"The parity {','.join(other.parity)} fits clearly better than {','.join(evidence.best.parity)}: "
-            f"its systematic misfit is {percent(other.residuals.systematic)} against "
-            f"{percent(residuals.systematic)}."
+            f"The parity {','.join(other.parity)} fits clearly better than {','.join(evidence.best.parity)}. "
+            "Give it with --parity, or auto for each axis."
         )
     elif found and found[0].better:
         yield (
@@ -87,6 +86,8 @@ def doubts(evidence: Evidence) -> Iterator[str]:
             f"{','.join(evidence.best.parity)} or --molecule. But the maps look the same if "
             f"{'; or if '.join(causes) or SECOND_ORBITAL}."
         )
+    elif causes and evidence.unusual:
+        yield f"A σ orbital fits, but so does a π orbital if {'; or if '.join(causes)}."
     elif causes:
         yield f"The maps are explained better if {'; or as well if '.join(causes)}."
     if (
@@ -119,7 +120,7 @@ def doubts(evidence: Evidence) -> Iterator[str]:
     if evidence.orbital.excess > RELIABLE_BOUND:
         yield (
             f"The fit put {evidence.orbital.excess:.0%} of its power where no map looked, beyond what atoms "
-            "would have there. That part was left out. Check the size, or measure a wider field of view."
+            "would have there. That part was left out. Check what was declared, or measure a wider view."
         )
 
 

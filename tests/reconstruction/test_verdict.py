@@ -46,6 +46,14 @@ def test_a_second_orbital_in_the_window_is_named():
     assert (result.verdict, "--peaks" in result.reasons[0]) == ("inconsistent", True)
 
 
+def test_a_quarter_turn_does_not_pass_for_a_sigma_orbital():
+    truth = huckel("naphthalene", "HOMO")
+    maps = ft.simulate(truth, [20, 30, 45], pixel=0.1, k_max=2.4, counts=1500, molecule_azimuth=90)
+    result = ft.reconstruct(maps, molecule=molecule_of(truth))
+    assert result.verdict != "reliable"
+    assert re.search("--molecule-azimuth -?90", result.reasons[0])
+
+
 def test_swapped_lengths_give_no_orbital_of_unseen_detail():
     maps = ft.simulate(pentacene_homo(), [15, 25, 35, 45, 55, 65], pixel=0.1)
     result = ft.reconstruct(maps, (14, 5))
