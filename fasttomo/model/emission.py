@@ -50,7 +50,7 @@ class Emission:
         ends = np.cumsum(pixels.within_reach.sum(axis=(1, 2))).tolist()
         self.maps = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         self.anchor: Geometry | None = None
-        parts = geometry.domains * (1 + bool(geometry.tilt)) * (2 - basis.symmetries[0].is_centred)
+        parts = geometry.orientations * (2 - basis.symmetries[0].is_centred)
         if (size := 4 * parts * basis.size * len(self.k)) > MAX_BYTES:
             raise InputError(
                 f"this molecule, in these orientations and on these pixels, needs {size / 1e9:.0f} GB, past "

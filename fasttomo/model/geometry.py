@@ -35,6 +35,10 @@ class Geometry:
         return (len(self.values) - 3) // 2
 
     @property
+    def orientations(self) -> int:
+        return self.domains * (2 if self.tilt else 1)
+
+    @property
     def azimuths(self) -> np.ndarray:
         return self.values[: self.domains]
 

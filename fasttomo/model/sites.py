@@ -190,8 +190,8 @@ class Waves:
         halves, index = np.unique((side[:, None] * positions).round(7) + 0.0, axis=0, return_inverse=True)
         self.pairing = side[:, None] * (index.reshape(-1, 1) == np.arange(len(halves)))
         length = np.linalg.norm(k, axis=1).clip(1e-9)
-        self.phases, self.directions = halves.astype("f4") @ k.T.astype("f4"), (k.T / length).astype("f4")
-        self.trigonometric = cache(lambda function: function(self.phases))
+        phases, self.directions = halves.astype("f4") @ k.T.astype("f4"), (k.T / length).astype("f4")
+        self.trigonometric = cache(lambda function: function(phases))
         self.shell = cache(lambda radial: radial.at(length).astype("f4"))
 
     def parts(self, terms: Sequence[Term], rows: slice) -> list[np.ndarray]:

@@ -25,6 +25,7 @@ SHARE_WIDTH = 1.5  # in a share's logarithm
 INNER_POTENTIAL_GUESS, INNER_POTENTIAL_WIDTH = 8.0, 6.0  # eV: metals and organic films have 0 to 15
 AZIMUTH_STEP = 7.5  # degrees: the fit refines from half of this
 BIN_PHASE, WIDEST_BIN = 1.9, 0.11  # radians across the molecule, and Å⁻¹: the blur models bins up to these
+CROWDED_BIN = 0.14  # Å⁻¹
 
 
 def cleaned_in_frame(maps: Maps, settings: Settings, execution: Execution) -> CleanMaps:
@@ -63,7 +64,11 @@ def dataset_of(cleaned: CleanMaps, settings: Settings, coarse: bool = False) -> 
     if settings.is_simple and not coarse:
         pixels = stack(cleaned)
     else:
-        pixels = stack(cleaned, np.clip(BIN_PHASE / max(settings.extent), WIDEST, WIDEST_BIN), foldable=False)
+        # Each further orientation costs as much again. A diagnosis compares them all on the same bins.
+        several = not coarse and geometry.orientations > 1
+        phase, most = (1.5 * BIN_PHASE, CROWDED_BIN) if several else (BIN_PHASE, WIDEST_BIN)
+        widest = np.clip(phase / max(settings.extent), WIDEST, most)
+        pixels = stack(cleaned, widest, foldable=False)
     if settings.sample.substrate:
         pixels = with_substrate(pixels, settings.sample.substrate, cleaned)
     return Dataset(

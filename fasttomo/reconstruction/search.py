@@ -103,7 +103,11 @@ class Search(Trials):
 
     def until_agreed(self, best: Candidate) -> Candidate:
         for _ in range(ROUNDS - 1):
-            if self.votes(best) >= AGREEING or unexplained(best.residuals, HOPELESS):
+            if (
+                self.votes(best) >= AGREEING
+                or unexplained(best.residuals, HOPELESS)
+                or self.is_costly(best.lead)
+            ):
                 break
             best = self.improved(best, self.scout([best.lead.basis] * 2))
         return best

@@ -22,6 +22,7 @@ from fasttomo.reconstruction.execution import Execution, T
 from fasttomo.reconstruction.hypotheses import Hypotheses, Hypothesis
 from fasttomo.reconstruction.leads import PROMISING, RUNS, SAME, Lead, distinct, explore, same_basin
 
+COSTLY = 1200  # functions × orientations, from which a fit takes many seconds
 FLOOR = 0.015  # what the rough search leaves even of a right hypothesis, and so cannot judge by
 FINALISTS = 4  # leads that are fitted at a time
 
@@ -87,7 +88,11 @@ class Trials:
         keys = [key_of(lead.basis) for lead in close]
         # Where the best lead is far off, and no band can be the reason, all will fail alike.
         most = 2 if close and close[0].excess > 2 * HOPELESS and self.dataset.is_even else FINALISTS
+        most = min(most, 2) if close and self.is_costly(close[0]) else most
         return [close[i] for i in sorted(range(len(close)), key=lambda i: keys[i] in keys[:i])][:most]
+
+    def is_costly(self, lead: Lead) -> bool:
+        return self.guess.orientations > 1 and self.guess.orientations * lead.basis.size > COSTLY
 
     def ahead_of(self, best: Candidate, leads: Sequence[Lead]) -> list[Lead]:
         """The first of the leads, if it could beat the best."""
