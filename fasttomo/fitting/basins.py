@@ -48,7 +48,8 @@ class Target:
         # All as misfits. The last is what folding hides, so that folded and whole cells compare.
         self.norm = 2 * float(np.sqrt(np.square(self.observed).sum() + 1e-30))
         self.noise = float(np.sqrt(shot_noise)) / self.norm
-        self.hidden = float(np.sqrt(max(lopsided - shot_noise, 0))) / self.norm
+        flat = backgrounds.shape[1] == 1  # any other may be lopsided itself
+        self.hidden = flat * float(np.sqrt(max(lopsided - 2 * shot_noise, 0))) / self.norm
 
     def without_background(self, images: np.ndarray) -> np.ndarray:
         """Weighted [..., map, cell], less all that the background could explain."""
