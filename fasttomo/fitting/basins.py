@@ -122,6 +122,10 @@ class Basins:
         x = self.forward(u / (np.linalg.norm(u, axis=1, keepdims=True) + 1e-30))
         done = 0
         for lam, ridge, count in schedule:
+            # Complex amplitudes would twist their phases to use any weak direction.
+            ridge = (
+                ridge if self.basis.symmetries[0].is_centred else min(max(4 * ridge, UNSEEN), schedule[0][1])
+            )
             shrink = self.strengths / (self.strengths + np.float32(ridge))
             for _ in range(count):
                 weights = (shares @ self.membership.T)[..., None]

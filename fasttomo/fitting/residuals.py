@@ -20,7 +20,7 @@ BROAD_NOISE = 3  # the most of that which noise alone gives, in units of itself
 SHOT_NOISE = 2  # the most variance, in units of Poisson's, that is put down to counting
 SIGNIFICANCE = 4  # standard deviations
 # Complex amplitudes are trusted less closely, or the fit would twist their phases to make up for the basis.
-COMPLEX_ACCURACY = 0.01
+COMPLEX_ACCURACY = 0.02
 CLOUDS = 3.0  # Å by which an orbital is wider than its atoms
 MODEL_ACCURACY = 0.002  # of the amplitudes: no fit is trusted more closely than this
 

@@ -43,8 +43,10 @@ def fit_freely(dataset: Dataset, sheet: Candidate) -> Candidate:
         log_flux @ modes * (not dataset.steady) for modes in (rough, smooth)
     )
     at = at._replace(coefficients=lattice.from_voxels(sheet.voxels[0]), effects=values)
-    # The outermost lobes, which only the highest shell sees, take their signs from those within.
-    inner = likelihood.within(likelihood.pixels.radius < INNER * likelihood.pixels.view)
-    return settled(
-        dataset, likelihood, refine(inner, first_guess(likelihood, at), 3, 25)[1], sheet.lead, steps=25
-    )
+    fit = first_guess(likelihood, at)
+    if lattice.symmetries[0].is_centred:
+        # The outermost lobes, which only the highest shell sees, take their signs from those within.
+        _, fit = refine(
+            likelihood.within(likelihood.pixels.radius < INNER * likelihood.pixels.view), fit, 3, 25
+        )
+    return settled(dataset, likelihood, fit, sheet.lead, steps=25)

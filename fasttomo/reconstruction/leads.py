@@ -17,6 +17,7 @@ RUNS = 16  # starts of one search
 SAME = 0.08  # E up to which two rough orbitals lie in one basin
 PROMISING = 1.3  # of the least rough misfit: a lead that is further behind cannot win the fit
 BRIGHT_LOBES = 3.0  # Å⁻¹: what lies further out does not tell basins apart
+NOISIER = 1.3  # times its estimate, which shot noise can reach in faint cells
 KEPT = 4
 GLANCES = 4
 
@@ -33,7 +34,7 @@ class Lead:
 
     @property
     def excess(self) -> float:
-        return max(self.misfit**2 - self.noise**2, 0) ** 0.5
+        return max(self.misfit**2 - (NOISIER * self.noise) ** 2, 0) ** 0.5
 
     @cached_property
     def signature(self) -> Signature:
