@@ -126,6 +126,7 @@ class Basins:
             ridge = (
                 ridge if self.basis.symmetries[0].is_centred else min(max(4 * ridge, UNSEEN), schedule[0][1])
             )
+            ridge = max(ridge, self.target.noise**2 / 3)  # nor should any fit the noise
             shrink = self.strengths / (self.strengths + np.float32(ridge))
             for _ in range(count):
                 weights = (shares @ self.membership.T)[..., None]

@@ -24,7 +24,7 @@ CARBON = 6
 SPACING = 0.6  # Å, unless the highest shell needs less
 LAYER_SPACING = 0.8  # Å
 SHELL_REACH = 1.9  # Å of the support's margin that an atom's shell fills, so that sites need not
-INSET = 0.6  # Å. Complex amplitudes need a tight support to fix their phases, and the rim is mostly hydrogen.
+INSET = 0.3  # Å. Complex amplitudes need a tight support to fix their phases, and the rim is mostly hydrogen.
 FADE = 0.4  # Å over which a site is expected to weaken by 1/e, outside the size
 
 

@@ -48,7 +48,9 @@ def usual_causes(settings: Settings, fitted: Geometry) -> Iterator[Cause]:
     if settings.molecule:
         yield Cause(changed(*({"domains": np.add(sample.domains, a)} for a in angles)), turned)
     pairs = [{"domains": (-a, a)} for a in angles[angles < 90] - STEP / 2] * (len(sample.domains) == 1)
-    yield Cause(changed(*({"domains": (*sample.domains, a)} for a in angles), *pairs), domains)
+    yield Cause(
+        changed(*({"domains": (*sample.domains, a)} for a in angles), *pairs), domains, needs_fit=True
+    )
     if len(sample.domains) == 1:
         yield Cause(
             changed(*({"domains": np.add(sample.domains, (0, 60, 120)) + a} for a in (0, 30))), domains
