@@ -24,7 +24,6 @@ CARBON = 6
 SPACING = 0.6  # Å, unless the highest shell needs less
 LAYER_SPACING = 0.8  # Å
 SHELL_REACH = 1.9  # Å of the support's margin that an atom's shell fills, so that sites need not
-INSET = 0.3  # Å. Complex amplitudes need a tight support to fix their phases, and the rim is mostly hydrogen.
 FADE = 0.4  # Å over which a site is expected to weaken by 1/e, outside the size
 
 
@@ -33,6 +32,8 @@ class Sheet(Sites):
     grid: Grid
     symmetries: tuple[Symmetry, ...]
     sizes: int = 2  # radial functions of each shell
+    # Å inside the size at which complex amplitudes start to fade: only a tight support fixes their phases.
+    inset: float = 0.6
     pooling = 0.25
 
     @property
@@ -58,7 +59,7 @@ class Sheet(Sites):
         return round(len(self.positions) * self.sizes * kinds * (2 if self.symmetries[0].signs[2] else 1))
 
     def site_envelope(self) -> np.ndarray:
-        inset = 0 if self.symmetries[0].is_centred else INSET
+        inset = 0 if self.symmetries[0].is_centred else self.inset
         beyond = (np.abs(self.positions[:, :2]) - np.array(self.grid.extent[:2]) / 2 + inset).clip(0)
         return np.exp(-2 * np.linalg.norm(beyond, axis=1) / FADE)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -18,6 +19,7 @@ SAME = 0.08  # E up to which two rough orbitals lie in one basin
 PROMISING = 1.3  # of the least rough misfit: a lead that is further behind cannot win the fit
 BRIGHT_LOBES = 3.0  # Å⁻¹: what lies further out does not tell basins apart
 NOISIER = 1.3  # times its estimate, which shot noise can reach in faint cells
+CRAMPED = 0.06  # a misfit beyond noise
 KEPT = 4
 GLANCES = 4
 
@@ -75,6 +77,12 @@ def explore(
         for each in outcomes
         if each.misfit <= PROMISING * outcomes[0].misfit
     ]
+    tight = isinstance(basis, Sheet) and basis.inset and not basis.symmetries[0].is_centred
+    if tight and schedule is THOROUGH and leads[0].excess > CRAMPED:
+        # The rim is mostly hydrogen, but may hold heavy atoms.
+        roomy = explore(dataset, geometry, seed, replace(cast(Sheet, basis), inset=0.0), runs, given)
+        if PROMISING**2 * roomy[0].misfit < leads[0].misfit:
+            return roomy
     return distinct(leads)
 
 
