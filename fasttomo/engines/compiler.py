@@ -57,9 +57,10 @@ pool_lock = threading.Lock()
 
 
 @cache
-def source_digest() -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    return hashlib.sha256(sources).hexdigest()
+def source_digest(own: str) -> str:
+    """Of a kernel's own file and the engines', which hold all that it may call."""
+    paths = [*sorted(Path(__file__).parent.glob("*.py")), Path(own)]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()
 
 
 @cache
@@ -71,11 +72,11 @@ class KernelCache(NullCache):
     """Stands in for `cache=True`, which fails on a read-only or damaged cache, confuses the two builds of a
     kernel, and misses changes to the functions that it calls."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, file: str) -> None:
+        self.name, self.file = name, file
 
     def key(self, signature: Any, codegen: Any) -> str:
-        versions = (sys.version, numba.__version__, source_digest())
+        versions = (sys.version, numba.__version__, source_digest(self.file))
         return repr((self.name, str(signature), codegen.magic_tuple(), versions))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
@@ -110,7 +111,8 @@ def build(function: Callable[..., Any], parallel: bool = False) -> Any:
         _nrt=parallel,
         no_cfunc_wrapper=True,
     )(function)
-    compiled._cache = KernelCache(f"{function.__module__}.{function.__name__}, parallel={parallel}")
+    name = f"{function.__module__}.{function.__name__}, parallel={parallel}"
+    compiled._cache = KernelCache(name, function.__code__.co_filename)
     return compiled
 
 

@@ -8,9 +8,9 @@ of a chosen sparsity and a chosen ridge.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import cholesky, lapack
 from scipy.optimize import minimize
 
+from fasttomo.fitting.lapack import inverse_root
 from fasttomo.fitting.likelihood import Likelihood
 from fasttomo.fitting.residuals import Residuals, residuals_of
 from fasttomo.model.forward import Parameters
@@ -51,7 +51,7 @@ def whitener(likelihood: Likelihood, fit: Fit) -> np.ndarray:
     curvature = likelihood.information(fit.parameters) / fit.residuals.dispersion
     diagonal = np.einsum("ii->i", curvature)
     diagonal += 1e-10 * diagonal + 1 / prior(likelihood, fit)[1]  # the first is against rounding
-    return lapack.dtrtri(cholesky(curvature.T, overwrite_a=True, check_finite=False), overwrite_c=True)[0]
+    return inverse_root(curvature)
 
 
 def descend(likelihood: Likelihood, fit: Fit, whiten: np.ndarray, steps: int) -> Parameters:

@@ -9,6 +9,7 @@ from fasttomo.measurement.maps import wavenumber
 from fasttomo.measurement.pixels import Pixels
 
 MOST_MAPS = 4  # a flat molecule shows the same pattern in all
+LANES = 16  # cells that fill the widest vector
 
 
 def evenly(count: int) -> np.ndarray:
@@ -28,7 +29,7 @@ class Cells:
         x, y = np.floor(folded / width + 1e-3).astype(int) + 2**19
         keys, cell = np.unique(number * 2**40 + x * 2**20 + y, return_inverse=True)
         starts = np.searchsorted(keys, np.arange(len(self.maps) + 1) * 2**40)
-        self.shape = len(self.maps), int(np.diff(starts).max())
+        self.shape = len(self.maps), -(-int(np.diff(starts).max()) // LANES) * LANES
         cell += number * self.shape[1] - starts[number]
         where = np.ravel_multi_index((self.maps[number], i, j), pixels.counts.shape)
         self.summing = sparse.csr_array(
@@ -45,9 +46,9 @@ class Cells:
         )
 
         exposure, total = pixels.exposure.ravel()[where], self.exposure.ravel().clip(1e-300)
-        kx, ky = (np.bincount(cell, exposure * k, len(total)) / total for k in folded)
-        shells = np.repeat(wavenumber(pixels.energies[self.maps]), self.shape[1])
-        self.momenta = np.column_stack([kx, ky, np.sqrt((shells**2 - kx**2 - ky**2).clip(0))])
+        kx, ky = ((np.bincount(cell, exposure * k, len(total)) / total).reshape(self.shape) for k in folded)
+        shells = wavenumber(pixels.energies[self.maps])[:, None]
+        self.momenta = np.array([kx, ky, np.sqrt((shells**2 - kx**2 - ky**2).clip(0))])
 
     def sum(self, image: np.ndarray) -> np.ndarray:
         return (self.summing @ image.ravel()).reshape(self.shape)

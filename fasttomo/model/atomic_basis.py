@@ -12,8 +12,9 @@ import numpy as np
 from fasttomo.model.atoms import Radial, valence
 from fasttomo.model.grid import Grid
 from fasttomo.model.molecule import Molecule
-from fasttomo.model.sites import Axes, Functions, Sites
+from fasttomo.model.sites import Functions, Sites
 from fasttomo.model.symmetry import Symmetry
+from fasttomo.model.waves import Axes
 
 # The strength of each correction beside its shell, a little above what DFT orbitals need.
 RESIZING = (1.0, 0.08)

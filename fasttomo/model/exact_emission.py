@@ -29,7 +29,7 @@ def emitted(
             for image, energy in zip(stack, energies, strict=True):
                 k = momenta(energy, kx[rows], ky)
                 inside = k[..., 2] > 0
-                k = geometry.refracted(k[inside])
+                k = geometry.refracted(k[inside].T).T
                 if layers is None:
                     amplitudes = orbital.transform_at(k)
                 else:

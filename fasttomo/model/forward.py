@@ -40,6 +40,7 @@ class Source(Protocol):
 
     basis: Any
     guess: Geometry
+    sampling: Any  # how many pixels each one stands for in `information`
 
     def around(self, coefficients: np.ndarray, free: np.ndarray) -> "Source": ...
 
@@ -97,7 +98,7 @@ class Forward:
 
     def information(self, predicted: Prediction, weight: np.ndarray) -> np.ndarray:
         """Jᵀ·diag(weight)·J for the Jacobian J of the counts, with the blur left out of the emission's."""
-        effects, root = self.effects, np.sqrt(weight)
+        effects, root = self.effects, np.sqrt(weight * self.source.sampling)
         signal, by_blur, flat_root = (
             image.reshape(len(image), 1, -1)
             for image in (predicted.signal, predicted.gain * self.blur.rate(predicted.blurred), root)

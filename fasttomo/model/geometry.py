@@ -73,25 +73,20 @@ class Geometry:
         return self.with_values(slice(self.domains, TILT), np.log(shares / shares[0]))
 
     def refracted(self, k: np.ndarray) -> np.ndarray:
-        """kz² = |k|² − k∥² + 2m·V₀/ħ², for momenta `k[..., 3]` in the vacuum."""
+        """kz² = |k|² − k∥² + 2m·V₀/ħ², for momenta `k[3, ...]` in the vacuum."""
         # A fit may step below zero, and must find a slope there to come back by.
-        kz = np.sqrt((k[..., 2:] ** 2 + wavenumber(1) ** 2 * self.values[INNER_POTENTIAL]).clip(0))
-        return np.concatenate([k[..., :2], kz], axis=-1)
+        kz = np.sqrt((k[2:] ** 2 + float(wavenumber(1) ** 2 * self.values[INNER_POTENTIAL])).clip(0))
+        return np.concatenate([k[:2], kz])
 
     def light_factor(self, light: Light, k: np.ndarray) -> np.ndarray:
         """Between the factors outside and inside the surface, since the field there is not known."""
-        outside, inside = (light.factor(*np.moveaxis(each, -1, 0)) for each in (k, self.refracted(k)))
+        outside, inside = (light.factor(*each) for each in (k, self.refracted(k)))
         return (outside + self.values[REFRACTED_LIGHT] * (inside - outside)).clip(0)
 
     def rotations(self, domain: int) -> Iterator[np.ndarray]:
         """R of each way in which a domain's molecules lie. In their frame, a momentum k is k @ R."""
         for tilt in (self.tilt, -self.tilt) if self.tilt else (0.0,):
             yield rotation(2, self.azimuths[domain]) @ rotation(self.tilt_axis, tilt)
-
-    def views(self, k: np.ndarray, domain: int) -> list[np.ndarray]:
-        """The momenta that a domain's molecules see, for momenta `k[point, 3]` in the vacuum."""
-        inside = self.refracted(k)
-        return [inside @ turn for turn in self.rotations(domain)]
 
 
 def rotation(axis: int, degrees: float) -> np.ndarray:

@@ -24,6 +24,8 @@ def mirrored_waves(k: np.ndarray, positions: np.ndarray, sign: int) -> np.ndarra
 class SeparableEmission:
     """An `Emission` through the linear map A above. No geometry is free."""
 
+    sampling = 1
+
     def __init__(self, basis: Any, pixels: Pixels) -> None:
         self.basis, self.guess = basis, Geometry.of()
         self.x, self.y, self.z = map(np.ascontiguousarray, basis.factors(pixels))

@@ -91,7 +91,7 @@ def simulate(
     for image, energy, own in zip(stack, energies, lights, strict=True):
         k = momenta(energy, kx, ky)
         if own:
-            image *= own.at_energy(energy).factor(*np.moveaxis(geometry.refracted(k), -1, 0))
+            image *= own.at_energy(energy).factor(*geometry.refracted(np.moveaxis(k, -1, 0)))
         if resolution:
             image[:] = _blurred(image, k[..., 2] > 0, resolution * split / pixel)
         image[(k[..., 2] == 0) | (np.hypot(kx[:, None], ky) > view + 1e-9)] = np.nan

@@ -16,8 +16,8 @@ from scipy.spatial import KDTree
 from fasttomo.model.atoms import Radial
 from fasttomo.model.grid import Grid, radius
 from fasttomo.model.symmetry import Symmetry
+from fasttomo.model.waves import Axes, Expansion, Term, expansion_of
 
-Axes = tuple[int, ...]  # of a monomial: (0, 2) is x·z
 FAINTEST = 1e-4  # of the strongest variance: no function is ruled out for good
 
 
@@ -28,13 +28,6 @@ class Functions(NamedTuple):
     radial: Radial
     polynomial: dict[Axes, np.ndarray]  # each monomial's factor on each site
     width: float = 1.0  # how strong it is expected to be beside the leading ones, which have 1
-
-
-class Term(NamedTuple):
-    rows: slice  # of the coefficients
-    radial: Radial
-    axes: Axes
-    on_sites: np.ndarray  # [row, site]
 
 
 class Table(NamedTuple):
@@ -113,19 +106,9 @@ class Sites:
         variances = power / known
         return variances * self.table.widths**2 + FAINTEST * variances.max() * self.envelope
 
-    def matrices(self, k: np.ndarray, leading: bool = False) -> list[tuple[slice, np.ndarray]]:
-        """Real matrices [coefficient, point] with their rows, whose squared amplitudes sum to Σ |FT ψ|²."""
-        waves, found = Waves(self.positions, k), []
-        for terms, rows in zip(self.table.terms, self.table.partners, strict=True):
-            wanted = [term for term in terms if not leading or self.table.widths[term.rows.start] == 1]
-            found += [(rows, part) for part in waves.parts(wanted, rows)]
-        return found
-
-    def intensity(self, coefficients: np.ndarray, k: np.ndarray) -> np.ndarray:
-        """Σ |FT ψ|² at the momenta `k[point, 3]`, without the matrices."""
-        waves = Waves(self.positions, k)
-        parts = [part for terms in self.combined(coefficients) for part in waves.parts(terms, slice(0, 1))]
-        return np.square(parts).sum(axis=(0, 1))
+    @cached_property
+    def expansion(self) -> Expansion:
+        return expansion_of(self.table.terms, self.positions, self.size)
 
     def combined(self, coefficients: np.ndarray) -> Iterator[list[Term]]:
         """Each partner, as terms of a single row."""
@@ -180,34 +163,3 @@ def symmetrised(kind: Functions, symmetry: Symmetry, images: np.ndarray) -> dict
                 character * math.prod(flip[axis] for axis in axes) * factors
             )
     return sums
-
-
-class Waves:
-    """cos and sin of k·site, in single precision. Opposite sites share theirs."""
-
-    def __init__(self, positions: np.ndarray, k: np.ndarray) -> None:
-        side = np.where(positions @ (1, math.pi, math.e) < 0, -1, 1)
-        halves, index = np.unique((side[:, None] * positions).round(7) + 0.0, axis=0, return_inverse=True)
-        self.pairing = side[:, None] * (index.reshape(-1, 1) == np.arange(len(halves)))
-        length = np.linalg.norm(k, axis=1).clip(1e-9)
-        phases, self.directions = halves.astype("f4") @ k.T.astype("f4"), (k.T / length).astype("f4")
-        self.trigonometric = cache(lambda function: function(phases))
-        self.shell = cache(lambda radial: radial.at(length).astype("f4"))
-
-    def parts(self, terms: Sequence[Term], rows: slice) -> list[np.ndarray]:
-        """The real and the imaginary part [row, point]. With an inversion, one of them vanishes."""
-        parts: dict[int, np.ndarray] = {}
-        for own, radial, axes, on_sites in terms:
-            factor = math.prod((self.directions[axis] for axis in axes), start=self.shell(radial))
-            # exp(−iφ) = cos φ + (−i)·sin φ, and every factor −i is a quarter turn.
-            for turns, function, pairing in (
-                (radial.l, np.cos, np.abs(self.pairing)),
-                (radial.l + 1, np.sin, self.pairing),
-            ):
-                sums = (-1) ** ((turns + 1) // 2) * on_sites @ pairing
-                if np.abs(sums).max() > 1e-9 * np.abs(on_sites).max():
-                    if turns % 2 not in parts:
-                        parts[turns % 2] = np.zeros((rows.stop - rows.start, len(factor)), "f4")
-                    block = sums.astype("f4") @ self.trigonometric(function)
-                    parts[turns % 2][own.start - rows.start : own.stop - rows.start] += block * factor
-        return list(parts.values())

@@ -80,8 +80,8 @@ def refracted(each: CleanMap, geometry: Geometry) -> CleanMap:
     """With the light's factor as the inner potential changes it."""
     if not each.light:
         return each
-    k = momenta(each.kinetic_energy, each.kx, each.ky)
-    outside = np.where(each.exposure > 0, each.light.factor(*np.moveaxis(k, -1, 0)), 1)
+    k = np.moveaxis(momenta(each.kinetic_energy, each.kx, each.ky), -1, 0)
+    outside = np.where(each.exposure > 0, each.light.factor(*k), 1)
     return replace(each, exposure=each.exposure * geometry.light_factor(each.light, k) / outside)
 
 

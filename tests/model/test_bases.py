@@ -17,6 +17,7 @@ from fasttomo.model.lattice import Lattice, cloud
 from fasttomo.model.separable import SeparableEmission
 from fasttomo.model.sheet import Sheet
 from fasttomo.model.symmetry import Symmetry, all_symmetries
+from fasttomo.model.waves import BLOCK, Waves
 from tests.orbitals import atoms_of
 
 GRID = Grid.around((0.5, 1.0, 0.0), 3.0, margin=1.5)
@@ -56,19 +57,42 @@ def naive_transform(basis, coefficients, k):
     return np.array(spectra)
 
 
-@pytest.mark.parametrize(
-    "basis", [*atomic_bases(), Sheet(Grid.around((2, 3, 1.5), 3.0), (Symmetry.of_mirrors((1, 0, -1)),))]
-)
+BASES = [*atomic_bases(), Sheet(Grid.around((2, 3, 1.5), 3.0), (Symmetry.of_mirrors((1, 0, -1)),))]
+
+
+@pytest.mark.parametrize("tilt", [0, 20])
+@pytest.mark.parametrize("basis", BASES)
+def test_the_compiled_waves_are_the_naive_sum(basis, tilt):
+    random, lengths = np.random.default_rng(0), np.array([2.2, 3.0, 4.1])
+    coefficients, (turn, *_) = random.standard_normal(basis.size), Geometry.of((33,), tilt).rotations(0)
+    kx, ky = random.uniform(-1.5, 1.5, (2, BLOCK + 21))
+    k = np.array(np.broadcast_arrays(kx, ky, np.sqrt(lengths[:, None] ** 2 - kx**2 - ky**2)), "f4", order="C")
+    waves = Waves(basis.expansion, k, lengths, turn)
+    amplitudes, wanted = (
+        waves.amplitudes(coefficients),
+        naive_transform(basis, coefficients, k.reshape(3, -1).T @ turn),
+    )
+    intensity = np.square(np.abs(wanted)).sum(axis=0)
+    np.testing.assert_allclose(
+        np.square(amplitudes).sum(axis=0).ravel(), intensity, atol=1e-4 * intensity.max()
+    )
+
+    scales = random.standard_normal(amplitudes.shape).astype("f4")
+    matrix = np.zeros((basis.size * len(scales), *k.shape[1:]), "f4")
+    waves.add_matrix(scales, np.arange(len(matrix)).reshape(basis.size, -1), matrix)
+    matrix, pulled = matrix.reshape(basis.size, -1), waves.pull(scales)
+    scaled = (scales * amplitudes).ravel()
+    np.testing.assert_allclose(coefficients @ matrix, scaled, atol=1e-4 * scaled.max())
+    np.testing.assert_allclose(pulled, matrix.sum(axis=1), atol=1e-4 * np.abs(pulled).max())
+
+
+@pytest.mark.parametrize("basis", BASES)
 def test_sites_are_the_naive_sum_and_have_their_symmetry(basis):
     random = np.random.default_rng(0)
     coefficients, axes = random.standard_normal(basis.size), list(random.uniform(-2.5, 2.5, (3, 3)))
     k = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
     wanted = naive_transform(basis, coefficients, k)
     np.testing.assert_allclose(basis.transform(coefficients, axes).reshape(wanted.shape), wanted, atol=1e-10)
-    intensity = np.square(np.abs(wanted)).sum(axis=0)
-    np.testing.assert_allclose(basis.intensity(coefficients, k), intensity, atol=1e-4 * intensity.max())
-    by_matrices = sum((coefficients[rows] @ matrix) ** 2 for rows, matrix in basis.matrices(k))
-    np.testing.assert_allclose(by_matrices, intensity, atol=1e-4 * intensity.max())
     for number, symmetry in enumerate(basis.symmetries):
         for flip, character in zip(symmetry.flips, symmetry.characters, strict=True):
             flipped = naive_transform(basis, coefficients, k * flip)[number]
