@@ -11,7 +11,7 @@ from numba import prange
 
 from fasttomo.engines.cell_layout import Basis, Ragged
 from fasttomo.engines.compiler import inline, kernel, routine, serial
-from fasttomo.engines.products import aligned, aligned_zeros, multiply
+from fasttomo.engines.products import aligned, aligned_zeros, multiplier, multiply
 from fasttomo.engines.vectors import Voxels
 
 
@@ -25,6 +25,7 @@ class Synthesis(NamedTuple):
     offsets: np.ndarray
     slabs: np.ndarray  # [x, ky, kz]: zero outside the band
     lines: np.ndarray  # [worker, y, kz]
+    multiplier: int
 
 
 class Analysis(NamedTuple):
@@ -40,12 +41,13 @@ class Analysis(NamedTuple):
     voxels: np.ndarray  # [worker, occupied y, z]
     lines: np.ndarray  # [worker, occupied y, kz]
     line_waves: np.ndarray  # [worker, ky, occupied y]
+    multiplier: int
 
 
 def new_synthesis(basis: Basis, ragged: Ragged, workers: int) -> Synthesis:
     (_, nx), (ky, ny), (kz, _) = (matrix.shape for matrix in basis)
     slabs, lines = (aligned_zeros(shape, basis.last.dtype) for shape in [(nx, ky, kz), (workers, ny, kz)])
-    return Synthesis(*basis, *ragged, slabs, lines)
+    return Synthesis(*basis, *ragged, slabs, lines, multiplier(slabs.dtype))
 
 
 def new_analysis(basis: Basis, ragged: Ragged, workers: int) -> Analysis:
@@ -53,7 +55,9 @@ def new_analysis(basis: Basis, ragged: Ragged, workers: int) -> Analysis:
     dtype, bounds = basis.last.dtype, np.zeros(nx + 1, np.int64)
     shapes = (nx, ky, kz), (kx, nx), (workers, ny, nz), (workers, ny, kz), (workers, ky, ny)
     scratch = (aligned_zeros(shape, dtype) for shape in shapes)
-    return Analysis(basis.first, basis.middle, aligned(basis.last.T, dtype), *ragged, bounds, *scratch)
+    return Analysis(
+        basis.first, basis.middle, aligned(basis.last.T, dtype), *ragged, bounds, *scratch, multiplier(dtype)
+    )
 
 
 @inline
@@ -68,14 +72,14 @@ def synthesise_first_axis(plan: Synthesis, spectrum: np.ndarray) -> None:
         for ky in range(np.int64(worker), planes, workers):
             plane = rectangle(plan, spectrum, ky)
             rows, columns = plane.shape
-            multiply(plan.first.T[:, :rows], plane, plan.slabs[:, ky, :columns])
+            multiply(plan.multiplier, plan.first.T[:, :rows], plane, plan.slabs[:, ky, :columns])
 
 
 @serial
 def synthesise_slab(plan: Synthesis, worker: int, x: int, out: np.ndarray) -> None:
     lines = plan.lines[worker]
-    multiply(plan.middle.T, plan.slabs[x], lines)
-    multiply(lines, plan.last, out.reshape((len(lines), plan.last.shape[1])))
+    multiply(plan.multiplier, plan.middle.T, plan.slabs[x], lines)
+    multiply(plan.multiplier, lines, plan.last, out.reshape((len(lines), plan.last.shape[1])))
 
 
 @kernel
@@ -137,8 +141,8 @@ def analyse_slab(plan: Analysis, worker: int, slab: int, voxels: Voxels) -> None
         packed[count - 1, index - line_start] = voxels.values[i]
         low, high = min(low, index - line_start), max(high, index - line_start + 1)
     lines = plan.lines[worker][:count]
-    multiply(packed[:count, low:high], plan.last_transposed[low:high], lines)
-    multiply(waves[:, :count], lines, plan.slabs[slab])
+    multiply(plan.multiplier, packed[:count, low:high], plan.last_transposed[low:high], lines)
+    multiply(plan.multiplier, waves[:, :count], lines, plan.slabs[slab])
 
 
 @kernel
@@ -156,7 +160,7 @@ def analyse_first_axis(plan: Analysis, count: int, spectrum: np.ndarray) -> None
         for ky in range(np.int64(worker), planes, workers):
             plane = rectangle(plan, spectrum, ky)
             rows, columns = plane.shape
-            multiply(plan.slab_waves[:rows, :count], plan.slabs[:count, ky, :columns], plane)
+            multiply(plan.multiplier, plan.slab_waves[:rows, :count], plan.slabs[:count, ky, :columns], plane)
 
 
 @routine

@@ -43,8 +43,14 @@ class Engine(ABC):
         """Go on from a copy of an earlier state."""
 
     @abstractmethod
-    def advance(self, method: Method, lam: float, count: int, tol: float) -> tuple[int, float]:
-        """Make `count` steps, or fewer if monitor 1 falls to `tol`. Return their number and the monitor."""
+    def advance(
+        self, method: Method, lam: float, count: int, tol: float, log: np.ndarray
+    ) -> tuple[int, float]:
+        """Make `count` steps, or fewer if monitor 1 falls to `tol`. Return their number and the monitor.
+
+        A `log` has no rows, or one for each step. Then it may make fewer, and notes monitor 1 and the gap of
+        all but the last.
+        """
 
     @abstractmethod
     def shadow(self) -> Symmetric: ...

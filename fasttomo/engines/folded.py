@@ -19,7 +19,7 @@ from fasttomo.engines.mirrors import Symmetric, cell_shape
 from fasttomo.engines.products import aligned, aligned_zeros
 from fasttomo.engines.selection import new_selection, select
 from fasttomo.engines.sets import Sets
-from fasttomo.engines.vectors import Voxels, add_voxels, combine, nonzero_voxels, scatter
+from fasttomo.engines.vectors import PARTS, Voxels, add_voxels, combine, nonzero_voxels, scatter
 
 
 class FoldedEngine(Engine):
@@ -46,6 +46,7 @@ class FoldedEngine(Engine):
             outer=outer,
             spare=spare,
             slab_sums=np.zeros(layout.shape[0]),
+            gap_sums=np.zeros((4, PARTS)),
             on_support=new_selection(inside.size, layout.sparsity, dtype),
             on_cell=new_selection(size, layout.sparsity, dtype),
             on_cell_again=new_selection(size, layout.sparsity, dtype),
@@ -90,10 +91,12 @@ class FoldedEngine(Engine):
         smallest = np.abs(kept.values[: kept.used[0]]).min(initial=np.inf)
         return bool(np.count_nonzero(np.abs(self.state.sparse) >= smallest) > self.layout.sparsity)
 
-    def advance(self, method: Method, lam: float, count: int, tol: float) -> tuple[int, float]:
+    def advance(
+        self, method: Method, lam: float, count: int, tol: float, log: np.ndarray
+    ) -> tuple[int, float]:
         if method == "CP":
-            return run_cp(self.work, self.state, count, tol)
-        return (run_cdr if method == "CDR" else run_dr)(self.work, self.state, lam, count, tol)
+            return run_cp(self.work, self.state, count, tol, log)
+        return (run_cdr if method == "CDR" else run_dr)(self.work, self.state, lam, count, tol, log)
 
     def shadow(self) -> Symmetric:
         layout, shape, signs = self.layout, self.sets.support.shape, self.sets.signs

@@ -1,7 +1,7 @@
 """The three algorithms on the cell, where every iterate is real and P_SYM is the identity.
 
 Each loop makes up to `count` steps, stops once the shadow moves by `tol` or less, and returns the number of
-steps and the length of the last.
+steps and the length of the last. It fills a `log` as `Engine.advance` says.
 """
 
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from fasttomo.engines.band import (
     cp_band,
     dr_band_update,
     dr_reflections,
+    sum_gap_squares,
 )
 from fasttomo.engines.cell_transform import (
     Analysis,
@@ -29,8 +30,18 @@ from fasttomo.engines.cell_transform import (
 )
 from fasttomo.engines.compiler import kernel, routine, serial
 from fasttomo.engines.cyclic import cdr_sparse
-from fasttomo.engines.selection import Selection, relocate, select
-from fasttomo.engines.vectors import PARTS, Voxels, add_voxels, gather, replace_voxels, span, total
+from fasttomo.engines.engine import CANCELLATION
+from fasttomo.engines.selection import Selection, drop_kept, relocate, select
+from fasttomo.engines.vectors import (
+    PARTS,
+    Voxels,
+    add_voxels,
+    gather,
+    replace_voxels,
+    span,
+    squared_norm,
+    total,
+)
 
 
 class Work(NamedTuple):
@@ -50,6 +61,7 @@ class Work(NamedTuple):
     outer: np.ndarray
     spare: np.ndarray
     slab_sums: np.ndarray
+    gap_sums: np.ndarray
     on_support: Selection
     on_cell: Selection
     on_cell_again: Selection
@@ -78,7 +90,25 @@ def sample_support(work: Work, spectrum: np.ndarray) -> None:
 
 
 @routine
-def run_cp(work: Work, state: CyclicState, count: int, tol: float) -> tuple[int, float]:
+def noted(work: Work, spectrum: np.ndarray, shadow: np.ndarray, change: float, row: np.ndarray) -> bool:
+    """`Engine.gap_terms`, summed, unless one of its differences cancels."""
+    sums, inside = work.gap_sums, work.inside.values
+    cp_band(work.band, spectrum, work.shift, work.inner)
+    sum_gap_squares(work.band, spectrum, work.shift, sums)
+    on_band, to_measured, on_ball, off_ball = total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3])
+    whole = squared_norm(shadow, sums[0])
+    sample_support(work, work.inner)
+    off_band, off_support = whole - on_band, on_ball - squared_norm(inside, sums[0])
+    select(inside, work.on_support)
+    drop_kept(inside, work.on_support.kept)
+    dropped = squared_norm(inside, sums[0])
+    row[0] = change
+    row[1] = np.sqrt(to_measured) + np.sqrt(off_ball + off_band) + np.sqrt(off_support) + np.sqrt(dropped)
+    return off_band > CANCELLATION * whole and off_support > CANCELLATION * on_ball
+
+
+@routine
+def run_cp(work: Work, state: CyclicState, count: int, tol: float, log: np.ndarray) -> tuple[int, float]:
     """u ← P_SR P_SUPP P_LF P_M u."""
     done, change = 0, np.inf
     while done < count and not change <= tol:
@@ -89,11 +119,16 @@ def run_cp(work: Work, state: CyclicState, count: int, tol: float) -> tuple[int,
         change = np.sqrt(replace_voxels(state.u, work.on_support.kept))
         analyse(work.analysis, state.u, state.spectrum)
         done += 1
+        shadow = state.u.values[: state.u.used[0]]
+        if len(log) and not (done < count and noted(work, state.spectrum, shadow, change, log[done - 1])):
+            break
     return done, change
 
 
 @routine
-def run_cdr(work: Work, state: CyclicState, lam: float, count: int, tol: float) -> tuple[int, float]:
+def run_cdr(
+    work: Work, state: CyclicState, lam: float, count: int, tol: float, log: np.ndarray
+) -> tuple[int, float]:
     """u ← P_SR T_{SR,SUPP} T_{SUPP,LF} T_{LF,M} T_{M,SYM} u, since T_{SYM,SR} = P_SR here."""
     done, change = 0, np.inf
     while done < count and not change <= tol:
@@ -106,6 +141,9 @@ def run_cdr(work: Work, state: CyclicState, lam: float, count: int, tol: float) 
         change = np.sqrt(replace_voxels(state.u, work.on_cell_again.kept))
         analyse(work.analysis, state.u, state.spectrum)
         done += 1
+        shadow = state.u.values[: state.u.used[0]]
+        if len(log) and not (done < count and noted(work, state.spectrum, shadow, change, log[done - 1])):
+            break
     return done, change
 
 
@@ -172,7 +210,9 @@ def dr_band_mean(
 
 
 @routine
-def run_dr(work: Work, state: ProductState, lam: float, count: int, tol: float) -> tuple[int, float]:
+def run_dr(
+    work: Work, state: ProductState, lam: float, count: int, tol: float, log: np.ndarray
+) -> tuple[int, float]:
     """uᵢ ← λ·m + λ·uᵢ + (1 − 2λ)·Pᵢuᵢ, where the five reflections add up to
 
         5m = 2·passed − 2·stopped − sparse + 2·P_SR sparse + P_SUPP(passed + stopped) + F⁻¹ dr_reflections.
@@ -196,4 +236,8 @@ def run_dr(work: Work, state: ProductState, lam: float, count: int, tol: float) 
         dr_band_update(state.band, lam, work.outer, work.shift)
         change = np.sqrt(total(work.slab_sums))
         done += 1
+        if len(log) and not (
+            done < count and noted(work, state.band.passed, state.passed, change, log[done - 1])
+        ):
+            break
     return done, change

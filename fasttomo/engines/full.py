@@ -194,9 +194,11 @@ class FullEngine(Engine):
         self.analyse(self.spectrum)
         dr_band_update(band, lam, self.spectrum, self.shift)
 
-    def advance(self, method: Method, lam: float, count: int, tol: float) -> tuple[int, float]:
+    def advance(
+        self, method: Method, lam: float, count: int, tol: float, log: np.ndarray
+    ) -> tuple[int, float]:
         done, change, state = 0, np.inf, self.state
-        while done < count and not change <= tol:
+        while done < (1 if len(log) else count) and not change <= tol:
             if isinstance(state, ProductState):
                 self.dr_step(state, lam)
             elif method == "CDR":

@@ -9,13 +9,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import from_dtype, types
 from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
-from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic
 
-from fasttomo.engines.compiler import inline, serial
+from fasttomo.engines.compiler import serial
 
 FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 VECTOR_BYTES = 64 if "+avx512f" in FEATURES else 32 if "+avx" in FEATURES else 16
@@ -103,21 +102,25 @@ def even_share(total: int, most: int) -> int:
     return max(1, (total + parts - 1) // parts)
 
 
+def multiplier(dtype: np.dtype) -> int:
+    """The address of `multiply_tiles`. Called by name, it would be compiled again into every caller."""
+    signature = (types.Array(from_dtype(dtype), 2, "A"),) * 3
+    multiply_tiles.compile(signature)
+    compiled = multiply_tiles.overloads[signature]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
 @intrinsic
-def strided(_: Any, matrix: Any) -> Any:
-    """The same matrix, typed as of any layout, so that the tiles are compiled once."""
-    general = matrix.copy(layout="A")
+def multiply(_: Any, address: Any, a: Any, b: Any, out: Any) -> Any:
+    """out = a @ b by a `multiplier`. The rows of b and out must be contiguous, and whole vectors long."""
+    matrices = (out.copy(layout="A"),) * 3
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return impl_ret_borrowed(context, builder, general, values[0])
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = context.call_conv.get_function_type(types.none, matrices)
+        function = builder.inttoptr(values[0], kind.as_pointer())
+        context.call_conv.call_function(builder, function, types.none, matrices, values[1:])
 
-    return general(matrix), emit
-
-
-@inline
-def multiply(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
-    """out = a @ b. The rows of b and out must be contiguous and a whole number of vectors long."""
-    multiply_tiles(strided(a), strided(b), strided(out))
+    return types.void(address, *matrices), emit
 
 
 @serial

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fasttomo.engines.compiler import serial
-from fasttomo.engines.products import aligned, aligned_zeros, multiply
+from fasttomo.engines.products import aligned, aligned_zeros, multiplier, multiply
 
 EVERY = 10  # iterations between fits of the flux, the shares and the background
 FAINTEST = 0.02  # of the strongest flux, and of all shares
@@ -38,6 +38,7 @@ class State(NamedTuple):
     parts: np.ndarray  # the same, weighted and without the background; and last, what is observed
     grams: np.ndarray  # [map, domain, domain + 1]: their products
     normal: np.ndarray  # [domain, domain + 1]
+    multiplier: int
 
 
 def new_state(
@@ -59,6 +60,7 @@ def new_state(
         np.tile(measured.observed, (domains + 1, 1, 1)),
         np.zeros((maps, domains, domains + 1)),
         np.zeros((domains, domains + 1)),
+        multiplier(SINGLE),
     )
 
 
@@ -109,11 +111,11 @@ def project(state: State, on_p: float, on_x: float) -> None:
 @serial
 def onto_model(model: np.ndarray, transposed: np.ndarray, shrink: np.ndarray, state: State) -> None:
     """u = shrink · model · spare, and spare = modelᵀ u."""
-    multiply(state.spare, transposed, state.u)
+    multiply(state.multiplier, state.spare, transposed, state.u)
     for start in range(len(state.u)):
         for i in range(len(shrink)):
             state.u[start, i] *= shrink[i]
-    multiply(state.u[:, : len(model)], model, state.spare)
+    multiply(state.multiplier, state.u[:, : len(model)], model, state.spare)
 
 
 @serial
@@ -217,7 +219,7 @@ def iterate(
     state: State,
 ) -> None:
     """x ← λ·P_model(2p − x) + λ·x + (1 − 2λ)·p with p = P_M x; or at λ = 0, x ← P_model p."""
-    multiply(state.u[:, : len(model)], model, state.x)
+    multiply(state.multiplier, state.u[:, : len(model)], model, state.x)
     for step in range(len(lams)):
         lam, refit = lams[step], step >= EVERY and (step + 1) % EVERY == 0
         if refit:

@@ -77,6 +77,10 @@ def fractional_index(axis: np.ndarray, k: np.ndarray) -> np.ndarray:
     return np.interp(k, extended, np.arange(-1, len(axis) + 1))
 
 
+def snapped(index: np.ndarray) -> np.ndarray:
+    return np.where(np.abs(index - index.round()) < ON_GRID, index.round(), index)
+
+
 def resampled(source: CleanMap, kx: np.ndarray, ky: np.ndarray, degrees: float = 0) -> CleanMap:
     """The map on other axes, which are turned by `degrees` from kx towards ky.
 
@@ -84,25 +88,20 @@ def resampled(source: CleanMap, kx: np.ndarray, ky: np.ndarray, degrees: float =
     """
     limits.check_maps(1, (len(kx), len(ky)), f"the resampled map at {source.kinetic_energy:g} eV")
     cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
-    at = np.stack(
-        [
-            fractional_index(source.kx, cos * kx[:, None] - sin * ky),
-            fractional_index(source.ky, sin * kx[:, None] + cos * ky),
-        ]
-    )
-    coincide = np.abs(at - at.round()) < ON_GRID
-    at = np.where(coincide, at.round(), at)
-    measured = source.exposure > 0
-    arrays = source.arrays
-    if not coincide.all():
+    along = (cos * kx[:, None] - sin * ky, sin * kx[:, None] + cos * ky) if degrees else (kx[:, None], ky)
+    i, j = (snapped(fractional_index(*pair)) for pair in zip((source.kx, source.ky), along, strict=True))
+    measured, arrays = source.exposure > 0, source.arrays
+    if (i % 1).any() or (j % 1).any():
+        at = np.broadcast_arrays(i, j)
         # A spline would ring at the edge of a hole, so holes take their nearest value first.
         nearest = ndimage.distance_transform_edt(~measured, return_distances=False, return_indices=True)
         arrays = arrays[:, nearest[0], nearest[1]]
-    order = 0 if coincide.all() else 3
-    moved = [
-        ndimage.map_coordinates(a, at, order=order, mode="nearest").clip(min(a.min(), 0)) for a in arrays
-    ]
-    seen = ndimage.map_coordinates(measured.astype(float), at, order=1, mode="constant") > 1 - 1e-9
+        moved = [ndimage.map_coordinates(a, at, mode="nearest").clip(min(a.min(), 0)) for a in arrays]
+        seen = ndimage.map_coordinates(measured.astype(float), at, order=1, mode="constant") > 1 - 1e-9
+    else:
+        index = (i * len(source.ky) + j).astype(int)
+        moved = [a.take(index, mode="clip") for a in arrays]
+        seen = (i >= 0) & (i < len(source.kx)) & (j >= 0) & (j < len(source.ky))
     result = source.on(kx, ky, moved, degrees)
     return result.within(seen & (result.exposure > 0))
 

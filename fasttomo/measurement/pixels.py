@@ -66,7 +66,7 @@ class Pixels:
         x, y = (2 * min(BORDER, math.ceil(BLUR_REACH / spacing(k))) + 1 for k in (self.kx, self.ky))
         return ndimage.maximum_filter(self.seen, (1, x, y))
 
-    @property
+    @cached_property
     def seen(self) -> np.ndarray:
         return self.exposure > 0
 
@@ -152,7 +152,7 @@ def bin_map(source: CleanMap, widest: float, foldable: bool) -> tuple[CleanMap, 
         factor -= foldable and has_zero and factor % 2 == 0  # so that a symmetric axis stays symmetric
         origin = round(-k[0] / step) - factor // 2 if has_zero else math.ceil(-k[0] / step)
         starts = np.arange(origin % factor - factor * (origin % factor > 0), len(k), factor)
-        arrays = np.add.reduceat(arrays, starts.clip(0), axis)
+        arrays = np.add.reduceat(arrays, starts.clip(0), axis) if factor > 1 else arrays
         axes.append(k[0] + step * (starts + (factor - 1) / 2))
         size *= factor
     return CleanMap(source.kinetic_energy, *axes, *(arrays[:3] * (arrays[3] >= FULL_BIN * size))), size

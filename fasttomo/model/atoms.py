@@ -31,6 +31,10 @@ class Radial(NamedTuple):
     def at(self, k: np.ndarray) -> np.ndarray:
         return np.interp(k, MOMENTA, table(self), right=0)
 
+    def over_powers(self, k: np.ndarray) -> np.ndarray:
+        """What multiplies a polynomial in the momentum itself, and not in its direction."""
+        return self.at(k) / k**self.l
+
 
 def occupations(number: int) -> dict[tuple[int, int], int]:
     """Electrons in each shell (n, l), by Madelung's rule."""

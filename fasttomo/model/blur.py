@@ -20,9 +20,13 @@ class Diffusion:
         root[0] = second[0, 1] ** -0.5
         self.rates, modes = np.linalg.eigh(self.generator * root[:, None] / root)
         self.from_modes, self.to_modes = modes / root[:, None], modes.T * root
+        self.latest = np.nan, self.generator
 
     def matrix(self, variance: float) -> np.ndarray:
-        return self.from_modes * np.exp(np.minimum(variance * self.rates, 5)) @ self.to_modes
+        if (latest := self.latest)[0] != variance:
+            factors = np.exp(np.minimum(variance * self.rates, 5))
+            latest = self.latest = variance, self.from_modes * factors @ self.to_modes
+        return latest[1]
 
 
 class Blur:

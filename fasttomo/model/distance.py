@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from copy import copy
 from typing import Protocol
 
 import numpy as np
@@ -25,18 +24,14 @@ class Basis(Protocol):
 class Signature:
     """FT ψ of each partner inside the highest shell, sampled just finely enough to compare. Orthonormal."""
 
-    def __init__(self, basis: Basis, coefficients: np.ndarray, grid: Grid | None = None) -> None:
-        grid = grid or basis.grid
-        self.ks, self.pinned = grid.coarse_momenta, basis.symmetries[0].pinned
-        spectra = basis.transform(coefficients, self.ks) * (radius(self.ks) <= grid.k_max)
-        powers = np.square(np.abs(spectra)).sum(axis=(1, 2, 3))
+    def __init__(self, spectra: np.ndarray, ks: list[np.ndarray], pinned: tuple[bool, ...]) -> None:
+        self.ks, self.pinned = ks, pinned
+        powers = np.array([np.vdot(each, each).real for each in spectra])
         self.shares = powers / (powers.sum() or 1)
-        self.spectra = np.tensordot(orthonormaliser(spectra), spectra, 1)
+        self.spectra = orthonormal(spectra)[0]
 
     def partner(self, number: int) -> "Signature":
-        alone = copy(self)
-        alone.spectra = self.spectra[number, None]
-        return alone
+        return Signature(self.spectra[number, None], self.ks, self.pinned)
 
     def distance_to(self, other: "Signature") -> float:
         """Of two spaces, that of the orbital in one which is furthest from the other."""
@@ -51,8 +46,20 @@ class Signature:
         return math.sqrt(max(0.0, 1 - overlap) / 2)
 
 
-def orthonormaliser(spectra: np.ndarray) -> np.ndarray:
-    """Löwdin's matrix, which makes real orbitals [orbital, ...] orthonormal and changes them least."""
+def signatures(basis: Basis, coefficients: np.ndarray, grid: Grid | None = None) -> list[Signature]:
+    """One for each row of the coefficients."""
+    grid = grid or basis.grid
+    ks = grid.coarse_momenta
+    spectra = basis.transform(np.atleast_2d(coefficients), ks) * (radius(ks) <= grid.k_max)
+    return [Signature(each, ks, basis.symmetries[0].pinned) for each in spectra]
+
+
+def orthonormal(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Real orbitals [orbital, ...] made so with the least change, and Löwdin's matrix, which does it."""
+    if len(spectra) == 1:
+        scale = (np.vdot(spectra, spectra).real + 1e-300) ** -0.5
+        return spectra * scale, np.array([[scale]])
     rows = spectra.reshape(len(spectra), -1)
     values, vectors = np.linalg.eigh((rows @ rows.conj().T).real)
-    return vectors / np.sqrt(values.clip(1e-14 * values.max() + 1e-300)) @ vectors.T
+    mixing = vectors / np.sqrt(values.clip(1e-14 * values.max() + 1e-300)) @ vectors.T
+    return np.tensordot(mixing, spectra, 1), mixing

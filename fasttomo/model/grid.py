@@ -2,9 +2,11 @@
 
 import math
 import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.fft import ifftn, ifftshift
 
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.measurement import limits
@@ -71,11 +73,16 @@ class Grid:
         return [step * np.arange(-int(self.k_max / step), int(self.k_max / step) + 1) for step in steps]
 
     @property
-    def support(self) -> np.ndarray:
-        x, y, z = (
+    def supported(self) -> list[np.ndarray]:
+        """Along each axis."""
+        return [
             np.abs(r) <= max(length / 2 + self.margin, self.voxel / 2) + 1e-9
             for r, length in zip(self.positions, self.extent, strict=True)
-        )
+        ]
+
+    @property
+    def support(self) -> np.ndarray:
+        x, y, z = self.supported
         return x[:, None, None] & y[:, None] & z
 
     @property
@@ -86,7 +93,7 @@ class Grid:
 def to_voxels(spectrum: np.ndarray, grid: Grid) -> np.ndarray:
     """The real orbital on the grid, from its transform at the grid's momenta."""
     x, y, z = (np.exp(1j * k * r[0]) for k, r in zip(grid.momenta, grid.positions, strict=True))
-    return np.fft.ifftn(np.fft.ifftshift(spectrum * x[:, None, None] * y[:, None] * z)).real
+    return ifftn(ifftshift(spectrum * (x[:, None] * y)[..., None] * z), overwrite_x=True).real
 
 
 def overhang(values: np.ndarray, grid: Grid) -> float:
@@ -117,3 +124,9 @@ def radius(axes: list[np.ndarray]) -> np.ndarray:
     """The distance from the origin, on the outer product of three axes."""
     x, y, z = axes
     return np.sqrt(x[:, None, None] ** 2 + y[:, None] ** 2 + z**2)
+
+
+def of_radius(function: Callable[[np.ndarray], np.ndarray], axes: Sequence[np.ndarray]) -> np.ndarray:
+    """function(radius(axes)), computed on one octant."""
+    halves, places = zip(*(np.unique(np.abs(k), return_inverse=True) for k in axes), strict=True)
+    return function(radius(list(halves)).clip(1e-9)).take(places[2], 2).take(places[1], 1).take(places[0], 0)

@@ -18,7 +18,7 @@ from scipy import ndimage
 from fasttomo.engines.sets import Signs
 from fasttomo.measurement.maps import wavenumber
 from fasttomo.measurement.pixels import Pixels
-from fasttomo.model.grid import Grid, radius
+from fasttomo.model.grid import Grid, of_radius, radius
 from fasttomo.model.separable import Factors, mirrored_waves
 from fasttomo.model.sheet import FADE
 from fasttomo.model.sites import FAINTEST
@@ -90,10 +90,10 @@ class Lattice:
         return power / known + FAINTEST * (power / known).max() * self.envelope
 
     def transform(self, sources: np.ndarray, ks: Sequence[np.ndarray]) -> np.ndarray:
-        """FT ψ [1, kx, ky, kz] on the outer product of three axes."""
+        """FT ψ [..., 1, kx, ky, kz] on the outer product of three axes."""
         x, y, z = (self.waves(k, axis) for axis, k in enumerate(ks))
-        sums = np.tensordot(x @ sources.reshape(self.shape) @ y.T, z, (0, 1))
-        return sums[None] * (cloud(radius(list(ks))) * (-1j) ** self.signs.count(-1))
+        sums = np.tensordot(x @ sources.reshape(*sources.shape[:-1], 1, *self.shape) @ y.T, z, (-3, 1))
+        return sums * (of_radius(cloud, ks) * (-1j) ** self.signs.count(-1))
 
     def from_voxels(self, values: np.ndarray) -> np.ndarray:
         """The sources that best give an orbital on the grid, for a start."""

@@ -5,7 +5,7 @@ Neighbours on the net make up the functions that lie in the plane, so s and p_z 
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -80,6 +80,15 @@ class Sheet(Sites):
         )
         l, across = (1, math.sqrt(3) * pixels.kz / k) if signs[2] < 0 else (0, np.ones_like(pixels.kz))
         return x, y, np.array([Radial(CARBON, l, order).at(k) * across for order in range(self.sizes)])
+
+    def on_support(self, coefficients: np.ndarray) -> np.ndarray:
+        """The orbital on the voxels of the support, up to a factor."""
+        grid = self.grid
+        ks = replace(grid, k_max=math.pi / grid.voxel).coarse_momenta
+        values = self.transform(coefficients, ks)[0]
+        for k, r, inside in zip(ks, grid.positions, grid.supported, strict=True):
+            values = np.tensordot(values, np.exp(1j * np.outer(k, r[inside])), (0, 0))
+        return values.real
 
     def from_voxels(self, values: np.ndarray) -> np.ndarray:
         """Roughly the coefficients of an orbital on the grid, from its values above and below each site."""

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from fasttomo.model.atoms import Radial
-from fasttomo.model.grid import Grid, radius
+from fasttomo.model.grid import Grid, of_radius
 from fasttomo.model.symmetry import Symmetry
 from fasttomo.model.waves import Axes, Expansion, Term, expansion_of
 
@@ -110,36 +110,35 @@ class Sites:
     def expansion(self) -> Expansion:
         return expansion_of(self.table.terms, self.positions, self.size)
 
-    def combined(self, coefficients: np.ndarray) -> Iterator[list[Term]]:
-        """Each partner, as terms of a single row."""
+    def combined(self, coefficients: np.ndarray) -> Iterator[dict[tuple[Radial, Axes], np.ndarray]]:
+        """Of each partner: each kind of function's weights [..., site]."""
         for terms in self.table.terms:
             sums: dict[tuple[Radial, Axes], np.ndarray] = {}
             for rows, radial, axes, on_sites in terms:
-                sums[radial, axes] = sums.get((radial, axes), 0) + coefficients[None, rows] @ on_sites
-            yield [Term(slice(0, 1), *kind, on_sites) for kind, on_sites in sums.items()]
+                sums[radial, axes] = sums.get((radial, axes), 0) + coefficients[..., rows] @ on_sites
+            yield sums
 
     def transform(self, coefficients: np.ndarray, ks: Sequence[np.ndarray]) -> np.ndarray:
-        """FT ψ [partner, kx, ky, kz] on the outer product of three axes."""
+        """FT ψ [..., partner, kx, ky, kz] on the outer product of three axes."""
         x, y, z = (np.exp(-1j * np.outer(k, r)) for k, r in zip(ks, self.positions.T, strict=True))
-        length = radius(list(ks)).clip(1e-9)
-        along, shell = (
-            np.meshgrid(*ks, indexing="ij", sparse=True),
-            cache(lambda f: f.at(length) / length**f.l),
-        )
+        along, shell = np.ix_(*ks), cache(lambda radial: of_radius(radial.over_powers, ks))
         flat = not self.positions[:, 2].any()  # then the sum over the sites is the same at every kz
         rest = y.T if flat else (y[:, None] * z).reshape(-1, y.shape[1]).T
-        spectra = np.zeros((len(self.symmetries), *length.shape), complex)
-        for spectrum, terms in zip(spectra, self.combined(coefficients), strict=True):
-            for _, radial, axes, on_sites in terms:
-                sums = ((-1j) ** radial.l * on_sites * x @ rest).reshape(len(x), len(y), -1)
-                spectrum += sums * math.prod([along[axis] for axis in axes]) * shell(radial)
-        return spectra
+        batch = coefficients.shape[:-1]
+        spectra = np.zeros((len(self.symmetries), *batch, *map(len, ks)), complex)
+        for spectrum, kinds in zip(spectra, self.combined(coefficients), strict=True):
+            for (radial, axes), weights in kinds.items():
+                sums = ((-1j) ** radial.l * weights[..., None, :] * x @ rest).reshape(
+                    *batch, len(x), len(y), -1
+                )
+                spectrum += sums * math.prod([along[axis] for axis in axes], start=shell(radial))
+        return np.moveaxis(spectra, 0, -4)
 
     def site_weights(self, coefficients: np.ndarray, mixing: np.ndarray) -> np.ndarray:
         """[orbital, site] of `mixing` @ partners: the leading functions' size, signed as the largest."""
         partners = [
-            {(each.radial, each.axes): each.on_sites[0] * mean_square(each.axes) ** 0.5 for each in terms}
-            for terms in self.combined(coefficients * self.leading)
+            {(radial, axes): weights * mean_square(axes) ** 0.5 for (radial, axes), weights in own.items()}
+            for own in self.combined(coefficients * self.leading)
         ]
         kinds, none = sorted(set().union(*partners)), np.zeros(len(self.positions))
         parts = np.tensordot(mixing, [[own.get(kind, none) for kind in kinds] for own in partners], 1)

@@ -108,7 +108,7 @@ class Waves:
     def __init__(self, expansion: Expansion, k: np.ndarray, lengths: np.ndarray, turn: np.ndarray) -> None:
         self.expansion, self.k = expansion, k
         waves = np.column_stack([expansion.waves[:, :3] @ turn.T, expansion.waves[:, 3]]).astype("f4")
-        shells = {each: each.at(lengths) / lengths**each.l for each in set(expansion.radials)}
+        shells = {each: each.over_powers(lengths) for each in set(expansion.radials)}
         of_channels = np.array([shells[each] for each in expansion.radials], "f4")
         self.plan = Plan(
             waves, expansion.bounds, expansion.channels, expansion.kinds, turn.astype("f4"), of_channels
@@ -143,7 +143,7 @@ class Waves:
         return np.bincount(self.expansion.rows, sums * self.expansion.weights, self.expansion.size)
 
     def add_matrix(self, scales: np.ndarray, targets: np.ndarray, out: np.ndarray) -> None:
-        """out[targets[row, part]] += the amplitude of a unit coefficient · scales[part]. Skips targets < 0."""
+        """out[targets[row, part]] += a unit coefficient's amplitude · scales[part]. −1 is no target."""
         expansion = self.expansion
         of_entries = targets[expansion.rows, expansion.kinds[expansion.channels, 0]]
         add_rows(self.plan, self.k, scales, expansion.weights, of_entries, self.scratch(), out)

@@ -12,7 +12,7 @@ from fasttomo.fitting.outliers import DISCOUNTED
 from fasttomo.fitting.posterior import Fit, first_guess, refine
 from fasttomo.fitting.residuals import MODEL_ACCURACY, Residuals, residuals_of
 from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.distance import Signature
+from fasttomo.model.distance import signatures
 from fasttomo.model.forward import Parameters
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import to_voxels
@@ -76,7 +76,7 @@ class Candidate:
     def distance_to(self, other: "Candidate") -> float:
         """E, whatever the other's parity and size."""
         grid = max(self.basis.grid, other.basis.grid, key=lambda grid: grid.extent)
-        first, second = (Signature(each.basis, each.coefficients, grid) for each in (self, other))
+        first, second = (signatures(each.basis, each.coefficients, grid)[0] for each in (self, other))
         return first.distance_to(second)
 
     def lead_over(self, other: "Candidate") -> float:

@@ -1,25 +1,33 @@
 """The checks of a search's best orbital, whose outcomes are its evidence."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from operator import call
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fasttomo.fitting.likelihood import Likelihood
+from fasttomo.fitting.residuals import Residuals
 from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.measurement.cleanmap import CleanMap
-from fasttomo.model.distance import Signature
+from fasttomo.model.distance import signatures
 from fasttomo.model.grid import overhang
 from fasttomo.model.sheet import Sheet
 from fasttomo.reconstruction.candidates import Candidate, unexplained
 from fasttomo.reconstruction.diagnosis import diagnose
 from fasttomo.reconstruction.evidence import OVERHANG, Evidence
-from fasttomo.reconstruction.extrapolation import extrapolated
+from fasttomo.reconstruction.extrapolation import Extrapolated, extrapolated
 from fasttomo.reconstruction.free_profile import bend_of
 from fasttomo.reconstruction.search import Search
-from fasttomo.reconstruction.uncertainty import folds, left_out_residuals, posterior_spread, predicted_without
+from fasttomo.reconstruction.uncertainty import (
+    Spread,
+    folds,
+    left_out_residuals,
+    posterior_spread,
+    predicted_without,
+)
 
 DIFFERENT = 0.1  # E from which another orbital is a rival
 WORTH_DIAGNOSING = 0.012  # a systematic misfit above what the bases leave of any DFT orbital
@@ -29,15 +37,31 @@ MAX_RIVALS = 4
 EXCESS = 0.05  # the share of a fit's power, faded out as unphysical, that calls for a diagnosis
 
 
-def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, cleaned: CleanMaps) -> Evidence:
+class Checks(NamedTuple):
+    """Those that need only the fit."""
+
+    likelihood: Likelihood
+    orbital: Extrapolated
+    spread: Spread
+    left_out: Residuals | None
+
+
+def checks_of(search: Search, chosen: Candidate, threads: int) -> Checks:
     settings, best = search.hypotheses.settings, search.freed(chosen)
+    likelihood = best.likelihood(search.dataset)
     tasks = [
         partial(extrapolated, best, search.dataset.pixels, bool(settings.molecule)),
         partial(posterior_spread, likelihood, best.fit, settings.seed),
         *(partial(predicted_without, likelihood, best.fit, fold) for fold in folds(likelihood)),
     ]
-    outcomes: list[Any] = list(search.execution.each(call, tasks))
+    outcomes: list[Any] = list(replace(search.execution, threads=threads).each(call, tasks))
     orbital, spread, *predictions = outcomes
+    return Checks(likelihood, orbital, spread, left_out_residuals(likelihood, best.fit, predictions))
+
+
+def evidence_for(search: Search, chosen: Candidate, checks: Checks, cleaned: CleanMaps) -> Evidence:
+    settings, best = search.hypotheses.settings, search.freed(chosen)
+    likelihood, orbital, spread, left_out = checks
     beside = 0.0 if settings.molecule else overhang(orbital.voxels[0], best.basis.grid)
     refuting = search.refuting(chosen)
     alike = not (settings.molecule or settings.cleaning.flux) and scaled_alike(cleaned.maps)
@@ -47,8 +71,8 @@ def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, clea
         or beside > OVERHANG
         or orbital.excess > EXCESS
     )
-    whole, shells = (
-        Signature(chosen.basis, chosen.coefficients * part) for part in (1, chosen.lead.basis.leading)
+    whole, shells = signatures(
+        chosen.basis, np.array([chosen.coefficients, chosen.coefficients * chosen.lead.basis.leading])
     )
     effects = likelihood.model.effects
     return Evidence(
@@ -60,7 +84,7 @@ def evidence_for(search: Search, chosen: Candidate, likelihood: Likelihood, clea
         refuting=refuting,
         unusual=search.unusual,
         explanations=diagnose(search, chosen, cleaned) if suspect and not (refuting or alike) else (),
-        left_out=left_out_residuals(likelihood, best.fit, predictions),
+        left_out=left_out,
         spread=spread,
         orbital=orbital,
         shells=search.hypotheses.shells,

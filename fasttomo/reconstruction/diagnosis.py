@@ -9,7 +9,7 @@ import numpy as np
 from fasttomo.errors import InputError
 from fasttomo.measurement.cells import MOST_MAPS, evenly
 from fasttomo.measurement.cleaning import CleanMaps
-from fasttomo.model.distance import Signature
+from fasttomo.model.distance import signatures
 from fasttomo.model.grid import Grid
 from fasttomo.reconstruction.candidates import (
     Candidate,
@@ -153,7 +153,7 @@ def distance(best: Candidate, other: Candidate) -> float:
     """If the other has a partner more, either of its strong ones may be the orbital sought."""
     if len(other.basis.symmetries) == len(best.basis.symmetries):
         return best.distance_to(other)
-    own, theirs = (Signature(each.basis, each.coefficients, best.basis.grid) for each in (best, other))
+    own, theirs = (signatures(each.basis, each.coefficients, best.basis.grid)[0] for each in (best, other))
     return max(
         own.distance_to(theirs.partner(n)) for n in np.flatnonzero(theirs.shares > NEGLIGIBLE).tolist()
     )

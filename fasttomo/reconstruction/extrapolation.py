@@ -9,8 +9,8 @@ import numpy as np
 
 from fasttomo.measurement.pixels import Pixels
 from fasttomo.model.atoms import Radial
-from fasttomo.model.distance import orthonormaliser
-from fasttomo.model.grid import radius, to_voxels
+from fasttomo.model.distance import orthonormal
+from fasttomo.model.grid import of_radius, to_voxels
 from fasttomo.model.sheet import CARBON
 from fasttomo.reconstruction.candidates import Candidate
 
@@ -28,19 +28,22 @@ class Extrapolated(NamedTuple):
 def extrapolated(candidate: Candidate, pixels: Pixels, from_atoms: bool) -> Extrapolated:
     grid = candidate.basis.grid
     kx, ky, kz = ks = grid.momenta
-    length, view = radius(ks), pixels.view
-    beyond = (length - grid.k_max).clip(0)
-    beside = (np.hypot(kx[:, None], ky)[..., None] - view).clip(0) * (beyond == 0)
-    carbon = (Radial(CARBON, 1).at(length) * kz / length.clip(1e-9)) ** 2
+    beyond = of_radius(lambda k: (k - grid.k_max).clip(0), ks)
+    beside = (np.hypot(kx[:, None], ky)[..., None] - pixels.view).clip(0) * (beyond == 0)
+    carbon = (of_radius(Radial(CARBON, 1).over_powers, ks) * kz) ** 2
     spectra = candidate.basis.transform(candidate.coefficients, ks)
-    before = power(spectra).sum()
+    powers = power(spectra)
+    before = powers.sum()
     # Known atoms tie what lies beside the field of view to what lies in it.
     for distance in (beyond,) if from_atoms else (beside, beyond):
-        most = np.clip(LEEWAY * carbon[distance > 0].sum() / carbon.sum(), ALWAYS_ALLOWED, 0.9)
-        spectra = np.array([each * fading(power(each), distance, most) for each in spectra])
-    powers, mixing = power(spectra), orthonormaliser(spectra)
-    voxels = np.array([to_voxels(each, grid) for each in np.tensordot(mixing, spectra, 1)])
-    unseen = powers[:, beyond + beside > 0].sum() / powers.sum()
+        most = np.clip(LEEWAY * carbon.sum(where=distance > 0) / carbon.sum(), ALWAYS_ALLOWED, 0.9)
+        for spectrum, own in zip(spectra, powers, strict=True):
+            if rate := fading_rate(own, distance, most):
+                spectrum *= np.exp(-rate * distance)
+                own[:] = power(spectrum)
+    spectra, mixing = orthonormal(spectra)
+    voxels = np.array([to_voxels(each, grid) for each in spectra])
+    unseen = powers.sum(where=beyond + beside > 0) / powers.sum()
     return Extrapolated(voxels, mixing, float(unseen), float(1 - powers.sum() / before))
 
 
@@ -48,14 +51,14 @@ def power(spectrum: np.ndarray) -> np.ndarray:
     return spectrum.real**2 + spectrum.imag**2
 
 
-def fading(powers: np.ndarray, distance: np.ndarray, most: float) -> np.ndarray | float:
-    """exp(−rate·distance), with the least rate that leaves the share `most` where the distance is not 0."""
+def fading_rate(powers: np.ndarray, distance: np.ndarray, most: float) -> float:
+    """The least at which exp(−rate·distance) leaves the share `most` where the distance is not 0."""
     outside = distance > 0
-    far, allowed = powers[outside], powers[~outside].sum() * most / (1 - most)
-    if far.sum() <= allowed:
-        return 1.0
-    low, high = 1e-3, 1e6
+    allowed = powers.sum(where=~outside) * most / (1 - most)
+    if powers.sum(where=outside) <= allowed:
+        return 0.0
+    far, distance, low, high = powers[outside], distance[outside], 1e-3, 1e6
     for _ in range(16):
         rate = np.sqrt(low * high)
-        low, high = (rate, high) if far @ np.exp(-2 * rate * distance[outside]) > allowed else (low, rate)
-    return np.exp(-high * distance)
+        low, high = (rate, high) if far @ np.exp(-2 * rate * distance) > allowed else (low, rate)
+    return high

@@ -1,5 +1,6 @@
 """The main search on the grid, and its record."""
 
+import threading
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from fasttomo.reconstruction.settings import Settings
 from fasttomo.solver.clusters import SearchResult
 from fasttomo.solver.job import SINGLE_PRECISION_TOL
 from fasttomo.solver.loop import solve
+from fasttomo.solver.multistart import search
 from fasttomo.solver.problem import Problem
 from fasttomo.solver.schedule import parse_schedule
 from fasttomo.solver.starts import start_of
@@ -46,6 +48,18 @@ class GridSearch:
             seed=self.settings.seed,
             schedule=self.schedule,
             dtype=self.dtype,
+        )
+
+    def until(self, stop: threading.Event, starts: int) -> SearchResult:
+        """On all threads but one, and unseen by the journal and the progress."""
+        return search(
+            self.problem,
+            starts,
+            seed=self.settings.seed,
+            threads=self.execution.threads - 1,
+            schedule=self.schedule,
+            dtype=self.dtype,
+            callback=lambda _: stop.is_set(),
         )
 
     def record(self, found: SearchResult, grid: Grid) -> SearchRecord:

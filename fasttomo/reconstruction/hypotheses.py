@@ -101,7 +101,7 @@ class Hypotheses:
         return False
 
     def with_other_z(self, sheet: Hypothesis) -> list[Hypothesis]:
-        if self.settings.parity[2] not in ("even", "odd"):
+        if self.settings.molecule or self.settings.parity[2] not in ("even", "odd"):
             return []
         opposite = (
             Symmetry(s.flips, tuple(c * f[2] for f, c in zip(s.flips, s.characters, strict=True)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from fasttomo.fitting.basins import BRIEF, THOROUGH, Schedule
 from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.distance import Signature
+from fasttomo.model.distance import Signature, signatures
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.sheet import Sheet
 from fasttomo.reconstruction.dataset import Dataset
@@ -20,6 +20,7 @@ PROMISING = 1.3  # of the least rough misfit: a lead that is further behind cann
 BRIGHT_LOBES = 3.0  # Å⁻¹: what lies further out does not tell basins apart
 NOISIER = 1.3  # times its estimate, which shot noise can reach in faint cells
 CRAMPED = 0.06  # a misfit beyond noise
+FAR_OFF = 0.2  # one at which leads are not worth telling apart finely
 KEPT = 4
 GLANCES = 4
 
@@ -41,7 +42,9 @@ class Lead:
     @cached_property
     def signature(self) -> Signature:
         grid = self.basis.grid
-        return Signature(self.basis, self.coefficients, replace(grid, k_max=min(grid.k_max, BRIGHT_LOBES)))
+        return signatures(self.basis, self.coefficients, replace(grid, k_max=min(grid.k_max, BRIGHT_LOBES)))[
+            0
+        ]
 
 
 def explore(
@@ -106,6 +109,8 @@ def same_basin(a: Lead, b: Lead) -> bool:
     if abs(x @ y) > 1 - SAME**2:
         return True
     fixed = len(a.basis.symmetries) == 1 and a.basis.symmetries[0].is_centred
+    if fixed and min(a.excess, b.excess) > FAR_OFF:
+        return bool(abs(x @ y) > 0.9)
     return not (fixed and abs(x @ y) < 0.5) and a.signature.distance_to(b.signature) <= SAME
 
 

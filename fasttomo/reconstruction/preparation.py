@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from fasttomo.measurement.cleaning import CleanMaps, clean
+from fasttomo.measurement.cleaning import Cleaning, CleanMaps, clean
 from fasttomo.measurement.cleanmap import CleanMap
 from fasttomo.measurement.defects import background_level
 from fasttomo.measurement.maps import Maps, count_shells, wavenumber
@@ -31,8 +31,8 @@ CROWDED_BIN = 0.14  # Å⁻¹
 def cleaned_in_frame(maps: Maps, settings: Settings, execution: Execution) -> CleanMaps:
     """With the atoms, an azimuth that is left open is the one at which they explain the maps best."""
     if not (settings.molecule and settings.cleaning.molecule_azimuth == "auto"):
-        return clean(maps, settings.cleaning)
-    unturned = clean(maps, replace(settings.cleaning, molecule_azimuth=None))
+        return with_levels(maps, settings.cleaning)
+    unturned = with_levels(maps, replace(settings.cleaning, molecule_azimuth=None))
     dataset, guess = dataset_of(unturned, settings), geometry_of(settings)
     hypotheses = Hypotheses(settings, grid_around(unturned, settings), 1)
     bases = [basis for tier in hypotheses.tiers() for basis in tier]
@@ -44,7 +44,7 @@ def cleaned_in_frame(maps: Maps, settings: Settings, execution: Execution) -> Cl
     misfits = np.array([lead.misfit for lead in execution.spread("finding the azimuth", tasks)])
     # Of those that the molecule's symmetry makes equal, the one nearest to kx.
     azimuth = float(angles[np.argmax(misfits < 1.03 * misfits.min())])
-    cleaned = clean(maps, replace(settings.cleaning, molecule_azimuth=azimuth))
+    cleaned = with_levels(maps, replace(settings.cleaning, molecule_azimuth=azimuth))
     step = f"Tried the atoms at every {AZIMUTH_STEP:g}°, and found their x axis near {azimuth:g}°."
     return replace(cleaned, steps=(*cleaned.steps, step))
 
@@ -57,8 +57,6 @@ def grid_around(cleaned: CleanMaps, settings: Settings) -> Grid:
 
 
 def dataset_of(cleaned: CleanMaps, settings: Settings, coarse: bool = False) -> Dataset:
-    if settings.cleaning.background is None:
-        cleaned = with_guessed_backgrounds(cleaned)
     if (geometry := geometry_of(settings)).inner_potential:
         cleaned = replace(cleaned, maps=tuple(refracted(each, geometry) for each in cleaned.maps))
     if settings.is_simple and not coarse:
@@ -85,15 +83,18 @@ def refracted(each: CleanMap, geometry: Geometry) -> CleanMap:
     return replace(each, exposure=each.exposure * geometry.light_factor(each.light, k) / outside)
 
 
-def with_guessed_backgrounds(cleaned: CleanMaps) -> CleanMaps:
-    """The search needs dark nodes. The fit corrects this guess."""
+def with_levels(maps: Maps, cleaning: Cleaning) -> CleanMaps:
+    """The search needs dark nodes, so a background that is not given is guessed. The fit corrects it."""
 
     def guessed(each: CleanMap) -> CleanMap:
         seen = each.exposure > 0
         level = background_level(np.where(seen, each.counts - each.background, np.nan))
         return replace(each, background=each.background + seen * level)
 
-    return replace(cleaned, maps=tuple(map(guessed, cleaned.maps)))
+    cleaned = clean(maps, cleaning)
+    return (
+        replace(cleaned, maps=tuple(map(guessed, cleaned.maps))) if cleaning.background is None else cleaned
+    )
 
 
 def geometry_of(settings: Settings) -> Geometry:

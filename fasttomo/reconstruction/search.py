@@ -3,9 +3,9 @@
 A later tier of hypotheses must explain far more than an earlier one to take its place.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from itertools import chain
 
 import numpy as np
@@ -38,7 +38,9 @@ class Search(Trials):
     on_lattice: dict[Candidate, Candidate] = field(default_factory=dict)
     unusual: bool = False  # whether the best orbital is of a later tier: it lacks a mirror, or is σ
 
-    def choose(self) -> Candidate:
+    @cached_property
+    def opening(self) -> tuple[list[Hypothesis], Iterator[list[Hypothesis]]]:
+        """The tier to fit first, and the later ones."""
         tiers = self.hypotheses.tiers()
         tier, passed = next(tiers), []
         # A tier that a later one beats by far in the rough search is not worth fitting.
@@ -47,11 +49,16 @@ class Search(Trials):
             allowed = any(map(self.hypotheses.allows, later))
             if allowed and self.front(later).excess < GREATLY * self.front(tier).excess:
                 tier, passed, self.unusual = later, [], True
-        best, tiers = self.until_agreed(self.best_of(tier)), chain(passed, tiers)
+        return tier, chain(passed, tiers)
+
+    def choose(self) -> Candidate:
+        tier, tiers = self.opening
+        best = self.until_agreed(self.best_of(tier))
         while not self.is_explained(best) and (later := next(tiers, None)) is not None:
             challenger = self.challenger(best, later)
             if challenger and explains_far_more(self.freed(challenger), self.freed(best)):
                 best, self.unusual = self.until_agreed(challenger), True
+        self.fit(self.ahead_of(best, self.known(self.hypotheses.with_other_z(best.lead.basis))))
         return best
 
     def challenger(self, best: Candidate, tier: Sequence[Hypothesis]) -> Candidate | None:

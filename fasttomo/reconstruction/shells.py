@@ -41,7 +41,7 @@ def shell_problem(maps: Sequence[CleanMap], grid: Grid, parity: Sequence[str], s
     return Problem(amplitudes, grid.support, sparsity, parity, radius(grid.momenta) <= grid.lowpass)
 
 
-def sparsity_of(orbital: np.ndarray, support: np.ndarray) -> int:
-    """The fewest voxels that hold nearly all of the density on the support."""
-    density = np.cumsum(np.sort(orbital[support] ** 2)[::-1])
+def sparsity_of(values: np.ndarray) -> int:
+    """The fewest voxels that hold nearly all of the density."""
+    density = np.cumsum(np.sort(values**2, axis=None)[::-1])
     return int(np.searchsorted(density, KEPT_DENSITY * density[-1])) + 1

@@ -7,7 +7,7 @@ import numpy as np
 from fasttomo.fitting.likelihood import Likelihood
 from fasttomo.fitting.posterior import Fit, descend, whitener
 from fasttomo.fitting.residuals import Residuals, residuals_from
-from fasttomo.model.distance import Signature
+from fasttomo.model.distance import signatures
 from fasttomo.model.grid import radius
 from fasttomo.solver.similarity import align
 
@@ -28,10 +28,7 @@ def posterior_spread(likelihood: Likelihood, fit: Fit, seed: int) -> Spread:
     basis, coefficients = likelihood.model.source.basis, fit.parameters.coefficients
     whiten, grid = whitener(likelihood, fit)[: basis.size], basis.grid
     draws = np.random.default_rng(seed).standard_normal((SAMPLES, whiten.shape[1]))
-    best, samples = (
-        Signature(basis, coefficients),
-        [Signature(basis, c) for c in coefficients + draws @ whiten.T],
-    )
+    best, *samples = signatures(basis, np.vstack([coefficients, coefficients + draws @ whiten.T]))
     ks, spectrum = best.ks, best.spectra[0]
     free = [None if pinned else k for k, pinned in zip(ks, best.pinned, strict=True)]
     deviations = np.array(

@@ -19,6 +19,7 @@ from fasttomo.solver.solution import History, Solution, Status
 from fasttomo.solver.starts import random_start
 
 STRIDE_SECONDS = 0.05  # compiled code returns about this often, so that Ctrl-C is seen
+LOGGED = 1024  # the most steps that it notes meanwhile
 
 Watcher = Callable[[int, float], bool]  # is told the iteration and monitor 1; True stops the run
 
@@ -64,10 +65,10 @@ def solve(
 
     def watch(iteration: int, change: float) -> bool:
         if recorder:
-            recorder.note(change)
+            recorder.note(iteration, change)
         return bool(callback and callback(runner.solution(iteration, Status.RUNNING)))
 
-    watched = recorder is not None or callback is not None
+    watched = exact is not None or callback is not None
     iterations, status = iterate(runner, algorithm, max_iter, tol, monitor, watch, every_step=watched)
     return replace(
         runner.solution(iterations, status),
@@ -110,14 +111,15 @@ def iterate(
 
 class Recorder:
     def __init__(self, runner: Runner, truth: np.ndarray | None) -> None:
-        self.runner, self.truth = runner, truth
+        self.runner, self.truth, runner.log = runner, truth, np.zeros((LOGGED, 2))
         self.gaps = [sum(runner.gap_terms())]
         self.changes: list[float] = []
         self.errors: list[float] = []
 
-    def note(self, change: float) -> None:
-        self.changes.append(change)
-        self.gaps.append(sum(self.runner.gap_terms()))
+    def note(self, iteration: int, change: float) -> None:
+        changes, gaps = self.runner.log[: iteration - len(self.changes) - 1].T.tolist()
+        self.changes += [*changes, change]
+        self.gaps += [*gaps, sum(self.runner.gap_terms())]
         if self.truth is not None:
             self.errors.append(error(self.truth, self.runner.engine.shadow().whole()))
 

@@ -39,6 +39,7 @@ class Runner:
         self.may_fold = wanted != "full" and self.shared("foldable", lambda: can_fold(self.sets))
         self.fold_after_step = False
         self.lam: float | None = None  # of the last step
+        self.log = np.zeros((0, 2))  # see `Engine.advance`
 
     def shared(self, key: Any, make: Callable[[], Any]) -> Any:
         if key not in self.problem._layouts:
@@ -100,10 +101,9 @@ class Runner:
         return True
 
     def advance(self, algorithm: Algorithm, count: int, tol: float) -> tuple[int, float]:
+        count = 1 if self.fold_after_step else min(count, len(self.log) or count)
         with threaded(self.workers(self.engine.name)):
-            steps = self.engine.advance(
-                algorithm.name, algorithm.lam, 1 if self.fold_after_step else count, tol
-            )
+            steps = self.engine.advance(algorithm.name, algorithm.lam, count, tol, self.log)
         self.lam = algorithm.lam
         if self.fold_after_step:
             self.fold_after_step = False
