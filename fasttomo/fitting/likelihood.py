@@ -55,13 +55,13 @@ class Likelihood:
         ratio, below = self.observed / safe, mean - safe
         slope = 1 - ratio + below / safe
         values = safe - self.observed * (1 - np.log(ratio)) + below * (slope - below / safe / 2)
-        return self.weights * values, self.weights * slope
+        return values, slope
 
     def value_and_gradient(self, at: Parameters) -> tuple[float, np.ndarray]:
         """Half the deviance."""
         predicted = self.model.predict(at)
         values, slopes = self.deviances(self.raised(predicted.counts))
-        return float(values.sum()), self.model.pull(at, predicted, self.image(slopes))
+        return float(self.weights @ values), self.model.pull(at, predicted, self.image(self.weights * slopes))
 
     def information(self, at: Parameters) -> np.ndarray:
         """Fisher's matrix."""

@@ -27,6 +27,7 @@ class Fit:
     centres: np.ndarray  # of the effects' priors
     freedom: float  # how many parameters the data determine
     residuals: Residuals
+    complexity: float = 0.0  # −2 log of Occam's factor: what the evidence charges for its parameters
 
 
 def first_guess(likelihood: Likelihood, at: Parameters) -> Fit:
@@ -93,7 +94,10 @@ def with_learned_prior(likelihood: Likelihood, fit: Fit, whiten: np.ndarray) -> 
         )
         scales[number] = np.clip(np.sqrt(power), *each.scales) if each.scales else scales[number]
     variances = likelihood.model.source.basis.learned_variances(at.coefficients, determined.coefficients)
-    return replace(fit, variances=variances, scales=scales, freedom=float(determined.vector().sum()))
+    mean, variance = prior(likelihood, fit)
+    complexity = np.sum((at.vector() - mean) ** 2 / variance + np.log(variance / np.diag(whiten) ** 2))
+    freedom = float(determined.vector().sum())
+    return replace(fit, variances=variances, scales=scales, freedom=freedom, complexity=float(complexity))
 
 
 def refine(likelihood: Likelihood, fit: Fit, rounds: int, steps: int = 12) -> tuple[Likelihood, Fit]:

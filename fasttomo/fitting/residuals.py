@@ -18,7 +18,7 @@ LAG = 0.09  # Å⁻¹: past the reach of resampling, and well within a lobe of a
 BROAD = 0.8  # Å⁻¹: the reach of an instrument's or a crystal's errors
 BROAD_NOISE = 3  # the most of that which noise alone gives, in units of itself
 SHOT_NOISE = 2  # the most variance, in units of Poisson's, that is put down to counting
-SIGNIFICANCE = 4  # standard deviations
+SIGNIFICANCE, OUTLIER = 4, 4  # standard deviations
 # Complex amplitudes are trusted less closely, or the fit would twist their phases to make up for the basis.
 COMPLEX_ACCURACY = 0.02
 CLOUDS = 3.0  # Å by which an orbital is wider than its atoms
@@ -45,9 +45,7 @@ def residuals_of(likelihood: Likelihood, at: Parameters) -> Residuals:
 
 def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.ndarray) -> Residuals:
     pixels, mean = likelihood.pixels, likelihood.raised(signal + background)
-    deviance = 2 * float(likelihood.deviances(mean)[0].sum())
-    # A discounted pixel costs twice the usual, or discounting would pass for a better fit.
-    deviance *= 1 + 2 * float(likelihood.kept.sum() / max(likelihood.weights.sum(), 1) - 1)
+    deviance = deviance_of(likelihood, mean)
     mean = np.maximum(mean, likelihood.pedestal / 2)
     # The root of a noisy value falls short of the root of its mean, which would pass for a smooth error.
     root = np.sqrt(likelihood.weights)
@@ -83,6 +81,14 @@ def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.nd
         deviance,
         float(dispersion),
     )
+
+
+def deviance_of(likelihood: Likelihood, mean: np.ndarray) -> float:
+    """A discounted pixel still costs up to a limit, or discounting would pass for a better fit."""
+    each, weights = 2 * likelihood.deviances(mean)[0], likelihood.weights
+    counted = weights @ each
+    most = OUTLIER**2 * counted / max(weights.sum(), 1)
+    return float(counted + (likelihood.kept - weights) @ np.minimum(each, most))
 
 
 def broad_power(errors: np.ndarray, pixels: Pixels) -> float:

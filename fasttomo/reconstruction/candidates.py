@@ -9,7 +9,7 @@ import numpy as np
 from fasttomo.engines.sets import Signs
 from fasttomo.fitting.likelihood import Likelihood
 from fasttomo.fitting.outliers import DISCOUNTED
-from fasttomo.fitting.posterior import Fit, first_guess, refine
+from fasttomo.fitting.posterior import Fit, descend, first_guess, refine, whitener
 from fasttomo.fitting.residuals import MODEL_ACCURACY, Residuals, residuals_of
 from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.distance import signatures
@@ -79,27 +79,34 @@ class Candidate:
         first, second = (signatures(each.basis, each.coefficients, grid)[0] for each in (self, other))
         return first.distance_to(second)
 
-    def lead_over(self, other: "Candidate") -> float:
-        """By Akaike's rule, in units of deviance."""
-        dispersion = min(self.fit.residuals.dispersion, other.fit.residuals.dispersion)
-        return (
-            other.residuals.deviance
-            - self.residuals.deviance
-            + 2 * dispersion * (other.fit.freedom - self.fit.freedom)
-        )
+    def cost(self, dispersion: float) -> float:
+        """−2 log evidence, if the deviance has this dispersion."""
+        sharper = self.fit.freedom * np.log(max(self.fit.residuals.dispersion / dispersion, 1))
+        import os
+
+        if os.environ.get("AIC"):
+            return self.residuals.deviance / dispersion + 2 * self.fit.freedom
+        return self.residuals.deviance / dispersion + self.fit.complexity + sharper
 
     def margin_over(self, other: "Candidate") -> float:
         """How much better this fits than `other`. Between −1 and 1 they fit as well."""
-        better = min(self.residuals, other.residuals, key=lambda residuals: residuals.deviance)
-        dispersion = min(self.fit.residuals.dispersion, other.fit.residuals.dispersion)
-        systematic = max(better.systematic**2 - better.detectable**2 / 2, 0)
-        share = systematic / max(better.misfit, MODEL_ACCURACY) ** 2
-        return self.lead_over(other) / (CHANCE * dispersion + MODEL_SHARE * share * better.deviance)
+        closer, dispersion = closest([self, other]).residuals, dispersion_of([self, other])
+        systematic = max(closer.systematic**2 - closer.detectable**2 / 2, 0)
+        share = systematic / max(closer.misfit, MODEL_ACCURACY) ** 2
+        lead = other.cost(dispersion) - self.cost(dispersion)
+        return float(lead / (CHANCE + MODEL_SHARE * share * closer.deviance / dispersion))
+
+
+def closest(candidates: Sequence[Candidate]) -> Candidate:
+    return min(candidates, key=lambda each: each.residuals.deviance)
+
+
+def dispersion_of(candidates: Sequence[Candidate]) -> float:
+    return min(each.fit.residuals.dispersion for each in candidates)
 
 
 def ranked(candidates: Sequence[Candidate]) -> list[Candidate]:
-    dispersion = min((each.fit.residuals.dispersion for each in candidates), default=1)
-    return sorted(candidates, key=lambda each: each.residuals.deviance + 2 * dispersion * each.fit.freedom)
+    return sorted(candidates, key=lambda each: each.cost(dispersion_of(candidates)))
 
 
 def unexplained(residuals: Residuals, level: float = WORTH_EXPLAINING) -> bool:
@@ -130,7 +137,17 @@ def fit_lead(dataset: Dataset, guess: Geometry, lead: Lead) -> Candidate:
     fit = first_guess(likelihood, at)
     if isinstance(lead.basis, AtomicBasis):
         return settled(dataset, *with_flux_trend(likelihood, fit, dataset.calibrated), lead)
+    if not dataset.is_even:
+        likelihood, fit = with_background(likelihood, fit)
     return settled(dataset, *from_the_inside_out(likelihood, fit), lead)
+
+
+def with_background(likelihood: Likelihood, fit: Fit) -> tuple[Likelihood, Fit]:
+    """Until that is fitted, the misfit is so large that the prior would shrink the orbital to nothing."""
+    loose = replace(fit, variances=100 * fit.variances)
+    at = descend(likelihood, loose, whitener(likelihood, loose), steps=12)
+    likelihood = likelihood.around(at)
+    return likelihood, first_guess(likelihood, at)
 
 
 def from_the_inside_out(likelihood: Likelihood, fit: Fit) -> tuple[Likelihood, Fit]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from fasttomo.model.geometry import Geometry
 from fasttomo.reconstruction.settings import Settings
 
 STEP = 10.0  # degrees between trial domains: the fit refines from half of this
+ANGLES = np.arange(STEP, 180, STEP)
 TILTS = (12.0, 24.0, 36.0)
 COMMON_LENGTH = 15.0  # Å, which holds most molecules
 ABSENT = 0.03  # the share below which a domain is not there
@@ -21,22 +23,29 @@ NO_POTENTIAL = 1.0  # eV
 class Cause(NamedTuple):
     trials: list[Settings]  # of which the most promising is fitted
     words: Callable[[Geometry, float], str]  # from the fitted geometry and the maps' azimuth; empty if absent
-    needs_fit: bool = False  # whether a glance is too rough to tell of it
+    is_broad: bool = False  # whether it is a smooth function of many parameters, which only a fit shows
+    scattering: bool = False  # whether it is the final state, which no setting declares
+
+
+def varied(settings: Settings, *changes: dict[str, Any]) -> list[Settings]:
+    trials = []
+    for change in changes:
+        with suppress(InputError):  # such as domains that coincide by symmetry
+            trials.append(replace(settings, sample=replace(settings.sample, shares=None, **change)))
+    return trials
+
+
+def further_domain(settings: Settings) -> Cause:
+    """Or in place of a single one, two that mirror each other."""
+    given = settings.sample.domains
+    pairs = [{"domains": (-a, a)} for a in ANGLES[ANGLES < 90] - STEP / 2] * (len(given) == 1)
+    return Cause(varied(settings, *({"domains": (*given, a)} for a in ANGLES), *pairs), domains)
 
 
 def usual_causes(settings: Settings, fitted: Geometry) -> Iterator[Cause]:
-    sample = settings.sample
-    if len(sample.domains) > 1 or sample.tilt:
-        with suppress(InputError):
-            sample = replace(sample, domains=tuple(fitted.azimuths), tilt=fitted.tilt)
-
-    def changed(*changes: dict[str, Any]) -> list[Settings]:
-        trials = []
-        for change in changes:
-            with suppress(InputError):  # such as domains that coincide by symmetry
-                trials.append(replace(settings, sample=replace(sample, shares=None, **change)))
-        return trials
-
+    if len(settings.sample.domains) > 1 or settings.sample.tilt:
+        settings = [*varied(settings, {"domains": tuple(fitted.azimuths), "tilt": fitted.tilt}), settings][0]
+    sample, changed = settings.sample, partial(varied, settings)
     if settings.size:
         x, y = settings.size
         larger = tuple(
@@ -44,13 +53,9 @@ def usual_causes(settings: Settings, fitted: Geometry) -> Iterator[Cause]:
         )
         yield Cause([replace(settings, size=(y, x))] * (abs(x - y) > 1), lambda *_: swapped(x, y))
         yield Cause([replace(settings, size=larger)], lambda *_: TOO_SMALL)
-    angles = np.arange(STEP, 180, STEP)
     if settings.molecule:
-        yield Cause(changed(*({"domains": np.add(sample.domains, a)} for a in angles)), turned)
-    pairs = [{"domains": (-a, a)} for a in angles[angles < 90] - STEP / 2] * (len(sample.domains) == 1)
-    yield Cause(
-        changed(*({"domains": (*sample.domains, a)} for a in angles), *pairs), domains, needs_fit=True
-    )
+        yield Cause(changed(*({"domains": np.add(sample.domains, a)} for a in ANGLES)), turned)
+    yield further_domain(settings)
     if len(sample.domains) == 1:
         yield Cause(
             changed(*({"domains": np.add(sample.domains, (0, 60, 120)) + a} for a in (0, 30))), domains
@@ -60,10 +65,10 @@ def usual_causes(settings: Settings, fitted: Geometry) -> Iterator[Cause]:
     yield Cause(changed({"degenerate": 2}) * (sample.degenerate == 1), lambda *_: SECOND_ORBITAL)
     if settings.cleaning.background != "smooth":
         smooth = replace(settings, cleaning=replace(settings.cleaning, background="smooth"))
-        yield Cause([smooth], lambda *_: BACKGROUND, needs_fit=True)
-    yield Cause(
-        changed({"inner_potential": "auto"}) * (not sample.inner_potential), refracted, needs_fit=True
-    )
+        yield Cause([smooth], lambda *_: BACKGROUND, is_broad=True)
+    yield Cause(changed({"inner_potential": "auto"}) * (not sample.inner_potential), refracted)
+    if not settings.molecule:
+        yield Cause(changed({}), lambda *_: FINAL_STATE, is_broad=True, scattering=True)
 
 
 TOO_SMALL = "the size is too small (it is in Å): give a larger --size"
@@ -71,6 +76,7 @@ SECOND_ORBITAL = (
     "a second orbital adds to the maps: give --degenerate 2 for a degenerate pair, or --peaks for a second "
     "peak in the energy window"
 )
+FINAL_STATE = "the final state is not quite a plane wave: give --molecule, with which that is fitted"
 BACKGROUND = (
     "the background is not flat: give --background smooth, or --substrate with maps of the clean surface"
 )

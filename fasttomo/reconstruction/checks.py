@@ -17,7 +17,7 @@ from fasttomo.model.grid import overhang
 from fasttomo.model.sheet import Sheet
 from fasttomo.reconstruction.candidates import Candidate, unexplained
 from fasttomo.reconstruction.diagnosis import diagnose
-from fasttomo.reconstruction.evidence import OVERHANG, Evidence
+from fasttomo.reconstruction.evidence import Evidence
 from fasttomo.reconstruction.extrapolation import Extrapolated, extrapolated
 from fasttomo.reconstruction.free_profile import bend_of
 from fasttomo.reconstruction.search import Search
@@ -31,6 +31,7 @@ from fasttomo.reconstruction.uncertainty import (
 
 DIFFERENT = 0.1  # E from which another orbital is a rival
 WORTH_DIAGNOSING = 0.012  # a systematic misfit above what the bases leave of any DFT orbital
+DOUBTFUL = 0.08  # an error bound: maps that leave this much open can hide a flaw of the sample too
 FAINT_PARTNER = 0.2  # of the strongest one's power; degenerate orbitals all have the same
 MIXED = 5  # a margin
 MAX_RIVALS = 4
@@ -48,6 +49,7 @@ class Checks(NamedTuple):
 
 def checks_of(search: Search, chosen: Candidate, threads: int) -> Checks:
     settings, best = search.hypotheses.settings, search.freed(chosen)
+    search.execution.progress("judging", 0, 1)
     likelihood = best.likelihood(search.dataset)
     tasks = [
         partial(extrapolated, best, search.dataset.pixels, bool(settings.molecule)),
@@ -65,17 +67,11 @@ def evidence_for(search: Search, chosen: Candidate, checks: Checks, cleaned: Cle
     beside = 0.0 if settings.molecule else overhang(orbital.voxels[0], best.basis.grid)
     refuting = search.refuting(chosen)
     alike = not (settings.molecule or settings.cleaning.flux) and scaled_alike(cleaned.maps)
-    suspect = (
-        search.unusual
-        or unexplained(best.residuals, WORTH_DIAGNOSING)
-        or beside > OVERHANG
-        or orbital.excess > EXCESS
-    )
     whole, shells = signatures(
         chosen.basis, np.array([chosen.coefficients, chosen.coefficients * chosen.lead.basis.leading])
     )
     effects = likelihood.model.effects
-    return Evidence(
+    evidence = Evidence(
         settings=settings,
         best=best,
         votes=search.votes(chosen),
@@ -83,7 +79,7 @@ def evidence_for(search: Search, chosen: Candidate, checks: Checks, cleaned: Cle
         rivals=rivals_of(search, chosen),
         refuting=refuting,
         unusual=search.unusual,
-        explanations=diagnose(search, chosen, cleaned) if suspect and not (refuting or alike) else (),
+        explanations=(),
         left_out=left_out,
         spread=spread,
         orbital=orbital,
@@ -95,6 +91,15 @@ def evidence_for(search: Search, chosen: Candidate, checks: Checks, cleaned: Cle
         overhang=beside,
         scaled_alike=alike,
     )
+    suspect = (
+        evidence.error_bound > DOUBTFUL
+        or search.unusual
+        or unexplained(best.residuals, WORTH_DIAGNOSING)
+        or orbital.excess > EXCESS
+    )
+    if suspect and not (refuting or alike):
+        return replace(evidence, explanations=diagnose(search, chosen, cleaned))
+    return evidence
 
 
 def rivals_of(search: Search, best: Candidate) -> list[tuple[Candidate, float]]:

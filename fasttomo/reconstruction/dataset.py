@@ -35,6 +35,7 @@ class Dataset:
     smooth: bool = False  # whether the background is, or else flat
     calibrated: bool = False  # whether the user gave the flux
     steady: bool = False  # whether the flux is held so
+    scattering: bool = False  # whether the final state is fitted without the atoms too
 
     @property
     def is_even(self) -> bool:
@@ -48,7 +49,7 @@ class Dataset:
     def effects(self, pixels: Pixels, basis: Basis) -> Effects:
         """The more a basis assumes, the more of what changes the signal smoothly can be told from it."""
         degree = 2 if isinstance(basis, Lattice) else basis.sizes - 1
-        scattering = [final_state(pixels)] if isinstance(basis, AtomicBasis) else []
+        scattering = [final_state(pixels)] if self.scattering or isinstance(basis, AtomicBasis) else []
         return Effects([*flux(pixels, degree, self.steady), *scattering, *self.backgrounds(pixels)])
 
     def likelihood(self, basis: Basis, geometry: Geometry, folded: bool = True) -> Likelihood:

@@ -1,16 +1,15 @@
-"""Why the declared sample fails: a glance at each usual cause, then a fit of the likeliest."""
+"""Why the declared sample fails: a fit under each usual cause that a glance does not rule out."""
 
 from dataclasses import replace
-from functools import cache, partial
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.errors import InputError
-from fasttomo.measurement.cells import MOST_MAPS, evenly
+from fasttomo.measurement.cells import evenly
 from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.model.distance import signatures
-from fasttomo.model.grid import Grid
+from fasttomo.model.geometry import Geometry
 from fasttomo.reconstruction.candidates import (
     Candidate,
     explains_far_more,
@@ -19,15 +18,15 @@ from fasttomo.reconstruction.candidates import (
     unexplained,
     without_bands,
 )
-from fasttomo.reconstruction.causes import Cause, usual_causes
 from fasttomo.reconstruction.dataset import Dataset
-from fasttomo.reconstruction.hypotheses import Hypotheses, Hypothesis
-from fasttomo.reconstruction.leads import Lead, explore, glance
+from fasttomo.reconstruction.leads import Lead, explore
 from fasttomo.reconstruction.preparation import dataset_of, geometry_of
-from fasttomo.reconstruction.search import AHEAD, Search
+from fasttomo.reconstruction.search import Search, has_moved
 from fasttomo.reconstruction.settings import Settings
+from fasttomo.reconstruction.suspects import Suspect, suspects_of
+from fasttomo.reconstruction.trials import is_from
 
-FITTED = 4  # causes
+NEARLY_ALL = 0.9  # of what the best cause explains
 NEGLIGIBLE = 0.25  # the share of the intensity below which a second orbital is not the one sought
 
 
@@ -39,12 +38,6 @@ class Explanation(NamedTuple):
     better: bool  # whether it explains far more than the result, and not just as much
 
 
-class Trial(NamedTuple):
-    cause: Cause
-    settings: Settings
-    lead: Lead
-
-
 def diagnose(search: Search, best: Candidate, cleaned: CleanMaps) -> list[Explanation]:
     """The cause that fits best, and one that fits as well; none if the declared sample is not beaten.
 
@@ -54,28 +47,35 @@ def diagnose(search: Search, best: Candidate, cleaned: CleanMaps) -> list[Explan
     cleaned = replace(cleaned, maps=tuple(cleaned.maps[i] for i in evenly(len(cleaned.maps))))
     dataset = dataset_of(cleaned, settings, coarse=True)
     (declared,) = search.spread("diagnosing", [partial(fit_lead, dataset, search.guess, best.lead)])
-    trials = likeliest(search, without_bands(dataset, declared), declared)
-    fits = search.spread("diagnosing", [partial(fit_cause, cleaned, *trial[1:]) for trial in trials])
-    causes = dict(zip(fits, trials, strict=True))
-    # Where the declared sample leaves only noise, nothing but a cramped support can be held against it.
-    misfit = unexplained(declared.residuals)
-    suspects = [
-        fit
-        for fit, trial in causes.items()
-        if misfit or search.unusual or trial.settings.size != settings.size
+    suspects = suspects_of(search, without_bands(dataset, declared), declared)
+    tasks = [
+        partial(fit_cause, cleaned, settings, each.cause.scattering, each.settings, each.leads)
+        for each in suspects
     ]
-    suspects = [each for each in suspects if causes[each].cause.words(each.geometry, cleaned.azimuth)]
-    good = ranked([each for each in suspects if each.margin_over(declared) > (-1 if search.unusual else 1)])
-    good = [each for each in good if good[0].margin_over(each) < 1]
+    fits = dict(zip(search.spread("diagnosing", tasks), suspects, strict=True))
+    present = [each for each in fits if fits[each].cause.words(each.geometry, cleaned.azimuth)]
+    good = ranked([each for each in present if each.margin_over(declared) > (-1 if search.unusual else 1)])
+
+    def as_good(other: Candidate) -> bool:
+        """A smooth factor or background also takes up what the basis lacks, and so wins too easily."""
+        gain, best_gain = (declared.residuals.deviance - each.residuals.deviance for each in (other, good[0]))
+        specific = fits[good[0]].cause.is_broad and not fits[other].cause.is_broad
+        return good[0].margin_over(other) < 1 or (specific and gain > NEARLY_ALL * best_gain > 0)
+
+    good = list(filter(as_good, good))
+
+    def explanation(fit: Candidate, suspect: Suspect) -> Explanation:
+        # Where the declared sample leaves only noise, nothing but a cramped support refutes it.
+        refutable = unexplained(declared.residuals) or suspect.settings.size != settings.size
+        words, better = suspect.cause.words(fit.geometry, cleaned.azimuth), explains_far_more(fit, declared)
+        return Explanation(
+            words, suspect.settings, fit.residuals.systematic, distance(best, fit), better and refutable
+        )
+
     found: dict[str, Explanation] = {}
     # A support that holds every domain fits whatever they do, so it is blamed only if nothing else fits.
-    for each in [each for each in good if not is_larger(causes[each].settings, settings)] or good:
-        trial, better = causes[each], explains_far_more(each, declared)
-        words = trial.cause.words(each.geometry, cleaned.azimuth)
-        better = better and (misfit or trial.settings.size != settings.size)
-        found.setdefault(
-            words, Explanation(words, trial.settings, each.residuals.systematic, distance(best, each), better)
-        )
+    for each in [each for each in good if not is_larger(fits[each].settings, settings)] or good:
+        found.setdefault((new := explanation(each, fits[each])).words, new)
     return list(found.values())[:2]
 
 
@@ -83,70 +83,22 @@ def is_larger(trial: Settings, declared: Settings) -> bool:
     return sorted(trial.extent) != sorted(declared.extent)
 
 
-def likeliest(search: Search, dataset: Dataset, declared: Candidate) -> list[Trial]:
-    """Of each cause that could beat the declared sample, the trial that looks best."""
-    settings = search.hypotheses.settings
-    bases = cache(partial(ordinary_bases, search.hypotheses))
-    smooth = replace(dataset, smooth=True)
-    wanted = [
-        (cause, trial, allowed)
-        for cause in usual_causes(settings, declared.geometry)
-        for trial in cause.trials
-        if (allowed := bases(trial.size, trial.sample.degenerate, trial.sample.inner_potential))
-    ]
-    tasks = [
-        partial(
-            glance,
-            smooth if trial.cleaning != settings.cleaning else dataset,
-            geometry_of(trial),
-            settings.seed,
-            allowed,
-        )
-        for _, trial, allowed in wanted
-    ]
-    own, *leads = search.spread(
-        "diagnosing",
-        [partial(glance, dataset, declared.geometry, settings.seed, [declared.lead.basis]), *tasks],
-    )
-    trials = sorted(
-        (Trial(*row[:2], lead) for row, lead in zip(wanted, leads, strict=True)),
-        key=lambda each: each.lead.misfit,
-    )
-    order = [
-        each for n, each in enumerate(trials) if all(each.cause is not other.cause for other in trials[:n])
-    ]
-    limit = np.inf if search.unusual else AHEAD * own.misfit
-    return [
-        each
-        for n, each in enumerate(order)
-        if (n < FITTED and each.lead.misfit < limit) or each.cause.needs_fit
-    ]
+def fit_cause(
+    cleaned: CleanMaps, declared: Settings, scattering: bool, trial: Settings, glimpses: list[Lead]
+) -> Candidate:
+    """All causes are fitted on the bins of the declared size, so that their deviances compare."""
+    guess, dataset = geometry_of(trial), dataset_of(cleaned, replace(trial, size=declared.size), coarse=True)
+    dataset = replace(dataset, scattering=scattering)
 
+    def searched(dataset: Dataset, geometry: Geometry) -> list[Lead]:
+        return [explore(dataset, geometry, [trial.seed], each.basis, considered=1)[0] for each in glimpses]
 
-def ordinary_bases(
-    declared: Hypotheses, size: tuple[float, ...] | None, partners: int, potential: Any
-) -> list[Hypothesis]:
-    """The first tier, or none if it is past the fit's limits."""
-    settings = replace(
-        declared.settings,
-        size=size,
-        sample=replace(declared.settings.sample, degenerate=partners, inner_potential=potential),
-    )
-    try:
-        hypotheses = Hypotheses(
-            settings,
-            Grid.around(settings.extent, declared.grid.k_max, margin=settings.margin),
-            min(declared.shells, MOST_MAPS),
-        )
-        return [each for each in next(hypotheses.tiers()) if hypotheses.allows(each)]
-    except InputError:
-        return []
-
-
-def fit_cause(cleaned: CleanMaps, trial: Settings, lead: Lead) -> Candidate:
-    dataset = dataset_of(cleaned, trial, coarse=True)
-    thorough = explore(dataset, lead.geometry, [trial.seed], lead.basis)[0]
-    return fit_lead(dataset, geometry_of(trial), min(lead, thorough, key=lambda each: each.misfit))
+    leads = [glimpses[0], *searched(dataset, glimpses[0].geometry)]
+    first = fit_lead(dataset, guess, min(leads, key=lambda each: each.misfit))
+    if dataset.is_even and not has_moved(first):
+        return first
+    lead = min(searched(without_bands(dataset, first), first.geometry), key=lambda each: each.misfit)
+    return first if is_from(first, lead) else ranked([first, fit_lead(dataset, guess, lead)])[0]
 
 
 def distance(best: Candidate, other: Candidate) -> float:

@@ -80,15 +80,6 @@ class Execution:
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
-    def meanwhile(self, task: Callable[[], T]) -> Callable[[], T]:
-        """A way to the task's outcome. It begins now if there is a second thread, else when it is wanted."""
-        if self.threads == 1:
-            return task
-        pool = ThreadPoolExecutor(1)
-        future = pool.submit(with_serial_blas, task)
-        pool.shutdown(wait=False)
-        return future.result
-
     def search(
         self, name: str, problem: Problem, starts: int, *, shown: bool = False, **options: Any
     ) -> SearchResult:

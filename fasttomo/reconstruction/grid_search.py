@@ -1,6 +1,5 @@
 """The main search on the grid, and its record."""
 
-import threading
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,9 +12,9 @@ from fasttomo.reconstruction.execution import Execution
 from fasttomo.reconstruction.result import SearchRecord
 from fasttomo.reconstruction.settings import Settings
 from fasttomo.solver.clusters import SearchResult
-from fasttomo.solver.job import SINGLE_PRECISION_TOL
+from fasttomo.solver.job import SINGLE_PRECISION_TOL, Job
 from fasttomo.solver.loop import solve
-from fasttomo.solver.multistart import search
+from fasttomo.solver.multistart import MAX_ITER, TOL
 from fasttomo.solver.problem import Problem
 from fasttomo.solver.schedule import parse_schedule
 from fasttomo.solver.starts import start_of
@@ -50,17 +49,10 @@ class GridSearch:
             dtype=self.dtype,
         )
 
-    def until(self, stop: threading.Event, starts: int) -> SearchResult:
-        """On all threads but one, and unseen by the journal and the progress."""
-        return search(
-            self.problem,
-            starts,
-            seed=self.settings.seed,
-            threads=self.execution.threads - 1,
-            schedule=self.schedule,
-            dtype=self.dtype,
-            callback=lambda _: stop.is_set(),
-        )
+    def job(self) -> Job:
+        """What `up_to` runs for each start."""
+        stages = parse_schedule(self.schedule)
+        return Job(self.problem, stages, self.settings.seed, MAX_ITER, TOL, np.dtype(self.dtype))
 
     def record(self, found: SearchResult, grid: Grid) -> SearchRecord:
         """The best start is run once more, with its history."""

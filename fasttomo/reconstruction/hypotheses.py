@@ -64,16 +64,16 @@ class Hypotheses:
         turning = [Symmetry.like((way, 1, sign), half_turn) for way in (1, -1) for sign in z]
         alone, mirrored = self.settings.sample.degenerate == 1, bool(x[0] or y[0])
         first = list(map(Symmetry.of_mirrors, product(x, y, z)))
-        yield self.within_limit(self.sheets(turning + first if alone and not mirrored else first))
+        yield self.within_limit(self.sheets(first if mirrored else turning))
         if alone and x[0] and y[0]:
             yield self.sheets(map(Symmetry.of_mirrors, [*product((0,), y, z), *product(x, (0,), z)]))
-        if alone and mirrored:
-            yield self.sheets([*turning, *(Symmetry.of_mirrors((0, 0, sign)) for sign in z)])
+        if alone or not mirrored:
+            yield self.sheets([*turning * mirrored, *(Symmetry.of_mirrors((0, 0, sign)) for sign in z)])
 
     def sets(self, symmetries: Sequence[Symmetry]) -> Iterable[tuple[Symmetry, ...]]:
-        """The partners of a degenerate set differ in symmetry, as far as there are kinds enough."""
-        count = self.settings.sample.degenerate
-        most = math.ceil(count / max(len(symmetries), 1))
+        """A mirror tells the partners of a degenerate set apart, as far as there are kinds enough."""
+        count, mirrored = self.settings.sample.degenerate, any(any(each.signs[:2]) for each in symmetries)
+        most = math.ceil(count / len(symmetries)) if mirrored else count
         choices = combinations_with_replacement(symmetries, count)
         return (each for each in choices if max(map(each.count, each)) <= most)
 

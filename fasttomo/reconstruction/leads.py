@@ -114,9 +114,11 @@ def same_basin(a: Lead, b: Lead) -> bool:
     return not (fixed and abs(x @ y) < 0.5) and a.signature.distance_to(b.signature) <= SAME
 
 
-def glance(dataset: Dataset, geometry: Geometry, seed: int, bases: Sequence[AtomicBasis | Sheet]) -> Lead:
-    """The best lead of a few brief runs under each hypothesis, by which to compare geometries."""
+def glance(
+    dataset: Dataset, geometry: Geometry, seed: int, bases: Sequence[AtomicBasis | Sheet]
+) -> list[Lead]:
+    """The best of a few brief runs under each hypothesis, in order. By them geometries are compared."""
     leads = (
         explore(dataset, geometry, [seed], basis, GLANCES, schedule=BRIEF, considered=1)[0] for basis in bases
     )
-    return min(leads, key=lambda lead: lead.misfit)
+    return sorted(leads, key=lambda lead: lead.misfit)

@@ -1,7 +1,6 @@
 """The default method: search, fit, weigh the evidence, and judge."""
 
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
 
 from fasttomo.errors import DataWarning
@@ -9,7 +8,7 @@ from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.measurement.maps import Maps
 from fasttomo.reconstruction.candidates import Candidate
 from fasttomo.reconstruction.causes import NO_POTENTIAL
-from fasttomo.reconstruction.checks import checks_of, evidence_for
+from fasttomo.reconstruction.checks import Checks, checks_of, evidence_for
 from fasttomo.reconstruction.diagnosis import is_larger
 from fasttomo.reconstruction.execution import Execution
 from fasttomo.reconstruction.findings import result_of
@@ -33,15 +32,13 @@ def fitted_method(maps: Maps, settings: Settings, execution: Execution, may_grow
     cleaned = cleaned_in_frame(maps, settings, execution)
     grid, dataset = grid_around(cleaned, settings), dataset_of(cleaned, settings)
     search = Search(dataset, geometry_of(settings), Hypotheses(settings, grid, shells_in(dataset)), execution)
-    best, record = best_of(search, cleaned)
+    best, checks, record = best_of(search, cleaned)
     if settings.sample.inner_potential == "auto" and best.geometry.inner_potential < NO_POTENTIAL:
         # Without one, the maps tell the atoms' size as well.
         without = replace(settings, sample=replace(settings.sample, inner_potential=0))
         return replace(
             fitted_method(maps, without, execution.named("without a potential")), settings=settings
         )
-    execution.progress("judging", 0, 1)
-    checks = checks_of(search, best, max(1, execution.threads - bool(record)))
     evidence = evidence_for(search, best, checks, cleaned)
     cause = next(iter(evidence.explanations), None)
     if may_grow and cause and cause.better and is_larger(cause.settings, settings):
@@ -57,21 +54,29 @@ def fitted_method(maps: Maps, settings: Settings, execution: Execution, may_grow
         )
     if evidence.lacks_partners:
         warnings.warn(too_many_partners(evidence), DataWarning, stacklevel=4)
-    return result_of(evidence, search, checks.likelihood, record and record(), maps, cleaned)
+    return result_of(evidence, search, checks.likelihood, record, maps, cleaned)
 
 
-def best_of(search: Search, cleaned: CleanMaps) -> tuple[Candidate, Callable[[], SearchRecord] | None]:
+def best_of(search: Search, cleaned: CleanMaps) -> tuple[Candidate, Checks, SearchRecord | None]:
     """With the record of the paper's search, if that applies. Its clusters are leads like any other."""
-    settings = search.hypotheses.settings
+    settings, execution = search.hypotheses.settings, search.execution
     if settings.molecule or not search.guess.is_upright or settings.sample.degenerate > 1:
-        return search.choose(), None
-    papers = PapersSearch(search.front(search.opening[0]), cleaned, settings, search.execution)
+        best = search.choose()
+        return best, checks_of(search, best, execution.threads), None
+    papers = PapersSearch(search.front(search.opening[0]), cleaned, settings, execution)
     try:
         best = search.choose()
         if key_of(best.lead.basis) != key_of(papers.sheet):
-            papers.stop.set()
-            papers = PapersSearch(best.lead, cleaned, settings, search.execution)
-        given, record = papers.finish()
+            papers.work.stop()
+            papers = PapersSearch(best.lead, cleaned, settings, execution)
+        papers.help()
+        # Its leads seldom beat the best, so that is checked while another thread finishes the search.
+        checks = checks_of(search, best, max(1, execution.threads - 1))
+        better = search.improved(best, search.scout([papers.sheet], papers.coefficients()))
+        return (
+            better,
+            checks if better is best else checks_of(search, better, execution.threads),
+            papers.record(),
+        )
     finally:
-        papers.stop.set()
-    return search.improved(best, search.scout([papers.sheet], given)), record
+        papers.work.stop()

@@ -3,8 +3,6 @@
 It needs only a parity and a sparsity, so spare threads begin it while the rough search's favourite is fitted.
 """
 
-import threading
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -14,11 +12,13 @@ from fasttomo.model.sheet import Sheet
 from fasttomo.reconstruction.execution import Execution
 from fasttomo.reconstruction.grid_search import GridSearch
 from fasttomo.reconstruction.leads import RUNS, Lead
-from fasttomo.reconstruction.result import SearchRecord
 from fasttomo.reconstruction.settings import Settings
+from fasttomo.reconstruction.shared_work import Once, SharedWork
 from fasttomo.reconstruction.shells import shell_problem, sparsity_of
 from fasttomo.solver.clusters import SearchResult
+from fasttomo.solver.multistart import tallied
 from fasttomo.solver.problem import parity_names
+from fasttomo.solver.solution import Solution
 
 BRISK = "20*CP+150*DR(0.9)+30*DR(0.7)+CP"  # half as long as the schedule of `search`, and nearly as sure
 STARTS = 4
@@ -27,28 +27,41 @@ STARTS = 4
 class PapersSearch:
     def __init__(self, lead: Lead, cleaned: CleanMaps, settings: Settings, execution: Execution) -> None:
         assert isinstance(lead.basis, Sheet)
-        self.sheet, self.execution, self.stop = lead.basis, execution, threading.Event()
-        self.starts = settings.starts or STARTS
-        self.head_start = execution.meanwhile(partial(self.begin, lead, cleaned, settings))
+        self.sheet = sheet = lead.basis
 
-    def begin(
-        self, lead: Lead, cleaned: CleanMaps, settings: Settings
-    ) -> tuple[GridSearch, SearchResult | None]:
-        grid, parity = self.sheet.grid, parity_names(self.sheet.symmetries[0].signs)
-        sparsity = settings.sparsity or sparsity_of(self.sheet.on_support(lead.coefficients))
-        problem = shell_problem(cleaned.maps, grid, parity, sparsity)
-        on_grid = GridSearch(problem, settings.schedule or BRISK, settings, self.execution)
-        # A start cannot be stopped half way, and the user's schedule may be a long one.
-        if self.stop.is_set() or settings.schedule or self.starts > STARTS or self.execution.executor:
-            return on_grid, None
-        return on_grid, on_grid.until(self.stop, self.starts)
+        @Once
+        def on_grid() -> GridSearch:
+            sparsity = settings.sparsity or sparsity_of(sheet.on_support(lead.coefficients))
+            problem = shell_problem(
+                cleaned.maps, sheet.grid, parity_names(sheet.symmetries[0].signs), sparsity
+            )
+            return GridSearch(problem, settings.schedule or BRISK, settings, execution)
 
-    def finish(self) -> tuple[np.ndarray, Callable[[], SearchRecord]]:
-        """The coefficients of the best clusters on the sheet, and a way to the record."""
-        self.stop.set()
-        on_grid, so_far = self.head_start()
-        found = on_grid.up_to(self.starts, so_far)
-        record = self.execution.meanwhile(partial(on_grid.record, found, self.sheet.grid))
+        job = Once(lambda: on_grid().job())
+
+        def start(number: int) -> Solution:
+            return job().run(number)
+
+        # A search of the user's own may be long, so it is checkpointed, shown and sent to a cluster.
+        brief = not (settings.starts or settings.schedule or execution.executor)
+        self.starts = starts = [Once(partial(start, number)) for number in range(STARTS * brief)]
+
+        @Once
+        def found() -> SearchResult:
+            if brief:
+                return tallied(job(), [each() for each in starts])
+            return on_grid().up_to(settings.starts or STARTS, None)
+
+        self.found, self.record = found, Once(lambda: on_grid().record(found(), sheet.grid))
+        self.work = SharedWork([*starts, self.record], helpers=min(execution.threads - 1, len(starts)))
+
+    def help(self) -> None:
+        """Runs the starts that no other thread has begun."""
+        for start in self.starts:
+            start.unless_begun()
+
+    def coefficients(self) -> np.ndarray:
+        """Of the best clusters, on the sheet."""
         return np.array(
-            [self.sheet.from_voxels(each.best.orbital.real) for each in found.clusters[:RUNS]]
-        ), record
+            [self.sheet.from_voxels(each.best.orbital.real) for each in self.found().clusters[:RUNS]]
+        )

@@ -41,7 +41,7 @@ def cleaned_in_frame(maps: Maps, settings: Settings, execution: Execution) -> Cl
     angles = angles[np.argsort(np.abs(angles), kind="stable")]
     turned = (guess.with_values(slice(guess.domains), guess.azimuths + angle) for angle in angles)
     tasks = [partial(glance, dataset, geometry, settings.seed, bases) for geometry in turned]
-    misfits = np.array([lead.misfit for lead in execution.spread("finding the azimuth", tasks)])
+    misfits = np.array([leads[0].misfit for leads in execution.spread("finding the azimuth", tasks)])
     # Of those that the molecule's symmetry makes equal, the one nearest to kx.
     azimuth = float(angles[np.argmax(misfits < 1.03 * misfits.min())])
     cleaned = with_levels(maps, replace(settings.cleaning, molecule_azimuth=azimuth))

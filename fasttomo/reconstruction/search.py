@@ -97,11 +97,7 @@ class Search(Trials):
     def best_of(self, tier: Sequence[Hypothesis]) -> Candidate:
         best = simplest(self.fit_allowed(self.known(tier)))
         assert best
-        moved = (
-            np.abs(best.geometry.values - self.guess.values)[self.guess.free]
-            / self.guess.widths[self.guess.free]
-        )
-        if moved.max(initial=0) > MOVED or not self.dataset.is_even:
+        if has_moved(best) or not self.dataset.is_even:
             self.scouted = without_bands(self.dataset, best)
             self.geometry, self.leads, self.runs = best.geometry, {}, {}
             self.candidates = [each for each in self.candidates if best.margin_over(each) < 1]
@@ -122,6 +118,11 @@ class Search(Trials):
     def improved(self, best: Candidate, leads: Sequence[Lead]) -> Candidate:
         """The best, after fitting whatever is new and promising among more leads of its hypothesis."""
         return ranked([best, *self.fit(self.promising(leads))])[0]
+
+
+def has_moved(fitted: Candidate) -> bool:
+    guess = fitted.guess
+    return bool((np.abs(fitted.geometry.values - guess.values) > MOVED * guess.widths)[guess.free].any())
 
 
 def simplest(candidates: Sequence[Candidate]) -> Candidate | None:

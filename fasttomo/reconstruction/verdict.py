@@ -7,7 +7,7 @@ refuted, and ambiguous where the maps leave it open.
 from collections.abc import Iterator
 from enum import StrEnum
 
-from fasttomo.reconstruction.causes import SECOND_ORBITAL
+from fasttomo.reconstruction.causes import FINAL_STATE, SECOND_ORBITAL
 from fasttomo.reconstruction.diagnosis import Explanation
 from fasttomo.reconstruction.evidence import Evidence
 from fasttomo.reconstruction.grid_search import AGREEING
@@ -42,7 +42,7 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
             f"The parity {','.join(other.parity)} fits clearly better than {','.join(evidence.best.parity)}. "
             "Give it with --parity, or auto for each axis."
         )
-    elif found and found[0].better:
+    elif found and found[0].better and found[0].words != FINAL_STATE:  # which nobody declares
         yield (
             f"The maps are explained far better (systematic misfit {percent(found[0].systematic)} against "
             f"{percent(residuals.systematic)}) if {found[0].words}."
@@ -81,10 +81,16 @@ def too_many_partners(evidence: Evidence) -> str:
 def doubts(evidence: Evidence) -> Iterator[str]:
     causes = [each.words for each in evidence.explanations]
     if evidence.lost_mirror:
+        parity = evidence.best.parity
+        if evidence.settings.parity[:2] == parity[:2]:
+            lost, confirm = "the centre of inversion", "--molecule"
+        else:
+            lost, confirm = "a mirror", f"--parity {','.join(parity)} or --molecule"
+        # An orbital without a symmetry is even + odd, whose maps are those of two orbitals.
+        others = dict.fromkeys([*causes[:1], SECOND_ORBITAL, *causes[1:]])
         yield (
-            "The maps fit only if a mirror is given up. If the molecule lacks that mirror, give --parity "
-            f"{','.join(evidence.best.parity)} or --molecule. But the maps look the same if "
-            f"{'; or if '.join(causes) or SECOND_ORBITAL}."
+            f"The maps fit only if {lost} is given up. If the molecule lacks it, give {confirm}. But the "
+            f"maps look the same if {'; or if '.join(list(others)[:2])}."
         )
     elif causes and evidence.unusual:
         yield f"A σ orbital fits, but so does a π orbital if {'; or if '.join(causes)}."

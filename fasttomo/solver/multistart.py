@@ -1,6 +1,6 @@
 """A schedule from many seeded starts, ranked by gap."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import replace
@@ -16,9 +16,11 @@ from fasttomo.solver.job import Job
 from fasttomo.solver.loop import check_problem
 from fasttomo.solver.problem import Problem
 from fasttomo.solver.schedule import DEFAULT_SCHEDULE, parse_schedule
+from fasttomo.solver.solution import Solution
 
 MAX_STARTS = 10**7
 MAX_THREADS = 10**4
+MAX_ITER, TOL = 1000, 1e-8
 
 
 def search(
@@ -28,8 +30,8 @@ def search(
     seed: int = 0,
     threads: int = 1,
     schedule: str = DEFAULT_SCHEDULE,
-    max_iter: int = 1000,
-    tol: float = 1e-8,
+    max_iter: int = MAX_ITER,
+    tol: float = TOL,
     dtype: DTypeLike = "float32",
     executor: Executor | None = None,
     callback: Callable[[SearchResult], Any] | None = None,
@@ -69,5 +71,17 @@ def search(
             tally.add(solution)
             if callback and callback(tally.result()):
                 break
+    return finished(job, tally)
+
+
+def tallied(job: Job, solutions: Sequence[Solution]) -> SearchResult:
+    """What `search` gives, from starts that were run elsewhere."""
+    tally = Tally(job.problem._sets, job.key, len(solutions), None)
+    for solution in solutions:
+        tally.add(solution)
+    return finished(job, tally)
+
+
+def finished(job: Job, tally: Tally) -> SearchResult:
     found = tally.result()
     return replace(found, best=job.finish(found.best))
