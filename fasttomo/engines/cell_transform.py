@@ -55,9 +55,8 @@ def new_analysis(basis: Basis, ragged: Ragged, workers: int) -> Analysis:
     dtype, bounds = basis.last.dtype, np.zeros(nx + 1, np.int64)
     shapes = (nx, ky, kz), (kx, nx), (workers, ny, nz), (workers, ny, kz), (workers, ky, ny)
     scratch = (aligned_zeros(shape, dtype) for shape in shapes)
-    return Analysis(
-        basis.first, basis.middle, aligned(basis.last.T, dtype), *ragged, bounds, *scratch, multiplier(dtype)
-    )
+    matrices = basis.first, basis.middle, aligned(basis.last.T, dtype)
+    return Analysis._make([*matrices, *ragged, bounds, *scratch, multiplier(dtype)])
 
 
 @inline

@@ -65,7 +65,7 @@ def new_state(
 
 
 @serial
-def dot(a: np.ndarray, b: np.ndarray) -> float:
+def dot(a: np.ndarray, b: np.ndarray) -> np.floating:
     total = np.float32(0)
     for i in range(len(a)):
         total += a[i] * b[i]

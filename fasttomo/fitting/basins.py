@@ -27,6 +27,7 @@ class Outcome(NamedTuple):
     misfit: float  # half that of the weighted intensities, and so about that of the amplitudes
     coefficients: np.ndarray
     shares: np.ndarray
+    direction: np.ndarray  # a unit vector, whose overlaps are those of the amplitudes on the cells
 
 
 class Target:
@@ -97,7 +98,8 @@ class Basins:
         scales = np.exp(np.log(state.flux).mean(axis=1, keepdims=True) / 2)
         coefficients = np.zeros((len(starts), self.basis.size))
         coefficients[:, self.basis.leading] = state.u[:, : len(self.model)] @ self.to_coefficients * scales
-        outcomes = map(Outcome, misfits.tolist(), coefficients, state.shares)
+        directions = state.u / (np.linalg.norm(state.u, axis=1, keepdims=True) + 1e-30)
+        outcomes = map(Outcome, misfits.tolist(), coefficients, state.shares, directions)
         return sorted(outcomes, key=lambda outcome: outcome.misfit)
 
     def random_starts(self, count: int, random: np.random.Generator) -> np.ndarray:

@@ -56,7 +56,7 @@ def clean(maps: Maps, cleaning: Cleaning = NOTHING_KNOWN) -> CleanMaps:
     cleaned = [upright(each, azimuth) for each in cleaned]
     origins = _repeats(cleaned, steps)
     cleaned = [merged([cleaned[number] for number in origin]) for origin in origins]
-    cleaned = exposure.lit([each.within(each.kz > 0) for each in cleaned], lights, steps)
+    cleaned = exposure.lit(cleaned, lights, steps)
     kept = sorted(_with_signal(cleaned, steps), key=lambda number: cleaned[number].kinetic_energy)
     sources = tuple(tuple(origins[i]) for i in kept)
     return CleanMaps(tuple(cleaned[i] for i in kept), tuple(steps), counted, sources, (x, y), azimuth)

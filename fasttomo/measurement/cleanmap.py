@@ -59,7 +59,8 @@ class CleanMap:
 
     def within(self, keep: np.ndarray) -> "CleanMap":
         """The map with every pixel outside `keep` dropped."""
-        return self.on(self.kx, self.ky, np.where(keep, self.arrays, 0.0))
+        arrays = self.counts, self.exposure, self.background
+        return self.on(self.kx, self.ky, (np.where(keep, each, 0.0) for each in arrays))
 
 
 def spacing(axis: np.ndarray) -> float:

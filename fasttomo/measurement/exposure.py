@@ -49,17 +49,18 @@ def exposed(raw: Map, flux: float, background: float, light: Light | None) -> Cl
 
 
 def lit(maps: list[CleanMap], given: Iterable[Light | None], steps: list[str]) -> list[CleanMap]:
-    """The maps with the factor of their own light in the exposure. The step names the lights as `given`."""
+    """Inside the horizon, with their own light's factor in the exposure. The step names those `given`."""
     result, dropped = [], 0
     for each in maps:
+        kz = each.kz
+        kept = measured = (each.exposure > 0) & (kz > 0)
         if each.light:
             light = each.light.at_energy(each.kinetic_energy)
-            measured = each.exposure > 0
-            factor = light.factor(each.kx[:, None], each.ky, each.kz)
-            bright = factor > DARK_LIGHT * factor[measured].max(initial=0)
-            dropped += int((measured & ~bright).sum())
-            each = replace(each, exposure=each.exposure * factor, light=light).within(bright)
-        result.append(each)
+            factor = light.factor(each.kx[:, None], each.ky, kz)
+            kept = measured & (factor > DARK_LIGHT * factor.max(where=measured, initial=0))
+            dropped += int(np.count_nonzero(measured) - np.count_nonzero(kept))
+            each = replace(each, exposure=each.exposure * factor, light=light)
+        result.append(each.within(kept))
     if lights := [_described(light) for light in dict.fromkeys(given) if light]:
         steps.append(
             f"Allowed for {'; for '.join(lights)}, and dropped {dropped} pixels where its factor is under "

@@ -43,7 +43,7 @@ class Emission:
         self.k = np.array([self.at_points(each) for each in np.moveaxis(pixels.momenta, -1, 0)])
         wanted = max(FOR_EACH_FUNCTION * basis.size, FOR_EACH_MAP * len(pixels.energies))
         n = max(n for n in THINNINGS if n == 1 or n * wanted <= np.count_nonzero(pixels.seen))
-        number, i, j = np.indices(pixels.counts.shape, sparse=True)
+        number, i, j = np.ix_(*map(range, pixels.counts.shape))
         self.sampling = n * ((i + THINNINGS[n] * j + number) % n == 0)
 
     def at_points(self, image: np.ndarray) -> np.ndarray:

@@ -70,8 +70,8 @@ class Candidate:
         )
 
     def likelihood(self, dataset: Dataset, folded: bool = True) -> Likelihood:
-        likelihood = replace(dataset, steady=self.steady).likelihood(self.basis, self.guess, folded)
-        return likelihood.around(self.fit.parameters)
+        own = dataset if dataset.steady == self.steady else replace(dataset, steady=self.steady)
+        return own.likelihood(self.basis, self.guess, folded).around(self.fit.parameters)
 
     def distance_to(self, other: "Candidate") -> float:
         """E, whatever the other's parity and size."""
@@ -82,10 +82,6 @@ class Candidate:
     def cost(self, dispersion: float) -> float:
         """−2 log evidence, if the deviance has this dispersion."""
         sharper = self.fit.freedom * np.log(max(self.fit.residuals.dispersion / dispersion, 1))
-        import os
-
-        if os.environ.get("AIC"):
-            return self.residuals.deviance / dispersion + 2 * self.fit.freedom
         return self.residuals.deviance / dispersion + self.fit.complexity + sharper
 
     def margin_over(self, other: "Candidate") -> float:

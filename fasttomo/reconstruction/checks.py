@@ -1,9 +1,8 @@
 """The checks of a search's best orbital, whose outcomes are its evidence."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from operator import call
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +20,7 @@ from fasttomo.reconstruction.evidence import Evidence
 from fasttomo.reconstruction.extrapolation import Extrapolated, extrapolated
 from fasttomo.reconstruction.free_profile import bend_of
 from fasttomo.reconstruction.search import Search
+from fasttomo.reconstruction.shared_work import Helpers
 from fasttomo.reconstruction.uncertainty import (
     Spread,
     folds,
@@ -47,17 +47,16 @@ class Checks(NamedTuple):
     left_out: Residuals | None
 
 
-def checks_of(search: Search, chosen: Candidate, threads: int) -> Checks:
+def checks_of(search: Search, chosen: Candidate, helpers: Helpers) -> Checks:
     settings, best = search.hypotheses.settings, search.freed(chosen)
     search.execution.progress("judging", 0, 1)
     likelihood = best.likelihood(search.dataset)
-    tasks = [
+    tasks: list[Callable[[], Any]] = [
         partial(extrapolated, best, search.dataset.pixels, bool(settings.molecule)),
         partial(posterior_spread, likelihood, best.fit, settings.seed),
         *(partial(predicted_without, likelihood, best.fit, fold) for fold in folds(likelihood)),
     ]
-    outcomes: list[Any] = list(replace(search.execution, threads=threads).each(call, tasks))
-    orbital, spread, *predictions = outcomes
+    orbital, spread, *predictions = helpers.share(tasks)
     return Checks(likelihood, orbital, spread, left_out_residuals(likelihood, best.fit, predictions))
 
 

@@ -1,10 +1,12 @@
 """The pixels of a run, with the effects that its settings call for."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
+from fasttomo.engines.sets import Signs
 from fasttomo.fitting.basins import Basins, Target
 from fasttomo.fitting.likelihood import Likelihood
 from fasttomo.measurement.cells import Cells
@@ -22,6 +24,7 @@ from fasttomo.model.lattice import Lattice
 from fasttomo.model.separable import SeparableEmission
 from fasttomo.model.sheet import Sheet
 from fasttomo.model.sites import Sites
+from fasttomo.reconstruction.shared_work import Once, T
 
 Basis = AtomicBasis | Sheet | Lattice
 CELL_PHASE = 2.2  # radians by which the waves from a molecule's two ends differ across a cell
@@ -36,6 +39,7 @@ class Dataset:
     calibrated: bool = False  # whether the user gave the flux
     steady: bool = False  # whether the flux is held so
     scattering: bool = False  # whether the final state is fitted without the atoms too
+    built: dict[tuple, Once] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def is_even(self) -> bool:
@@ -46,38 +50,52 @@ class Dataset:
         level = smooth_background(pixels) if self.smooth else flat_background(pixels)
         return [level, *([substrate(pixels)] if self.pixels.substrate.any() else [])]
 
-    def effects(self, pixels: Pixels, basis: Basis) -> Effects:
+    def effects(self, basis: Basis, folding: Signs | None = None) -> Effects:
         """The more a basis assumes, the more of what changes the signal smoothly can be told from it."""
         degree = 2 if isinstance(basis, Lattice) else basis.sizes - 1
-        scattering = [final_state(pixels)] if self.scattering or isinstance(basis, AtomicBasis) else []
-        return Effects([*flux(pixels, degree, self.steady), *scattering, *self.backgrounds(pixels)])
+        pixels, scattering = self.folded(folding), self.scattering or isinstance(basis, AtomicBasis)
+
+        def build() -> Effects:
+            factors = [*flux(pixels, degree, self.steady), *([final_state(pixels)] if scattering else [])]
+            return Effects([*factors, *self.backgrounds(pixels)])
+
+        return self.kept(("effects", folding, degree, scattering), build)
+
+    def folded(self, signs: Signs | None) -> Pixels:
+        return self.kept(("pixels", signs), partial(self.pixels.fold, signs)) if signs else self.pixels
 
     def likelihood(self, basis: Basis, geometry: Geometry, folded: bool = True) -> Likelihood:
         """On pixels that are summed over the mirrors, if all of the model has them."""
-        pixels, upright = self.pixels, geometry.is_upright and not geometry.free.size
-        if folded and upright and self.is_even and not isinstance(basis, AtomicBasis):
-            pixels = pixels.fold(basis.symmetries[0].signs)
+        upright = geometry.is_upright and not geometry.free.size
+        folded = folded and upright and self.is_even and not isinstance(basis, AtomicBasis)
+        # Folding asks which mirrors there are, and not for their signs.
+        folding = tuple(map(abs, basis.symmetries[0].signs)) if folded else None
+        pixels = self.folded(folding)
         if isinstance(basis, Lattice) or (upright and isinstance(basis, Sheet) and basis.is_separable):
             source: Source = SeparableEmission(basis, pixels)
         else:
             source = Emission(basis, geometry, pixels)
-        return Likelihood(
-            Forward(pixels, source, self.effects(pixels, basis), Blur(pixels)), not self.is_even
-        )
+        blur = self.kept(("blur", folding), partial(Blur, pixels))
+        return Likelihood(Forward(pixels, source, self.effects(basis, folding), blur), not self.is_even)
 
     def basins(self, basis: Sites, geometry: Geometry) -> Basins:
         flips = set.intersection(*(each.of_maps for each in basis.symmetries))
         if np.abs(geometry.azimuths).max() > ALIGNED:
             flips &= {(1, 1), (-1, -1)}
-        key = min(WIDEST_CELL, CELL_PHASE / max(basis.grid.extent)), frozenset(flips)
-        if key not in self.targets:
-            patterns = np.concatenate([each.patterns for each in self.backgrounds(self.pixels)], axis=1)
-            self.targets[key] = Target(Cells(self.pixels, *key), patterns)
-        return Basins(basis, geometry, self.targets[key])
+        width = min(WIDEST_CELL, CELL_PHASE / max(basis.grid.extent))
 
-    @cached_property
-    def targets(self) -> dict[tuple[float, frozenset], Target]:
-        return {}
+        def build() -> Target:
+            patterns = np.concatenate([each.patterns for each in self.backgrounds(self.pixels)], axis=1)
+            return Target(Cells(self.pixels, width, flips), patterns)
+
+        return Basins(basis, geometry, self.kept(("target", width, frozenset(flips)), build))
+
+    def kept(self, key: tuple, build: Callable[[], T]) -> T:
+        """What all fits and searches of these pixels share."""
+        return self.built.setdefault(key, Once(build))()
+
+    def __getstate__(self) -> dict:
+        return vars(self) | {"built": {}}
 
     def within(self, keep: np.ndarray) -> "Dataset":
         return replace(self, pixels=self.pixels.within(keep))

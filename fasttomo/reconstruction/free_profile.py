@@ -16,7 +16,7 @@ BESIDE_BEND = 0.3
 
 
 def log_flux_of(dataset: Dataset, sheet: Candidate) -> np.ndarray:
-    return dataset.effects(dataset.pixels, sheet.basis).image("flux", sheet.fit.parameters.effects)[:, 0, 0]
+    return dataset.effects(sheet.basis).image("flux", sheet.fit.parameters.effects)[:, 0, 0]
 
 
 def bend_of(dataset: Dataset, sheet: Candidate) -> float:

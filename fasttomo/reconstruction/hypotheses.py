@@ -82,7 +82,7 @@ class Hypotheses:
         return [each for each in sheets if each.most_functions <= MAX_FUNCTIONS]
 
     def within_limit(self, tier: Sequence[Hypothesis]) -> list[Hypothesis]:
-        if not tier or max(basis.size for basis in tier) > MAX_FUNCTIONS:
+        if not tier or any(isinstance(each, AtomicBasis) and each.size > MAX_FUNCTIONS for each in tier):
             raise InputError(
                 f"this molecule and symmetry need more than the fit's limit of {MAX_FUNCTIONS} functions. "
                 "Check the size, or use --plain."

@@ -1,5 +1,6 @@
 """Leads: the distinct orbitals at which a rough search arrives under one hypothesis."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,7 +8,7 @@ from typing import cast
 
 import numpy as np
 
-from fasttomo.fitting.basins import BRIEF, THOROUGH, Schedule
+from fasttomo.fitting.basins import BRIEF, THOROUGH, Outcome, Schedule
 from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.distance import Signature, signatures
 from fasttomo.model.geometry import Geometry
@@ -74,11 +75,12 @@ def explore(
             each.coefficients,
             each.misfit,
             basins.target.noise,
-            1,
+            votes,
             len(starts),
         )
-        for each in outcomes
-        if each.misfit <= PROMISING * outcomes[0].misfit
+        for each, votes in counted(
+            [each for each in outcomes if each.misfit <= PROMISING * outcomes[0].misfit]
+        )
     ]
     tight = isinstance(basis, Sheet) and basis.inset and not basis.symmetries[0].is_centred
     if tight and schedule is THOROUGH and leads[0].excess > CRAMPED:
@@ -87,6 +89,13 @@ def explore(
         if PROMISING**2 * roomy[0].misfit < leads[0].misfit:
             return roomy
     return distinct(leads)
+
+
+def counted(outcomes: Sequence[Outcome]) -> list[tuple[Outcome, int]]:
+    """Most runs end on the very amplitudes of an earlier one, and need no closer comparison."""
+    directions = np.array([each.direction for each in outcomes])
+    firsts = (np.abs(directions @ directions.T) > 1 - SAME**2).argmax(axis=1)
+    return [(outcomes[first], votes) for first, votes in sorted(Counter(firsts.tolist()).items())]
 
 
 def distinct(leads: Sequence[Lead]) -> tuple[Lead, ...]:

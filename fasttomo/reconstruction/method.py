@@ -24,6 +24,7 @@ from fasttomo.reconstruction.preparation import (
 from fasttomo.reconstruction.result import Result, SearchRecord
 from fasttomo.reconstruction.search import Search
 from fasttomo.reconstruction.settings import Settings
+from fasttomo.reconstruction.shared_work import Helpers
 from fasttomo.reconstruction.trials import key_of
 from fasttomo.reconstruction.verdict import Verdict, outgrown, too_many_partners
 
@@ -32,7 +33,8 @@ def fitted_method(maps: Maps, settings: Settings, execution: Execution, may_grow
     cleaned = cleaned_in_frame(maps, settings, execution)
     grid, dataset = grid_around(cleaned, settings), dataset_of(cleaned, settings)
     search = Search(dataset, geometry_of(settings), Hypotheses(settings, grid, shells_in(dataset)), execution)
-    best, checks, record = best_of(search, cleaned)
+    with Helpers(execution.threads - 1) as helpers:
+        best, checks, record = best_of(search, cleaned, helpers)
     if settings.sample.inner_potential == "auto" and best.geometry.inner_potential < NO_POTENTIAL:
         # Without one, the maps tell the atoms' size as well.
         without = replace(settings, sample=replace(settings.sample, inner_potential=0))
@@ -57,26 +59,21 @@ def fitted_method(maps: Maps, settings: Settings, execution: Execution, may_grow
     return result_of(evidence, search, checks.likelihood, record, maps, cleaned)
 
 
-def best_of(search: Search, cleaned: CleanMaps) -> tuple[Candidate, Checks, SearchRecord | None]:
+def best_of(
+    search: Search, cleaned: CleanMaps, helpers: Helpers
+) -> tuple[Candidate, Checks, SearchRecord | None]:
     """With the record of the paper's search, if that applies. Its clusters are leads like any other."""
     settings, execution = search.hypotheses.settings, search.execution
     if settings.molecule or not search.guess.is_upright or settings.sample.degenerate > 1:
         best = search.choose()
-        return best, checks_of(search, best, execution.threads), None
-    papers = PapersSearch(search.front(search.opening[0]), cleaned, settings, execution)
-    try:
-        best = search.choose()
-        if key_of(best.lead.basis) != key_of(papers.sheet):
-            papers.work.stop()
-            papers = PapersSearch(best.lead, cleaned, settings, execution)
-        papers.help()
-        # Its leads seldom beat the best, so that is checked while another thread finishes the search.
-        checks = checks_of(search, best, max(1, execution.threads - 1))
-        better = search.improved(best, search.scout([papers.sheet], papers.coefficients()))
-        return (
-            better,
-            checks if better is best else checks_of(search, better, execution.threads),
-            papers.record(),
-        )
-    finally:
-        papers.work.stop()
+        return best, checks_of(search, best, helpers), None
+    papers = PapersSearch(search.front(search.opening[0]), cleaned, settings, execution, helpers)
+    best = search.choose()
+    if key_of(best.lead.basis) != key_of(papers.sheet):
+        helpers.withdraw()
+        papers = PapersSearch(best.lead, cleaned, settings, execution, helpers)
+    papers.help()
+    # Its leads seldom beat the best, so that is checked while a helper finishes the search.
+    checks = checks_of(search, best, helpers)
+    better = search.improved(best, search.scout([papers.sheet], papers.coefficients()))
+    return better, checks if better is best else checks_of(search, better, helpers), papers.record()

@@ -13,7 +13,7 @@ from fasttomo.reconstruction.execution import Execution
 from fasttomo.reconstruction.grid_search import GridSearch
 from fasttomo.reconstruction.leads import RUNS, Lead
 from fasttomo.reconstruction.settings import Settings
-from fasttomo.reconstruction.shared_work import Once, SharedWork
+from fasttomo.reconstruction.shared_work import Helpers, Once
 from fasttomo.reconstruction.shells import shell_problem, sparsity_of
 from fasttomo.solver.clusters import SearchResult
 from fasttomo.solver.multistart import tallied
@@ -25,7 +25,9 @@ STARTS = 4
 
 
 class PapersSearch:
-    def __init__(self, lead: Lead, cleaned: CleanMaps, settings: Settings, execution: Execution) -> None:
+    def __init__(
+        self, lead: Lead, cleaned: CleanMaps, settings: Settings, execution: Execution, helpers: Helpers
+    ) -> None:
         assert isinstance(lead.basis, Sheet)
         self.sheet = sheet = lead.basis
 
@@ -44,7 +46,7 @@ class PapersSearch:
 
         # A search of the user's own may be long, so it is checkpointed, shown and sent to a cluster.
         brief = not (settings.starts or settings.schedule or execution.executor)
-        self.starts = starts = [Once(partial(start, number)) for number in range(STARTS * brief)]
+        self.starts = starts = [helpers.offer(partial(start, number)) for number in range(STARTS * brief)]
 
         @Once
         def found() -> SearchResult:
@@ -52,8 +54,8 @@ class PapersSearch:
                 return tallied(job(), [each() for each in starts])
             return on_grid().up_to(settings.starts or STARTS, None)
 
-        self.found, self.record = found, Once(lambda: on_grid().record(found(), sheet.grid))
-        self.work = SharedWork([*starts, self.record], helpers=min(execution.threads - 1, len(starts)))
+        self.found = found
+        self.record = (helpers.offer if brief else Once)(lambda: on_grid().record(found(), sheet.grid))
 
     def help(self) -> None:
         """Runs the starts that no other thread has begun."""

@@ -58,7 +58,7 @@ class Search(Trials):
             challenger = self.challenger(best, later)
             if challenger and explains_far_more(self.freed(challenger), self.freed(best)):
                 best, self.unusual = self.until_agreed(challenger), True
-        self.fit(self.ahead_of(best, self.known(self.hypotheses.with_other_z(best.lead.basis))))
+        self.fit(self.ahead_of(best, self.scout(self.hypotheses.with_other_z(best.lead.basis), considered=1)))
         return best
 
     def challenger(self, best: Candidate, tier: Sequence[Hypothesis]) -> Candidate | None:

@@ -1,16 +1,15 @@
 """Work that spare threads begin early, and that whoever needs it first does otherwise."""
 
 import threading
-from collections.abc import Callable, Sequence
-from concurrent.futures import Future
-from contextlib import suppress
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
 
 
 class Once(Generic[T]):
-    """A task that one thread runs. Others wait for its outcome."""
+    """A task that one thread runs. Others wait for its outcome, or its error."""
 
     def __init__(self, task: Callable[[], T]) -> None:
         self.task, self.begun = task, threading.Lock()
@@ -23,26 +22,42 @@ class Once(Generic[T]):
             except BaseException as error:
                 self.outcome.set_exception(error)
                 raise
+            finally:
+                del self.task  # and all that it holds
 
     def __call__(self) -> T:
         self.unless_begun()
         return self.outcome.result()
 
 
-class SharedWork:
-    """Helpers go through the tasks in order, until they are told to stop."""
+class Helpers:
+    """The threads beside the caller's. They take up what is offered, in order."""
 
-    def __init__(self, tasks: Sequence[Once], helpers: int) -> None:
-        self.stopped = threading.Event()
-        for _ in range(helpers):
-            threading.Thread(target=self.help, args=[tasks]).start()
+    def __init__(self, count: int) -> None:
+        self.pool = ThreadPoolExecutor(count) if count else None
+        self.offers: list[Future] = []
 
-    def help(self, tasks: Sequence[Once]) -> None:
-        # Whoever needs the outcome gets the error.
-        with suppress(BaseException):
-            for task in tasks:
-                if not self.stopped.is_set():
-                    task.unless_begun()
+    def __enter__(self) -> "Helpers":
+        return self
 
-    def stop(self) -> None:
-        self.stopped.set()
+    def __exit__(self, *_: object) -> None:
+        if self.pool:
+            self.pool.shutdown(wait=False, cancel_futures=True)
+
+    def offer(self, task: Callable[[], T]) -> Once[T]:
+        once = Once(task)
+        if self.pool:
+            self.offers.append(self.pool.submit(once.unless_begun))
+        return once
+
+    def withdraw(self) -> None:
+        """All that no helper has begun."""
+        for each in self.offers:
+            each.cancel()
+
+    def share(self, tasks: Iterable[Callable[[], T]]) -> list[T]:
+        """The outcomes, on which the caller works too."""
+        offered = list(map(self.offer, tasks))
+        for each in offered:
+            each.unless_begun()
+        return [each() for each in offered]

@@ -1,5 +1,6 @@
 """The paper's problem: each map binned into the voxels that its hemisphere passes through."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,17 +15,16 @@ KEPT_DENSITY = 0.995
 
 def binned(maps: Sequence[CleanMap], grid: Grid) -> np.ndarray:
     """The sums of signal and of exposure in each voxel, [2, kx, ky, kz]."""
-    sums = np.zeros((2, *grid.shape))
+    sums = np.zeros((2, math.prod(grid.shape)))
     for each in maps:
-        seen = each.exposure > 0
-        momenta = (k[seen] for k in np.broadcast_arrays(each.kx[:, None], each.ky, each.kz))
-        index = tuple(
+        x, y, z = (
             (np.rint(k * size * grid.voxel / (2 * np.pi)).astype(int) + size // 2) % size
-            for k, size in zip(momenta, grid.shape, strict=True)
+            for k, size in zip((each.kx[:, None], each.ky, each.kz), grid.shape, strict=True)
         )
-        np.add.at(sums[0], index, (each.counts - each.background)[seen])
-        np.add.at(sums[1], index, each.exposure[seen])
-    return sums
+        index = ((x * grid.shape[1] + y) * grid.shape[2] + z).ravel()
+        np.add.at(sums[0], index, (each.counts - each.background).ravel())
+        np.add.at(sums[1], index, each.exposure.ravel())
+    return sums.reshape(2, *grid.shape)
 
 
 def shell_problem(maps: Sequence[CleanMap], grid: Grid, parity: Sequence[str], sparsity: int) -> Problem:

@@ -49,7 +49,9 @@ class Trials:
         """The search is the same every time, so the number of a step names its work in the journal."""
         return self.execution.spread(f"{stage}, {next(self.steps)}", tasks) if tasks else ()
 
-    def scout(self, bases: Sequence[Hypothesis], given: np.ndarray | None = None) -> list[Lead]:
+    def scout(
+        self, bases: Sequence[Hypothesis], given: np.ndarray | None = None, considered: int | None = None
+    ) -> list[Lead]:
         """A further search under each hypothesis. Returns all their leads so far."""
         step, settings = next(self.steps), self.hypotheses.settings
         schedule = THOROUGH if given is None else BRIEF
@@ -64,6 +66,7 @@ class Trials:
                 runs,
                 given,
                 schedule,
+                considered,
             )
             for number, basis in enumerate(bases)
         ]
