@@ -42,6 +42,20 @@ def further_domain(settings: Settings) -> Cause:
     return Cause(varied(settings, *({"domains": (*given, a)} for a in ANGLES), *pairs), domains)
 
 
+def closer(cause: Cause, trial: Settings, declared: Settings) -> Cause:
+    """With trials between this one's new angles and those of its neighbours."""
+    angles, tilt = np.array(trial.sample.domains), trial.sample.tilt
+    if cause.words is tilted:
+        changes: list[dict] = [{"tilt": tilt + way * TILTS[0] / 3} for way in (1, -1)]
+    elif cause.words is domains:
+        kept = len(declared.sample.domains) * bool(angles[0] != -angles[-1])
+        outwards = np.sign(angles) * (np.arange(len(angles)) >= kept)
+        changes = [{"domains": angles + way * outwards * STEP / 3} for way in (1, -1)]
+    else:
+        changes = []
+    return cause._replace(trials=varied(trial, *changes))
+
+
 def usual_causes(settings: Settings, fitted: Geometry) -> Iterator[Cause]:
     if len(settings.sample.domains) > 1 or settings.sample.tilt:
         settings = [*varied(settings, {"domains": tuple(fitted.azimuths), "tilt": fitted.tilt}), settings][0]

@@ -9,7 +9,7 @@ from fasttomo.errors import InputError
 from fasttomo.measurement.cells import MOST_MAPS
 from fasttomo.model.grid import Grid
 from fasttomo.reconstruction.candidates import Candidate
-from fasttomo.reconstruction.causes import Cause, domains, further_domain, usual_causes
+from fasttomo.reconstruction.causes import Cause, closer, domains, further_domain, usual_causes
 from fasttomo.reconstruction.dataset import Dataset
 from fasttomo.reconstruction.hypotheses import Hypotheses, Hypothesis
 from fasttomo.reconstruction.leads import Lead, glance
@@ -60,22 +60,31 @@ def suspects_of(search: Search, dataset: Dataset, declared: Candidate) -> list[S
             each for n, each in enumerate(found) if all(each.cause is not other.cause for other in found[:n])
         ]
 
-    found = glanced(usual_causes(settings, declared.geometry))
+    def sharpened(causes: Iterable[Cause], before: Settings) -> list[Suspect]:
+        """A few degrees change the misfit severalfold."""
+        return [
+            min([each, *glanced([closer(each.cause, each.settings, before)])], key=lambda one: one.misfit)
+            for each in glanced(causes)
+        ]
+
+    found = sharpened(usual_causes(settings, declared.geometry), settings)
     pair = next(
         (each for each in found if each.cause.words is domains and len(each.settings.sample.domains) == 2),
         None,
     )
     plain = next((each.misfit for each in found if each.cause.scattering), declared.lead.misfit)
     if pair and pair.leads[0].excess > ROUGH and pair.misfit < AHEAD * plain:
-        found += glanced([further_domain(pair.settings)])
-    least = min((each.misfit for each in found), default=0)
-    return [
-        each
-        for each in found
-        if each.cause.is_broad
-        or each.misfit
-        < (BEHIND * least if each.settings.size == settings.size else min(BEHIND * least, plain))
-    ]
+        found += sharpened([further_domain(pair.settings)], pair.settings)
+    close = BEHIND * min((each.misfit for each in found), default=0)
+
+    def deserves_fit(each: Suspect) -> bool:
+        if each.settings.size != settings.size:
+            return each.misfit < min(close, plain)
+        # Trial angles are never quite the true ones, so any clear gain will do.
+        has_angles = len(each.cause.trials) > 1
+        return each.cause.is_broad or each.misfit < max(close, AHEAD * plain * has_angles)
+
+    return list(filter(deserves_fit, found))
 
 
 def ordinary_bases(declared: Hypotheses, size: tuple[float, ...] | None, partners: int) -> list[Hypothesis]:
