@@ -48,8 +48,8 @@ class Engine(ABC):
     ) -> tuple[int, float]:
         """Make `count` steps, or fewer if monitor 1 falls to `tol`. Return their number and the monitor.
 
-        A `log` has no rows, or one for each step. Then it may make fewer, and notes monitor 1 and the gap of
-        all but the last.
+        A `log` has no rows, or one for each step, in which it notes monitor 1 and the gap. It returns after
+        a step that it cannot note.
         """
 
     @abstractmethod

@@ -102,9 +102,11 @@ def noted(work: Work, spectrum: np.ndarray, shadow: np.ndarray, change: float, r
     select(inside, work.on_support)
     drop_kept(inside, work.on_support.kept)
     dropped = squared_norm(inside, sums[0])
+    if off_band <= CANCELLATION * whole or off_support <= CANCELLATION * on_ball:
+        return False
     row[0] = change
     row[1] = np.sqrt(to_measured) + np.sqrt(off_ball + off_band) + np.sqrt(off_support) + np.sqrt(dropped)
-    return off_band > CANCELLATION * whole and off_support > CANCELLATION * on_ball
+    return True
 
 
 @routine
@@ -120,7 +122,7 @@ def run_cp(work: Work, state: CyclicState, count: int, tol: float, log: np.ndarr
         analyse(work.analysis, state.u, state.spectrum)
         done += 1
         shadow = state.u.values[: state.u.used[0]]
-        if len(log) and not (done < count and noted(work, state.spectrum, shadow, change, log[done - 1])):
+        if len(log) and not noted(work, state.spectrum, shadow, change, log[done - 1]):
             break
     return done, change
 
@@ -142,7 +144,7 @@ def run_cdr(
         analyse(work.analysis, state.u, state.spectrum)
         done += 1
         shadow = state.u.values[: state.u.used[0]]
-        if len(log) and not (done < count and noted(work, state.spectrum, shadow, change, log[done - 1])):
+        if len(log) and not noted(work, state.spectrum, shadow, change, log[done - 1]):
             break
     return done, change
 
@@ -236,8 +238,6 @@ def run_dr(
         dr_band_update(state.band, lam, work.outer, work.shift)
         change = np.sqrt(total(work.slab_sums))
         done += 1
-        if len(log) and not (
-            done < count and noted(work, state.band.passed, state.passed, change, log[done - 1])
-        ):
+        if len(log) and not noted(work, state.band.passed, state.passed, change, log[done - 1]):
             break
     return done, change

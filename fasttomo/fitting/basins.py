@@ -4,11 +4,13 @@ It is quick and rough: many starts at once, in single precision, on coarse cells
 alone. Where several orbitals or domains add up, a cell's modulus is that of the vector of their amplitudes.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from fasttomo.engines.products import aligned, aligned_zeros
+from fasttomo.errors import InputError
 from fasttomo.fitting.basin_steps import SINGLE, Measured, iterate, new_state
 from fasttomo.fitting.lapack import eigenpairs
 from fasttomo.measurement.cells import Cells
@@ -21,6 +23,7 @@ THOROUGH: Schedule = ((0.95, 0.03, 110), (0.8, 0.003, 40), (0.0, 0.0002, 30))  #
 BRIEF: Schedule = ((0.85, 0.03, 30), (0.0, 0.001, 20))
 UNSEEN = 1e-3  # of the largest eigenvalue: the cells do not determine a direction below it
 FLOOR = 0.05  # of a map's peak: no cell weighs more than one this bright, as the model is rough
+MAX_BYTES = 4e9  # of the matrix, of which a search holds three
 
 
 class Outcome(NamedTuple):
@@ -115,7 +118,13 @@ def leading_matrix(basis: Sites, geometry: Geometry, cells: Cells) -> np.ndarray
     parts, count = basis.expansion.parts, np.count_nonzero(basis.leading)
     gain = cells.exposure / cells.exposure.max() * geometry.domains / len(seen)
     scales = np.tile(np.sqrt(gain).astype("f4"), (parts, 1, 1))
-    matrix = np.zeros((count, len(seen) * parts, *cells.shape), "f4")
+    shape = count, len(seen) * parts, *cells.shape
+    if (size := 4 * math.prod(shape)) > MAX_BYTES:
+        raise InputError(
+            f"this molecule, in these orientations, needs {size / 1e9:.0f} GB, past the search's limit of "
+            f"{MAX_BYTES / 1e9:.0f} GB. Use fewer domains, or a smaller --k-max."
+        )
+    matrix = np.zeros(shape, "f4")
     places, targets = (
         np.arange(count * matrix.shape[1]).reshape(count, -1, parts),
         np.full((basis.size, parts), -1),

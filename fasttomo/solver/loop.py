@@ -111,15 +111,18 @@ def iterate(
 
 class Recorder:
     def __init__(self, runner: Runner, truth: np.ndarray | None) -> None:
-        self.runner, self.truth, runner.log = runner, truth, np.zeros((LOGGED, 2))
+        self.runner, self.truth, runner.log = runner, truth, np.full((LOGGED, 2), np.nan)
         self.gaps = [sum(runner.gap_terms())]
         self.changes: list[float] = []
         self.errors: list[float] = []
 
     def note(self, iteration: int, change: float) -> None:
-        changes, gaps = self.runner.log[: iteration - len(self.changes) - 1].T.tolist()
-        self.changes += [*changes, change]
-        self.gaps += [*gaps, sum(self.runner.gap_terms())]
+        rows = self.runner.log[: iteration - len(self.changes)]
+        if np.isnan(rows[-1, 1]):
+            rows[-1] = change, sum(self.runner.gap_terms())
+        self.changes += rows[:, 0].tolist()
+        self.gaps += rows[:, 1].tolist()
+        rows[:] = np.nan
         if self.truth is not None:
             self.errors.append(error(self.truth, self.runner.engine.shadow().whole()))
 

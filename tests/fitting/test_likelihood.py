@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.linalg import eigvalsh
 
 import fasttomo as ft
 from fasttomo.fitting.residuals import residuals_from
@@ -17,7 +18,7 @@ from fasttomo.model.grid import Grid
 from fasttomo.model.lattice import Lattice
 from fasttomo.model.symmetry import all_symmetries
 from fasttomo.reconstruction.dataset import Dataset
-from tests.orbitals import atoms_of
+from tests.orbitals import atoms_of, huckel, molecule_of
 
 GRID = Grid.around((0.5, 1.0, 0.0), 3.0, margin=1.5)
 SIGNS = [(1, -1, -1), (0, 1, -1), (-1, 0, 1), (0, 0, -1), (1, 0, 0), (0, 0, 0)]
@@ -83,6 +84,23 @@ def test_the_information_is_fishers(likelihood):
     assert step @ likelihood.information(at) @ step == pytest.approx(
         wanted, rel=max(1e-5, step_of(likelihood))
     )
+
+
+def test_a_share_of_many_pixels_gives_the_information_of_all():
+    truth = huckel("naphthalene", "HOMO")
+    pixels = stacking.stack(clean(ft.simulate(truth, [25, 40], counts=500, background=5)))
+    molecule = molecule_of(truth)
+    basis = AtomicBasis(molecule, GRID, tuple(all_symmetries(molecule.flips))[:1])
+    likelihood = Dataset(pixels).likelihood(basis, Geometry.of())
+    at = some_parameters(likelihood)
+    likelihood = likelihood.around(at)
+    assert likelihood.model.source.sampling.max() == 10
+    thinned, likelihood.model.source.sampling = likelihood.information(at), 1
+    whole = likelihood.information(at)
+    # It serves as a preconditioner and for the posterior's width, so each direction must be about right.
+    ratios = np.sqrt(eigvalsh(*(each + 1e-3 * np.diag(whole.diagonal()) for each in (thinned, whole))))
+    assert 0.7 < ratios.min() < 1 < ratios.max() < 1.3
+    assert np.sqrt(np.mean((ratios - 1) ** 2)) < 0.08
 
 
 @pytest.mark.parametrize("likelihood", ["sample"], indirect=True)

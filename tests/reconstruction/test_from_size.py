@@ -42,6 +42,14 @@ def test_neither_threads_nor_the_unit_of_intensity_matter(model_maps, model_resu
     assert ft.compare(ft.reconstruct(scaled, MODEL_SIZE), model_result) < 1e-3
 
 
+def test_the_papers_search_is_the_same_whoever_runs_its_starts(model_maps, model_result):
+    for options in ({"starts": 4}, {"threads": 7}):
+        other = ft.reconstruct(model_maps, MODEL_SIZE, **options)
+        np.testing.assert_array_equal(other.search.gaps, model_result.search.gaps)
+        np.testing.assert_array_equal(other.search.history_gap, model_result.search.history_gap)
+        np.testing.assert_array_equal(other.orbital.values, model_result.orbital.values)
+
+
 def test_counts_with_every_flaw(model_orbital, counted):
     result = ft.reconstruct(counted, MODEL_SIZE, cleaning=ft.Cleaning(light=LIGHT))
     assert ft.compare(result, model_orbital) < 0.08
@@ -179,6 +187,12 @@ def test_compare_ignores_position_sign_and_inversion_but_not_shape(model_orbital
 def test_bad_settings(model_maps, options, cause):
     with pytest.raises(ft.InputError, match=cause):
         ft.reconstruct(model_maps, **{"size": MODEL_SIZE} | options)
+
+
+def test_a_search_past_the_limit_of_memory_is_refused(model_maps, monkeypatch):
+    monkeypatch.setattr("fasttomo.fitting.basins.MAX_BYTES", 1000)
+    with pytest.raises(ft.InputError, match="past the search's limit"):
+        ft.reconstruct(model_maps, MODEL_SIZE)
 
 
 @pytest.mark.parametrize(

@@ -53,6 +53,18 @@ def test_the_error_is_recorded_against_a_truth():
     assert solution.history.error[-1] < solution.history.error[0]
 
 
+@pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
+@pytest.mark.parametrize("problem", [make_problem(), solvable_problem()[0]], ids=["apart", "solvable"])
+def test_the_compiled_history_is_that_of_single_steps(algorithm, problem):
+    options = {"max_iter": 150, "tol": 0, "history": True}
+    compiled = ft.solve(problem, algorithm, **options).history
+    gaps = []
+    stepwise = ft.solve(problem, algorithm, callback=lambda now: gaps.append(now.gap), **options).history
+    np.testing.assert_array_equal(compiled.change, stepwise.change)
+    np.testing.assert_array_equal(compiled.gap, stepwise.gap)
+    np.testing.assert_allclose(compiled.gap, gaps, rtol=1e-9)
+
+
 def test_error_values():
     assert ft.error([1, 2], [-2, -4]) == pytest.approx(0)
     assert ft.error([1, 0], [0, 5]) == pytest.approx(0.5**0.5)
