@@ -8,27 +8,45 @@ import os
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from benches.timing import print_table, seconds
+from benches.timing import in_turns, print_table, seconds
 
 ROOT = Path(__file__).resolve().parent.parent
-# Runs in a new process, with either version first on the path. The first run loads the kernels.
+SPAN = 20  # seconds for which a job is repeated; its first run also loads the kernels
+JOBS = {
+    "from the size, three mirrors": {"mirrors": 3},
+    "from the atoms": {"mirrors": 3, "atoms": True},
+    "from the size, one in-plane mirror": {"mirrors": 2},
+    "from the size, no in-plane mirror": {"mirrors": 1},
+}
+# Runs in a new process, with either version first on the path. The numbers of threads take turns.
 MEASURE = """
 import json, resource, sys, time
 import fasttomo as ft
 from suite.samples import CLEANING, sample
-mirrors, threads, atoms, runs, *more = json.loads(sys.argv[1])
-truth, size, maps = sample(mirrors, *more)
+span, threads, atoms, options = json.loads(sys.argv[1])
+truth, size, maps = sample(**options)
 known = {"molecule": ft.Molecule(truth.numbers, truth.positions)} if atoms else {"size": size}
-times = []
-for _ in range(runs):
-    began = time.perf_counter()
-    result = ft.reconstruct(maps, cleaning=CLEANING, threads=threads, **known)
-    times.append(time.perf_counter() - began)
-memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-print(json.dumps([min(times), memory, ft.compare(result, truth)]))
+times, orbitals, memory = {count: [] for count in threads}, set(), 0
+while sum(map(sum, times.values())) < span:
+    for count in threads:
+        began = time.perf_counter()
+        result = ft.reconstruct(maps, cleaning=CLEANING, threads=count, **known)
+        times[count].append(time.perf_counter() - began)
+        memory = memory or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        orbitals.add(result.orbital.values.tobytes())
+print(json.dumps([list(map(min, times.values())), memory, ft.compare(result, truth), len(orbitals) == 1]))
 """
+
+
+class Measured(NamedTuple):
+    times: list[float]  # the best with each number of threads
+    memory: float  # the peak of the first run, in MB
+    error: float
+    same_bits: bool
 
 
 def python(version: Path, *words: str, **variables: str) -> str:
@@ -40,9 +58,9 @@ def python(version: Path, *words: str, **variables: str) -> str:
         ).stdout
 
 
-def job(version: Path, *arguments: float) -> list[float]:
-    """Seconds, peak MB and E."""
-    return json.loads(python(version, "-c", MEASURE, json.dumps(arguments)))
+def job(version: Path, threads: tuple[int, ...] = (2,), atoms: bool = False, **options: float) -> Measured:
+    arguments = json.dumps([SPAN, threads, atoms, options])
+    return Measured(*json.loads(python(version, "-c", MEASURE, arguments)))
 
 
 def demo(version: Path, cold: bool) -> float:
@@ -50,6 +68,46 @@ def demo(version: Path, cold: bool) -> float:
         return seconds(
             lambda: python(version, "-m", "fasttomo", "demo", **({"FASTTOMO_CACHE": cache} if cold else {}))
         )
+
+
+def compare_jobs(old: Path) -> None:
+    rows, before = [], {}
+    for name, options in JOBS.items():
+        mirrors = options["mirrors"]
+        # Release 1.0.0 takes no atoms.
+        a = before[mirrors] = before.get(mirrors) or job(old, mirrors=mirrors)
+        b = job(ROOT, (2, 1), **options)
+        pairs = f"{a.memory:.0f} / {b.memory:.0f}", f"{a.error:.3f} / {b.error:.3f}"
+        gain = f"{b.times[1] / b.times[0]:.2f}" + ", OTHER BITS" * (not b.same_bits)
+        rows.append([name, a.times[0], b.times[0], a.times[0] / b.times[0], gain, *pairs])
+    header = ["two threads", "before (s)", "now (s)", "ratio", "gain from the second thread"]
+    print_table([*header, "peak MB, before / now", "E, before / now"], rows)
+
+
+def compare_demos(old: Path) -> None:
+    rows = []
+    for name, cold in (("warm", False), ("empty cache", True)):
+        before, now = in_turns({each: partial(demo, each, cold) for each in (old, ROOT)}, 2).values()
+        rows.append([name, before, now, before / now])
+    print_table(["`fasttomo demo`", "before (s)", "now (s)", "ratio"], rows)
+
+
+def scale_up() -> None:
+    rows = []
+    for name, options in list(JOBS.items())[:2]:
+        usual, *larger = (
+            job(ROOT, **options, **more) for more in ({}, {"pixel": 0.05 / 10**0.5}, {"count": 100})
+        )
+        rows.append(
+            [
+                name,
+                *(
+                    f"{each.times[0] / usual.times[0]:.1f} / {each.memory / usual.memory:.1f}"
+                    for each in larger
+                ),
+            ]
+        )
+    print_table(["growth in time / memory", "ten times the pixels", "ten times the maps"], rows)
 
 
 def main(commit: str = "d88529b") -> None:
@@ -61,56 +119,9 @@ def main(commit: str = "d88529b") -> None:
         subprocess.run(["tar", "x"], cwd=old, input=archive.stdout, check=True)
         for version in (old, ROOT):
             demo(version, cold=False)  # fills the cache
-        before = job(old, 3, 2, False, 3)
-        pairs = {
-            "from the size, three mirrors": (before, job(ROOT, 3, 2, False, 3)),
-            "from the atoms, against the size": (before, job(ROOT, 3, 2, True, 3)),
-            "from the size, one in-plane mirror": (job(old, 2, 2, False, 1), job(ROOT, 2, 2, False, 1)),
-            "from the size, no in-plane mirror": (job(old, 1, 2, False, 1), job(ROOT, 1, 2, False, 1)),
-        }
-        print_table(
-            [
-                "`reconstruct`, two threads",
-                "before (s)",
-                "now (s)",
-                "ratio",
-                "peak MB, before / now",
-                "E, before / now",
-            ],
-            [
-                [name, a[0], b[0], a[0] / b[0], f"{a[1]:.0f} / {b[1]:.0f}", f"{a[2]:.3f} / {b[2]:.3f}"]
-                for name, (a, b) in pairs.items()
-            ],
-        )
-        times = {
-            name: [demo(version, cold) for version in (old, ROOT)]
-            for name, cold in (("warm", False), ("empty cache", True))
-        }
-        print_table(
-            ["`fasttomo demo`", "before (s)", "now (s)", "ratio"],
-            [[n, a, b, a / b] for n, (a, b) in times.items()],
-        )
-    rows = []
-    for name, atoms in (("from the size", False), ("from the atoms", True)):
-        two, one, pixels, maps = (
-            job(ROOT, 3, *case)
-            for case in (
-                (2, atoms, 4),
-                (1, atoms, 4),
-                (2, atoms, 2, 0.05 / 10**0.5),
-                (2, atoms, 2, 0.05, 100),
-            )
-        )
-        rows.append(
-            [
-                name,
-                one[0] / two[0],
-                *(f"{more[0] / two[0]:.1f} / {more[1] / two[1]:.1f}" for more in (pixels, maps)),
-            ]
-        )
-    print_table(
-        ["", "gain from a second thread", "ten times the pixels: time / memory", "ten times the maps"], rows
-    )
+        compare_jobs(old)
+        compare_demos(old)
+    scale_up()
 
 
 if __name__ == "__main__":

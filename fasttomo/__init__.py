@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from fasttomo.errors import DataWarning as DataWarning
 from fasttomo.errors import InputError as InputError
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 if TYPE_CHECKING:
     from fasttomo.io.cube import read_cube as read_cube

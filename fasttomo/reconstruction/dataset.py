@@ -46,6 +46,9 @@ class Dataset:
         """Whether the background is the same everywhere, and so has every symmetry."""
         return not (self.smooth or self.pixels.substrate.any())
 
+    def has_final_state(self, basis: Basis) -> bool:
+        return self.scattering or isinstance(basis, AtomicBasis)
+
     def backgrounds(self, pixels: Pixels) -> list[Effect]:
         level = smooth_background(pixels) if self.smooth else flat_background(pixels)
         return [level, *([substrate(pixels)] if self.pixels.substrate.any() else [])]
@@ -53,7 +56,7 @@ class Dataset:
     def effects(self, basis: Basis, folding: Signs | None = None) -> Effects:
         """The more a basis assumes, the more of what changes the signal smoothly can be told from it."""
         degree = 2 if isinstance(basis, Lattice) else basis.sizes - 1
-        pixels, scattering = self.folded(folding), self.scattering or isinstance(basis, AtomicBasis)
+        pixels, scattering = self.folded(folding), self.has_final_state(basis)
 
         def build() -> Effects:
             factors = [*flux(pixels, degree, self.steady), *([final_state(pixels)] if scattering else [])]
@@ -67,7 +70,7 @@ class Dataset:
     def likelihood(self, basis: Basis, geometry: Geometry, folded: bool = True) -> Likelihood:
         """On pixels that are summed over the mirrors, if all of the model has them."""
         upright = geometry.is_upright and not geometry.free.size
-        folded = folded and upright and self.is_even and not isinstance(basis, AtomicBasis)
+        folded = folded and upright and self.is_even and not self.has_final_state(basis)
         # Folding asks which mirrors there are, and not for their signs.
         folding = tuple(map(abs, basis.symmetries[0].signs)) if folded else None
         pixels = self.folded(folding)

@@ -96,9 +96,7 @@ class Evidence:
     @cached_property
     def error_bound(self) -> float:
         """Within one basin the terms add in squares. Another orbital that fits adds its distance."""
-        others = [distance for _, distance in self.rivals] + [
-            each.distance for each in self.explanations if each.better or self.unusual
-        ]
+        others = [distance for _, distance in self.rivals] + [each.distance for each in self.explanations]
         others += [self.best.distance_to(self.refuting)] if self.refuting else []
         unconfirmed = self.lost_mirror or self.scaled_alike or self.overhangs or self.votes < AGREEING
         others += [

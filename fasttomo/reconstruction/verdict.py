@@ -12,7 +12,7 @@ from fasttomo.reconstruction.diagnosis import Explanation
 from fasttomo.reconstruction.evidence import Evidence
 from fasttomo.reconstruction.grid_search import AGREEING
 
-RELIABLE_BOUND = 0.11  # an E at which the lobes and nodes are still all in place
+RELIABLE_BOUND = 0.1  # an E at which the lobes and nodes are still all in place
 
 
 class Verdict(StrEnum):
@@ -54,12 +54,17 @@ def contradictions(evidence: Evidence) -> Iterator[str]:
             "it varies from pixel to pixel like noise. Check that the pixels are in order, or count longer."
         )
     elif evidence.is_misfit and not found:
-        suspect = "the light" if evidence.settings.cleaning.light else "the light, which was not given,"
-        yield (
-            f"The best orbital misses the amplitudes by {percent(residuals.systematic)} in a smooth pattern "
-            f"that noise ({percent(residuals.noise)}) does not explain, and none of the usual flaws of a "
-            f"sample does. Check {suspect} and the centre; or the final state is far from a plane wave."
-        )
+        yield misfitted(evidence)
+
+
+def misfitted(evidence: Evidence) -> str:
+    residuals = evidence.best.residuals
+    suspect = "the light" if evidence.settings.cleaning.light else "the light, which was not given,"
+    return (
+        f"The best orbital misses the amplitudes by {percent(residuals.systematic)} in a smooth pattern "
+        f"that noise ({percent(residuals.noise)}) does not explain, and none of the usual flaws of a "
+        f"sample does. Check {suspect} and the centre; or the final state is far from a plane wave."
+    )
 
 
 def outgrown(cause: Explanation) -> str:
@@ -96,6 +101,8 @@ def doubts(evidence: Evidence) -> Iterator[str]:
         yield f"A σ orbital fits, but so does a π orbital if {'; or if '.join(causes)}."
     elif causes:
         yield f"The maps are explained better if {'; or as well if '.join(causes)}."
+    elif evidence.largest == "misfit":
+        yield misfitted(evidence)
     if (
         not (evidence.settings.molecule or evidence.settings.cleaning.flux)
         and evidence.largest == "corrected"

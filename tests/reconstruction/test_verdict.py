@@ -8,6 +8,9 @@ import pytest
 
 import fasttomo as ft
 from fasttomo.io.example import pentacene_homo
+from fasttomo.reconstruction import findings
+from fasttomo.reconstruction.diagnosis import Explanation
+from fasttomo.reconstruction.verdict import judge
 from tests.orbitals import huckel, molecule_of
 from tools import challenge
 from tools.runs import power_beyond
@@ -21,6 +24,7 @@ FEW = Experiment(energies=(15, 26, 40, 57), pixel=0.09)
     ("experiment", "atoms", "words"),
     [
         ({"domains": (0, 90)}, True, "--domains 0,90"),
+        ({"domains": (0, 43, 77)}, True, "3 domains.*--domains 0,4[234],7[678]"),
         ({"domains": (90,)}, True, "--molecule-azimuth -?90"),
         ({"tilt": 28}, True, "--tilt 28 --tilt-axis y"),
         ({"bands": 0.3, "dome": 0.6}, True, "--background smooth"),
@@ -44,6 +48,25 @@ def test_a_second_orbital_in_the_window_is_named():
     maps = measure([truth, huckel("anthracene", "HOMO-1")], FEW)
     result = ft.reconstruct(maps, molecule=molecule_of(truth), cleaning=CLEANING)
     assert (result.verdict, "--peaks" in result.reasons[0]) == ("inconsistent", True)
+
+
+def test_a_final_state_is_named_from_the_size_and_refutes_nothing():
+    truth = huckel("anthracene", "HOMO")
+    maps = measure([truth], replace(FEW, final_state=0.3))
+    result = ft.reconstruct(maps, molecule_of(truth).extent[:2], cleaning=CLEANING)
+    assert (result.verdict, "final state" in " ".join(result.reasons[:2])) == ("ambiguous", True)
+
+
+def test_a_cause_that_fits_only_somewhat_better_still_widens_the_bound(monkeypatch):
+    seen = []
+    monkeypatch.setattr(findings, "judge", lambda evidence: seen.append(evidence) or judge(evidence))
+    truth = huckel("naphthalene", "HOMO")
+    result = ft.reconstruct(measure([truth], FEW), molecule=molecule_of(truth), cleaning=CLEANING)
+    assert result.verdict == "reliable"
+    cause = Explanation("the molecules are tilted", seen[0].settings, 0.001, distance=0.4, better=False)
+    doubted = replace(seen[0], explanations=[cause])
+    verdict, reasons = judge(doubted)
+    assert (verdict, "tilted" in reasons[0], doubted.error_bound > 0.4) == ("ambiguous", True, True)
 
 
 def test_a_quarter_turn_does_not_pass_for_a_sigma_orbital():
