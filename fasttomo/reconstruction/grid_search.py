@@ -1,5 +1,6 @@
 """The main search on the grid, and its record."""
 
+import threading
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -49,10 +50,12 @@ class GridSearch:
             dtype=self.dtype,
         )
 
-    def job(self) -> Job:
+    def job(self, cancelled: threading.Event) -> Job:
         """What `up_to` runs for each start."""
         stages = parse_schedule(self.schedule)
-        return Job(self.problem, stages, self.settings.seed, MAX_ITER, TOL, np.dtype(self.dtype))
+        job = Job(self.problem, stages, self.settings.seed, MAX_ITER, TOL, np.dtype(self.dtype))
+        job.cancelled = cancelled
+        return job
 
     def record(self, found: SearchResult, grid: Grid) -> SearchRecord:
         """The best start is run once more, with its history."""

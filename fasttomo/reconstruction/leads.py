@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 
+from fasttomo.errors import InputError
 from fasttomo.fitting.basins import BRIEF, THOROUGH, Outcome, Schedule
 from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.distance import Signature, signatures
@@ -85,9 +87,10 @@ def explore(
     tight = isinstance(basis, Sheet) and basis.inset and not basis.symmetries[0].is_centred
     if tight and schedule is THOROUGH and leads[0].excess > CRAMPED:
         # The rim is mostly hydrogen, but may hold heavy atoms.
-        roomy = explore(dataset, geometry, seed, replace(cast(Sheet, basis), inset=0.0), runs, given)
-        if PROMISING**2 * roomy[0].misfit < leads[0].misfit:
-            return roomy
+        with suppress(InputError):  # past the limit of memory
+            roomy = explore(dataset, geometry, seed, replace(cast(Sheet, basis), inset=0.0), runs, given)
+            if PROMISING**2 * roomy[0].misfit < leads[0].misfit:
+                return roomy
     return distinct(leads)
 
 

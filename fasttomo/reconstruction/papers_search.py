@@ -39,7 +39,8 @@ class PapersSearch:
             )
             return GridSearch(problem, settings.schedule or BRISK, settings, execution)
 
-        job = Once(lambda: on_grid().job())
+        withdrawn = helpers.withdrawn
+        job = Once(lambda: on_grid().job(withdrawn))
 
         def start(number: int) -> Solution:
             return job().run(number)

@@ -30,8 +30,9 @@ CROWDED_BIN = 0.14  # Å⁻¹
 
 def cleaned_in_frame(maps: Maps, settings: Settings, execution: Execution) -> CleanMaps:
     """With the atoms, an azimuth that is left open is the one at which they explain the maps best."""
+    prepare = clean if settings.plain else with_levels
     if not (settings.molecule and settings.cleaning.molecule_azimuth == "auto"):
-        return with_levels(maps, settings.cleaning)
+        return prepare(maps, settings.cleaning)
     unturned = with_levels(maps, replace(settings.cleaning, molecule_azimuth=None))
     dataset, guess = dataset_of(unturned, settings), geometry_of(settings)
     hypotheses = Hypotheses(settings, grid_around(unturned, settings), 1)
@@ -44,7 +45,7 @@ def cleaned_in_frame(maps: Maps, settings: Settings, execution: Execution) -> Cl
     misfits = np.array([leads[0].misfit for leads in execution.spread("finding the azimuth", tasks)])
     # Of those that the molecule's symmetry makes equal, the one nearest to kx.
     azimuth = float(angles[np.argmax(misfits < 1.03 * misfits.min())])
-    cleaned = with_levels(maps, replace(settings.cleaning, molecule_azimuth=azimuth))
+    cleaned = prepare(maps, replace(settings.cleaning, molecule_azimuth=azimuth))
     step = f"Tried the atoms at every {AZIMUTH_STEP:g}°, and found their x axis near {azimuth:g}°."
     return replace(cleaned, steps=(*cleaned.steps, step))
 

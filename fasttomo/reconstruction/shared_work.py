@@ -36,13 +36,15 @@ class Helpers:
     def __init__(self, count: int) -> None:
         self.pool = ThreadPoolExecutor(count) if count else None
         self.offers: list[Future] = []
+        self.withdrawn = threading.Event()  # for the offers so far: a long one may heed it
 
     def __enter__(self) -> "Helpers":
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.withdraw()
         if self.pool:
-            self.pool.shutdown(wait=False, cancel_futures=True)
+            self.pool.shutdown(wait=False)
 
     def offer(self, task: Callable[[], T]) -> Once[T]:
         once = Once(task)
@@ -51,9 +53,11 @@ class Helpers:
         return once
 
     def withdraw(self) -> None:
-        """All that no helper has begun."""
+        """No helper begins any of the offers so far."""
         for each in self.offers:
             each.cancel()
+        self.withdrawn.set()
+        self.offers, self.withdrawn = [], threading.Event()
 
     def share(self, tasks: Iterable[Callable[[], T]]) -> list[T]:
         """The outcomes, on which the caller works too."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from fasttomo.errors import InputError
 from fasttomo.measurement.cells import MOST_MAPS
+from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid
 from fasttomo.reconstruction.candidates import Candidate
 from fasttomo.reconstruction.causes import Cause, closer, domains, further_domain, usual_causes
@@ -43,7 +44,7 @@ def suspects_of(search: Search, dataset: Dataset, declared: Candidate) -> list[S
         ]
         tasks = [
             partial(
-                glance,
+                glance_within_limit,
                 dataset if trial.cleaning == settings.cleaning else smooth,
                 geometry_of(trial),
                 settings.seed,
@@ -54,6 +55,7 @@ def suspects_of(search: Search, dataset: Dataset, declared: Candidate) -> list[S
         found = [
             Suspect(cause, trial, [each for each in leads if each.misfit <= BEHIND * leads[0].misfit])
             for (cause, trial, _), leads in zip(wanted, search.spread("diagnosing", tasks), strict=True)
+            if leads
         ]
         found.sort(key=lambda each: each.misfit)
         return [
@@ -85,6 +87,16 @@ def suspects_of(search: Search, dataset: Dataset, declared: Candidate) -> list[S
         return each.cause.is_broad or each.misfit < max(close, AHEAD * plain * has_angles)
 
     return list(filter(deserves_fit, found))
+
+
+def glance_within_limit(
+    dataset: Dataset, geometry: Geometry, seed: int, bases: list[Hypothesis]
+) -> list[Lead]:
+    """No lead if the trial is too large, which is no reason to refuse the declared sample."""
+    try:
+        return glance(dataset, geometry, seed, bases)
+    except InputError:
+        return []
 
 
 def ordinary_bases(declared: Hypotheses, size: tuple[float, ...] | None, partners: int) -> list[Hypothesis]:

@@ -123,6 +123,15 @@ def test_too_few_counts_are_ambiguous(model_orbital):
     assert ft.reconstruct(maps, MODEL_SIZE).verdict == "ambiguous"
 
 
+def test_the_plain_method_guesses_no_background(counted):
+    options = {"plain": True, "parity": "odd,even,odd", "starts": 1, "schedule": "20*CP"}
+    unknown, none = (
+        ft.reconstruct(counted, MODEL_SIZE, cleaning=ft.Cleaning(LIGHT, level), **options)
+        for level in (None, 0)
+    )
+    np.testing.assert_array_equal(unknown.orbital.values, none.orbital.values)
+
+
 def test_the_plain_method_takes_every_override(model_orbital, model_maps):
     options = {
         "grid": (48, 72, 40),

@@ -42,3 +42,12 @@ def test_what_is_withdrawn_runs_only_if_it_is_needed():
         released.set()
         helpers.pool.shutdown()
         assert withdrawn() == threading.get_ident()
+
+
+def test_work_that_has_begun_learns_that_it_is_withdrawn():
+    with Helpers(1) as helpers:
+        first = helpers.withdrawn
+        helpers.withdraw()
+        second = helpers.withdrawn
+        assert (first.is_set(), second.is_set()) == (True, False)
+    assert second.is_set()

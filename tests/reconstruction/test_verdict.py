@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import fasttomo as ft
+from fasttomo.fitting.basins import leading_matrix
 from fasttomo.io.example import pentacene_homo
 from fasttomo.reconstruction import findings
 from fasttomo.reconstruction.diagnosis import Explanation
@@ -67,6 +68,19 @@ def test_a_cause_that_fits_only_somewhat_better_still_widens_the_bound(monkeypat
     doubted = replace(seen[0], explanations=[cause])
     verdict, reasons = judge(doubted)
     assert (verdict, "tilted" in reasons[0], doubted.error_bound > 0.4) == ("ambiguous", True, True)
+
+
+def test_a_cause_past_the_limit_of_memory_does_not_cost_the_result(monkeypatch):
+    def of_one_orientation(basis, geometry, cells):
+        if geometry.orientations > 1:
+            raise ft.InputError("past the limit")
+        return leading_matrix(basis, geometry, cells)
+
+    monkeypatch.setattr("fasttomo.fitting.basins.leading_matrix", of_one_orientation)
+    truth = huckel("naphthalene", "HOMO")
+    maps = measure([truth], replace(FEW, dome=0.6))
+    result = ft.reconstruct(maps, molecule=molecule_of(truth), cleaning=CLEANING)
+    assert "--background smooth" in result.reasons[0]
 
 
 def test_a_quarter_turn_does_not_pass_for_a_sigma_orbital():
