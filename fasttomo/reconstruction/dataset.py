@@ -85,7 +85,7 @@ class Dataset:
         flips = set.intersection(*(each.of_maps for each in basis.symmetries))
         if np.abs(geometry.azimuths).max() > ALIGNED:
             flips &= {(1, 1), (-1, -1)}
-        width = min(WIDEST_CELL, CELL_PHASE / max(basis.grid.extent))
+        width = min(WIDEST_CELL, CELL_PHASE / max(*basis.grid.extent, 1))
 
         def build() -> Target:
             patterns = np.concatenate([each.patterns for each in self.backgrounds(self.pixels)], axis=1)

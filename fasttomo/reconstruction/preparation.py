@@ -66,7 +66,7 @@ def dataset_of(cleaned: CleanMaps, settings: Settings, coarse: bool = False) -> 
         # Each further orientation costs as much again. A diagnosis compares them all on the same bins.
         several = not coarse and geometry.orientations > 1
         phase, most = (1.5 * BIN_PHASE, CROWDED_BIN) if several else (BIN_PHASE, WIDEST_BIN)
-        widest = np.clip(phase / max(settings.extent), WIDEST, most)
+        widest = np.clip(phase / max(*settings.extent, 1), WIDEST, most)
         pixels = stack(cleaned, widest, foldable=False)
     if settings.sample.substrate:
         pixels = with_substrate(pixels, settings.sample.substrate, cleaned)

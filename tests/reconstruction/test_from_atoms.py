@@ -8,7 +8,7 @@ import pytest
 
 import fasttomo as ft
 from fasttomo.io.example import pentacene_homo
-from tests.orbitals import huckel, huckel_weights, molecule_of, sigma_ring
+from tests.orbitals import huckel, huckel_weights, molecule_of, on_grid, sigma_ring
 from tools.samples import Experiment, measure, measure_spectra, measure_substrate
 
 LIGHT = ft.Light("p", 68)
@@ -206,3 +206,10 @@ def test_measured_maps(shared, run):
     (x, y, _), weights = result.orbital.positions.T, result.orbital.weights
     edge = (result.orbital.numbers == 6) & (x > 1)
     assert abs(np.sign(weights[edge][np.argsort(y[edge])]) @ [1, -1, 1, -1, 1]) == 5
+
+
+def test_a_single_atom():
+    numbers, positions = np.array([6]), np.zeros((1, 3))
+    truth = on_grid(numbers, positions, [(positions[0], np.array([0, 0, 1]), 1)])
+    maps = measure([truth], Experiment(energies=(20, 35, 50), pixel=0.1, light="none"))
+    assert ft.compare(ft.reconstruct(maps, molecule=molecule_of(truth)), truth) < 0.04
