@@ -40,6 +40,14 @@ while sum(map(sum, times.values())) < span:
         orbitals.add(result.orbital.values.tobytes())
 print(json.dumps([list(map(min, times.values())), memory, ft.compare(result, truth), len(orbitals) == 1]))
 """
+ITERATE = """
+import json
+from benches.timing import ALGORITHMS, in_turns, solving
+from suite.problems import pentacene
+engines = ("folded", "full")
+solves = {f"{name}, {each}": solving(pentacene(), name, each) for each in engines for name in ALGORITHMS}
+print(json.dumps(in_turns(solves, 3)))
+"""
 
 
 class Measured(NamedTuple):
@@ -50,7 +58,7 @@ class Measured(NamedTuple):
 
 
 def python(version: Path, *words: str, **variables: str) -> str:
-    variables |= {"PYTHONPATH": os.pathsep.join(map(str, (version, ROOT / "benches")))}
+    variables |= {"PYTHONPATH": os.pathsep.join(map(str, (version, ROOT / "benches", ROOT)))}
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, *words]
         return subprocess.run(
@@ -92,6 +100,16 @@ def compare_demos(old: Path) -> None:
     print_table(["`fasttomo demo`", "before (s)", "now (s)", "ratio"], rows)
 
 
+def compare_engines(old: Path) -> None:
+    rounds = [[json.loads(python(each, "-c", ITERATE)) for each in (old, ROOT)] for _ in range(3)]
+    before, now = (
+        {name: min(each[name] for each in own) for name in own[0]} for own in zip(*rounds, strict=True)
+    )
+    print_table(
+        ["96³", *now], [["ratio of iterations a second", *(before[name] / now[name] for name in now)]]
+    )
+
+
 def scale_up() -> None:
     rows = []
     for name, options in list(JOBS.items())[:2]:
@@ -121,6 +139,7 @@ def main(commit: str = "d88529b") -> None:
             demo(version, cold=False)  # fills the cache
         compare_jobs(old)
         compare_demos(old)
+        compare_engines(old)
     scale_up()
 
 
