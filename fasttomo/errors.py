@@ -12,3 +12,8 @@ class DataWarning(UserWarning):
 def require_type(name: str, value: object, kind: type, advice: str) -> None:
     if not isinstance(value, kind):
         raise InputError(f"{name} must be fasttomo.{kind.__name__}, not {type(value).__name__}. {advice}")
+
+
+def require(valid: object, name: str, wanted: str, value: object = None) -> None:
+    if not valid:
+        raise InputError(f"{name} must be {wanted}{'' if value is None else f', not {value!r}'}.")

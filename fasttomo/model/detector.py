@@ -4,14 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fasttomo.errors import InputError
+from fasttomo.errors import require
 
 MAX_COUNTS = 1e15
-
-
-def require(condition: object, name: str, wanted: str) -> None:
-    if not condition:
-        raise InputError(f"{name} must be {wanted}.")
 
 
 @dataclass(frozen=True, eq=False)

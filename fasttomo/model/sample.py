@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from fasttomo.errors import InputError
+from fasttomo.errors import InputError, require
 from fasttomo.measurement.maps import Map, real_array
 from fasttomo.model.geometry import Geometry, rotation
 from fasttomo.model.molecule import SAME_PLACE, Molecule
@@ -111,8 +111,3 @@ def turns_into_itself(molecule: Molecule, degrees: float) -> bool:
     distances = np.linalg.norm((arms @ rotation(2, degrees))[:, None] - arms, axis=-1)
     distances[molecule.numbers[:, None] != molecule.numbers] = np.inf
     return bool(distances.min(axis=1).max() < SAME_PLACE)
-
-
-def require(valid: object, name: str, wanted: str, value: object) -> None:
-    if not valid:
-        raise InputError(f"{name} must be {wanted}, not {value!r}.")

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fasttomo.errors import InputError
+from fasttomo.errors import InputError, require
 from fasttomo.measurement import limits
 from fasttomo.measurement.line_shapes import LineShapes
 from fasttomo.measurement.maps import Maps, real_array
-from fasttomo.model.detector import Detector, require
+from fasttomo.model.detector import Detector
 from fasttomo.model.orbital import Orbital
 from fasttomo.model.sample import Sample
 from fasttomo.model.simulation import check_surface, simulate, surface

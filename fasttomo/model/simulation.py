@@ -8,14 +8,14 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fasttomo.errors import DataWarning, InputError, require_type
+from fasttomo.errors import DataWarning, InputError, require, require_type
 from fasttomo.measurement import limits
 from fasttomo.measurement.light import Light, lights_for
 from fasttomo.measurement.maps import Map, Maps, check_energy, real_array, wavenumber
 from fasttomo.measurement.substrate import check_energies
 from fasttomo.model.background import metal_surface
 from fasttomo.model.comparison import centre_and_extent
-from fasttomo.model.detector import Detector, require
+from fasttomo.model.detector import Detector
 from fasttomo.model.exact_emission import emitted, momenta
 from fasttomo.model.final_state import smooth_factor
 from fasttomo.model.orbital import Orbital
