@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,6 +110,9 @@ def domains(geometry: Geometry, azimuth: float) -> str:
     present = geometry.shares > ABSENT
     if present.sum() == 1:
         return turned(geometry, azimuth) * bool(abs(geometry.azimuths[present][0]) > 1)
+    apart = (abs((a - b + 90) % 180 - 90) for a, b in combinations(geometry.azimuths[present], 2))
+    if min(apart) < STEP / 2:  # the trial's new domain ran into another, so the sample has no such domain
+        return ""
     angles = ",".join(f"{(angle + 89) % 180 - 89:z.0f}" for angle in geometry.azimuths[present])
     shares = ", ".join(f"{share:.0%}" for share in geometry.shares[present])
     return f"the sample has {present.sum()} domains, with shares of {shares}: give --domains {angles}"
