@@ -128,9 +128,9 @@ def same_basin(a: Lead, b: Lead) -> bool:
 
 def glance(
     dataset: Dataset, geometry: Geometry, seed: int, bases: Sequence[AtomicBasis | Sheet]
-) -> list[Lead]:
+) -> tuple[Lead, ...]:
     """The best of a few brief runs under each hypothesis, in order. By them geometries are compared."""
     leads = (
         explore(dataset, geometry, [seed], basis, GLANCES, schedule=BRIEF, considered=1)[0] for basis in bases
     )
-    return sorted(leads, key=lambda lead: lead.misfit)
+    return tuple(sorted(leads, key=lambda lead: lead.misfit))

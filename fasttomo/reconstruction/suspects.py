@@ -91,12 +91,12 @@ def suspects_of(search: Search, dataset: Dataset, declared: Candidate) -> list[S
 
 def glance_within_limit(
     dataset: Dataset, geometry: Geometry, seed: int, bases: list[Hypothesis]
-) -> list[Lead]:
+) -> tuple[Lead, ...]:
     """No lead if the trial is too large, which is no reason to refuse the declared sample."""
     try:
         return glance(dataset, geometry, seed, bases)
     except InputError:
-        return []
+        return ()
 
 
 def ordinary_bases(declared: Hypotheses, size: tuple[float, ...] | None, partners: int) -> list[Hypothesis]:

@@ -1,0 +1,44 @@
+"""Every stage's work passes through a checkpoint. Quick runs of the command never save one."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+
+import fasttomo as ft
+from fasttomo.io.checkpoint import Checkpoint
+from fasttomo.reconstruction.api import run
+from fasttomo.reconstruction.execution import Execution
+from fasttomo.reconstruction.settings import Settings
+from tests.orbitals import huckel, molecule_of
+from tools.samples import Experiment, measure
+
+TRUTH = huckel("naphthalene", "HOMO")
+ATOMS = {"molecule": molecule_of(TRUTH)}
+
+
+@pytest.mark.parametrize(
+    ("stage", "experiment", "options"),
+    [
+        ("diagnosing", {"domains": (0, 50)}, ATOMS),
+        ("diagnosing", {"tilt": 25}, {"size": molecule_of(TRUTH).extent[:2]}),
+        ("larger", {}, {"size": (1.0, 2.0)}),
+        (
+            "finding the azimuth",
+            {"domains": (30,)},
+            ATOMS | {"cleaning": ft.Cleaning(molecule_azimuth="auto")},
+        ),
+        ("without a potential", {}, ATOMS | {"sample": ft.Sample(inner_potential="auto")}),
+    ],
+)
+def test_a_run_resumes_within_a_stage_to_the_same_bits(tmp_path, stage, experiment, options):
+    maps = measure([TRUTH], Experiment(energies=(15, 26, 40, 57), pixel=0.09, light="none", **experiment))
+    settings = Settings(**options)
+    saved, loaded = (Checkpoint(tmp_path / "checkpoint", maps, settings) for _ in range(2))
+    whole = run(maps, settings, Execution(1, journal=saved))
+    saved.save()
+    loaded.load()
+    last = max(n for n, name in enumerate(loaded.entries) if name.startswith(stage))
+    resumed = run(maps, settings, Execution(2, journal=dict(islice(loaded.entries.items(), last))))
+    np.testing.assert_array_equal(resumed.orbital.values, whole.orbital.values)
+    assert resumed.summary() == whole.summary()
