@@ -100,7 +100,7 @@ def refuse_to_interpret(*_: Any) -> None:
     )
 
 
-def build(function: Callable[..., Any], parallel: bool = False) -> Any:
+def build(function: Callable[..., Any], parallel: bool = False, merged: bool = False) -> Any:
     if numba.config.DISABLE_JIT:  # refused only when called, so that files can still be read
         return refuse_to_interpret
     compiled = numba.njit(
@@ -110,6 +110,7 @@ def build(function: Callable[..., Any], parallel: bool = False) -> Any:
         error_model="numpy",
         _nrt=parallel,
         no_cfunc_wrapper=True,
+        forceinline=merged,
     )(function)
     name = f"{function.__module__}.{function.__name__}, parallel={parallel}"
     compiled._cache = KernelCache(name, function.__code__.co_filename)
@@ -140,6 +141,15 @@ def routine(function: Callable[..., Any]) -> Compiled:
 def serial(function: Callable[..., Any]) -> Any:
     """A compiled function that one thread always runs."""
     return build(function)
+
+
+def subroutine(function: Callable[..., Any]) -> Any:
+    """A `serial` function that is merged into its compiled callers, so that it always rounds alike.
+
+    A true call reaches the function's own code after compiling, but the caller's copy of it after loading
+    from the cache. That copy was optimised twice, which can reorder its sums.
+    """
+    return build(function, merged=True)
 
 
 def inline(function: Callable[..., Any]) -> Any:

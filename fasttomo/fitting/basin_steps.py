@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.engines.compiler import serial
+from fasttomo.engines.compiler import serial, subroutine
 from fasttomo.engines.products import aligned, aligned_zeros, multiplier, multiply
 
 EVERY = 10  # iterations between fits of the flux, the shares and the background
@@ -64,7 +64,7 @@ def new_state(
     )
 
 
-@serial
+@subroutine
 def dot(a: np.ndarray, b: np.ndarray) -> np.floating:
     total = np.float32(0)
     for i in range(len(a)):
@@ -72,14 +72,14 @@ def dot(a: np.ndarray, b: np.ndarray) -> np.floating:
     return total
 
 
-@serial
+@subroutine
 def add(out: np.ndarray, factor: float, a: np.ndarray) -> None:
     single = np.float32(factor)
     for i in range(len(out)):
         out[i] += single * a[i]
 
 
-@serial
+@subroutine
 def add_squares(out: np.ndarray, factor: float, emitters: np.ndarray) -> None:
     single = np.float32(factor)
     for first in range(0, len(emitters), len(out)):
@@ -88,7 +88,7 @@ def add_squares(out: np.ndarray, factor: float, emitters: np.ndarray) -> None:
             out[i] += single * own[i] * own[i]
 
 
-@serial
+@subroutine
 def project(state: State, on_p: float, on_x: float) -> None:
     """p = P_M x, and spare = share · (on_p·p + on_x·x)."""
     line, each = state.line, state.x.shape[1] // state.shares.shape[1]
@@ -108,7 +108,7 @@ def project(state: State, on_p: float, on_x: float) -> None:
                 out[i] = a * p[i] + b * x[i]
 
 
-@serial
+@subroutine
 def onto_model(model: np.ndarray, transposed: np.ndarray, shrink: np.ndarray, state: State) -> None:
     """u = shrink · model · spare, and spare = modelᵀ u."""
     multiply(state.multiplier, state.spare, transposed, state.u)
@@ -118,7 +118,7 @@ def onto_model(model: np.ndarray, transposed: np.ndarray, shrink: np.ndarray, st
     multiply(state.multiplier, state.u[:, : len(model)], model, state.spare)
 
 
-@serial
+@subroutine
 def weigh_domains(measured: Measured, state: State, amplitudes: np.ndarray) -> None:
     """Fills `intensities`, `parts` and `grams`."""
     domains, maps, cells = state.intensities.shape
@@ -141,7 +141,7 @@ def weigh_domains(measured: Measured, state: State, amplitudes: np.ndarray) -> N
                 state.grams[number, d, e] = dot(state.parts[d, number], state.parts[e, number])
 
 
-@serial
+@subroutine
 def fit_flux(grams: np.ndarray, shares: np.ndarray, flux: np.ndarray) -> None:
     most = 0.0
     for number in range(len(flux)):
@@ -156,7 +156,7 @@ def fit_flux(grams: np.ndarray, shares: np.ndarray, flux: np.ndarray) -> None:
         flux[number] = max(flux[number], FAINTEST * most + 1e-20)
 
 
-@serial
+@subroutine
 def fit_shares(grams: np.ndarray, flux: np.ndarray, normal: np.ndarray, shares: np.ndarray) -> None:
     """Half way to the least-squares solution, which Gauss and Jordan's elimination gives."""
     count, most, total = len(shares), 0.0, 0.0
@@ -180,7 +180,7 @@ def fit_shares(grams: np.ndarray, flux: np.ndarray, normal: np.ndarray, shares: 
         shares[d] = (shares[d] + normal[d, count] / total) / 2
 
 
-@serial
+@subroutine
 def regress(measured: Measured, state: State) -> None:
     """The shares, flux and background that suit the amplitudes in `spare`, and the moduli that they leave."""
     maps, cells = measured.weights.shape

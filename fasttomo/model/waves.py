@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from fasttomo.engines.compiler import serial
+from fasttomo.engines.compiler import serial, subroutine
 from fasttomo.model.atoms import Radial
 
 Axes = tuple[int, ...]  # of a monomial: (0, 2) is x·z
@@ -149,7 +149,7 @@ class Waves:
         add_rows(self.plan, self.k, scales, expansion.weights, of_entries, self.scratch(), out)
 
 
-@serial
+@subroutine
 def cosines(wave: np.ndarray, k: np.ndarray, number: int, start: int, out: np.ndarray) -> None:
     x, y, z = k[0, number, start:], k[1, number, start:], k[2, number, start:]
     a, b, c, shift = wave[0], wave[1], wave[2], wave[3]
@@ -162,7 +162,7 @@ def cosines(wave: np.ndarray, k: np.ndarray, number: int, start: int, out: np.nd
         out[i] = value
 
 
-@serial
+@subroutine
 def turn_block(turn: np.ndarray, k: np.ndarray, number: int, start: int, count: int, q: np.ndarray) -> None:
     x, y, z = k[0, number, start:], k[1, number, start:], k[2, number, start:]
     for axis in range(3):
@@ -171,13 +171,13 @@ def turn_block(turn: np.ndarray, k: np.ndarray, number: int, start: int, count: 
             out[i] = a * x[i] + b * y[i] + c * z[i]
 
 
-@serial
+@subroutine
 def add_product(out: np.ndarray, factor: float, a: np.ndarray, b: np.ndarray, c: np.ndarray) -> None:
     for i in range(len(out)):
         out[i] += factor * a[i] * b[i] * c[i]
 
 
-@serial
+@subroutine
 def clear(rows: np.ndarray) -> None:
     for row in rows:
         for i in range(len(row)):
@@ -207,7 +207,7 @@ def add_amplitudes(
                     add_product(own, plan.shells[channel, number], q[a], q[b], sums[channel])
 
 
-@serial
+@subroutine
 def gather_channels(
     plan: Plan, k: np.ndarray, values: np.ndarray, number: int, start: int, count: int, scratch: np.ndarray
 ) -> None:

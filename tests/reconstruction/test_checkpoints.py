@@ -11,6 +11,7 @@ from fasttomo.reconstruction.api import run
 from fasttomo.reconstruction.execution import Execution
 from fasttomo.reconstruction.settings import Settings
 from tests.orbitals import huckel, molecule_of
+from tests.solver.test_embedding import python
 from tools.samples import Experiment, measure
 
 TRUTH = huckel("naphthalene", "HOMO")
@@ -42,3 +43,17 @@ def test_a_run_resumes_within_a_stage_to_the_same_bits(tmp_path, stage, experime
     resumed = run(maps, settings, Execution(2, journal=dict(islice(loaded.entries.items(), last))))
     np.testing.assert_array_equal(resumed.orbital.values, whole.orbital.values)
     assert resumed.summary() == whole.summary()
+
+
+def test_kernels_from_the_cache_give_the_bits_of_fresh_ones(tmp_path):
+    """A first run may be resumed by a second. Several domains call on every step of the rough search."""
+    code = """
+import hashlib, fasttomo as ft
+from tests.reconstruction.test_checkpoints import ATOMS, TRUTH
+sample = ft.Sample(domains=(0, 40, 75))
+maps = ft.simulate(TRUTH, [15, 26, 40, 57], pixel=0.12, counts=900, sample=sample)
+result = ft.reconstruct(maps, sample=sample, **ATOMS)
+print(hashlib.sha256(result.orbital.values.tobytes()).hexdigest())
+"""
+    fresh, cached = (python(code, FASTTOMO_CACHE=str(tmp_path)).stdout for _ in range(2))
+    assert fresh == cached != ""
