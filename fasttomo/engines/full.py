@@ -15,7 +15,6 @@ from fasttomo.engines.band import (
 )
 from fasttomo.engines.cyclic import cdr_sparse
 from fasttomo.engines.engine import Engine, Method
-from fasttomo.engines.fft import PrunedFFT
 from fasttomo.engines.full_kernels import GridBlocks, add_on_support, dr_grid_update
 from fasttomo.engines.mirrors import Symmetric, add_unfolded, cell_shape, fold, mirrors_of
 from fasttomo.engines.selection import new_selection, relocate, select
@@ -65,6 +64,8 @@ class FullEngine(Engine):
     state: CyclicState | ProductState
 
     def __init__(self, sets: Sets, layout: GridLayout, workers: int) -> None:
+        from fasttomo.engines.fft import PrunedFFT  # pyFFTW imports Dask if it can, which takes a second
+
         self.sets, self.layout, self.real = sets, layout, layout.band.lowpass.dtype
         self.complex = np.result_type(self.real, np.complex64)
         shape, where = sets.support.shape, layout.support_in_grid

@@ -222,15 +222,15 @@ def iterate(
     multiply(state.multiplier, state.u[:, : len(model)], model, state.x)
     for step in range(len(lams)):
         lam, refit = lams[step], step >= EVERY and (step + 1) % EVERY == 0
-        if refit:
-            project(state, 1.0, 0.0)
+        # A refit is a turn of its own, so that each subroutine is compiled into this one only once.
+        for turn in range(0 if refit else 1, 2):
+            reflects = lam * turn != 0
+            project(state, 2.0 if reflects else 1.0, -1.0 if reflects else 0.0)
             onto_model(model, transposed, shrinks[step], state)
-            regress(measured, state)
-        project(state, 2.0 if lam else 1.0, -1.0 if lam else 0.0)
-        onto_model(model, transposed, shrinks[step], state)
+            if turn == 0:
+                regress(measured, state)
         a, b, c = np.float32(lam or 1.0), np.float32(lam), np.float32(1 - 2 * lam if lam else 0.0)
         for start in range(len(state.x)):
             x, p, near = state.x[start], state.p[start], state.spare[start]
             for i in range(len(x)):
                 x[i] = a * near[i] + b * x[i] + c * p[i]
-    regress(measured, state)

@@ -11,7 +11,7 @@ import numpy as np
 
 from fasttomo.engines.products import aligned, aligned_zeros
 from fasttomo.errors import InputError
-from fasttomo.fitting.basin_steps import SINGLE, Measured, iterate, new_state
+from fasttomo.fitting.basin_steps import SINGLE, Measured, iterate, new_state, regress
 from fasttomo.fitting.lapack import eigenpairs
 from fasttomo.measurement.cells import Cells
 from fasttomo.model.emission import views
@@ -97,6 +97,7 @@ class Basins:
         emitters = self.model.shape[1] // target.moduli.size
         state = new_state(starts, emitters, self.shares, target.moduli, target.measured)
         iterate(self.model, aligned(self.model.T, SINGLE), target.measured, *self.steps(schedule), state)
+        regress(target.measured, state)
         misfits = np.hypot(np.sqrt(state.left) / target.norm, target.hidden)
         scales = np.exp(np.log(state.flux).mean(axis=1, keepdims=True) / 2)
         coefficients = np.zeros((len(starts), self.basis.size))
