@@ -1,5 +1,6 @@
 """The `fasttomo` command: its subcommands, and how failures reach the user."""
 
+import atexit
 import gc
 import io
 import logging
@@ -25,6 +26,9 @@ class Commands(click.Group):
         if cmd_name not in COMMANDS:
             return None
         return getattr(import_module(f"fasttomo.cli.{cmd_name}"), cmd_name)
+
+
+atexit.register(gc.freeze)  # or Python takes most of a second to collect Numba's objects as it leaves
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})

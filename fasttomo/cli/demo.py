@@ -26,9 +26,10 @@ def demo(output: Path) -> None:
     import numpy as np
 
     import fasttomo as ft
+    from fasttomo.cli.first_run import compiling_ahead
     from fasttomo.io.atomic import atomic_write
     from fasttomo.io.example import pentacene_homo
-    from fasttomo.reconstruction.execution import serial_blas
+    from fasttomo.reconstruction.execution import available_cores, serial_blas
     from fasttomo.report.page import write_page
     from fasttomo.report.scene import Scene
 
@@ -48,7 +49,7 @@ def demo(output: Path) -> None:
     click.echo(
         f"Simulated {len(maps)} maps of pentacene's HOMO (DFT), from {ENERGIES[0]} to {ENERGIES[-1]} eV."
     )
-    with progress_bar() as progress:
+    with progress_bar() as progress, compiling_ahead(available_cores() > 1):
         result = ft.reconstruct(maps, np.ptp(truth.positions, axis=0)[:2].round(1), progress=progress)
     result = replace(result, truth=truth, command=COMMAND)
     ft.write_result(saved, result)

@@ -28,6 +28,7 @@ def reconstruct_files(
     context: click.Context, executor: Executor | None, quiet: bool = False
 ) -> tuple[Result, bool]:
     """Do what the parsed `reconstruct` command asks. Returns the result, and whether it was there already."""
+    from fasttomo.cli.first_run import compiling_ahead
     from fasttomo.io.atomic import check_writable
     from fasttomo.io.checkpoint import Checkpoint, identity_of
     from fasttomo.io.geometry import read_molecule
@@ -74,9 +75,10 @@ def reconstruct_files(
             checkpoint.remove()
             return earlier, True
 
+    threads, shown = thread_count(threads), nullcontext(lambda *_: None) if quiet else progress_bar()
     try:
-        with nullcontext(lambda *_: None) if quiet else progress_bar() as progress:
-            result = run(maps, settings, Execution(thread_count(threads), executor, progress, checkpoint))
+        with shown as progress, compiling_ahead(threads > 1 and not (molecule or executor or settings.plain)):
+            result = run(maps, settings, Execution(threads, executor, progress, checkpoint))
         if output.exists() and not checkpoint.may_replace:
             raise InputError(f"{output} appeared during the run. Move it away, and finish with --resume.")
         result = replace(result, command=command_of(context))
