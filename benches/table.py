@@ -53,11 +53,11 @@ def product_flops(problem: ft.Problem) -> dict[str, float]:
     """Of each folded algorithm's matrix products, taking an analysis as a synthesis on the box."""
     layout = cell_layout(problem._sets, np.dtype(float))
 
-    def synthesis(basis: tuple[np.ndarray, ...]) -> float:
+    def synthesis(basis: tuple[np.ndarray, ...], halves: int) -> float:
         (_, nx), (ky, ny), (kz, nz) = (matrix.shape for matrix in basis)
-        return 2.0 * nx * (layout.band.lowpass.size + ny * ky * kz + ny * kz * nz)
+        return 2.0 * nx * (layout.band.lowpass.size + ny * kz * (ky + nz) / halves)
 
-    whole, box = synthesis(layout.whole), synthesis(layout.box)
+    whole, box = synthesis(layout.whole, 2), synthesis(layout.box, 1)
     return {"CP": 2 * box, "CDR": whole + 2 * box, "DR": whole + 2 * box}
 
 

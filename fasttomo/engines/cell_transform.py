@@ -11,7 +11,8 @@ from numba import prange
 
 from fasttomo.engines.cell_layout import Basis, Ragged
 from fasttomo.engines.compiler import inline, kernel, routine, serial
-from fasttomo.engines.products import aligned, aligned_zeros, multiplier, multiply
+from fasttomo.engines.halves import unfold_columns, unfold_rows
+from fasttomo.engines.products import aligned, aligned_zeros, multiplier, multiply, padded
 from fasttomo.engines.vectors import Voxels
 
 
@@ -25,6 +26,8 @@ class Synthesis(NamedTuple):
     offsets: np.ndarray
     slabs: np.ndarray  # [x, ky, kz]: zero outside the band
     lines: np.ndarray  # [worker, y, kz]
+    halves: np.ndarray  # [worker, parity of kz, y, lower z]
+    whole_width: int  # of the cell's unpadded rows, or 0 for a box
     multiplier: int
 
 
@@ -44,10 +47,13 @@ class Analysis(NamedTuple):
     multiplier: int
 
 
-def new_synthesis(basis: Basis, ragged: Ragged, workers: int) -> Synthesis:
+def new_synthesis(basis: Basis, ragged: Ragged, workers: int, whole_width: int = 0) -> Synthesis:
     (_, nx), (ky, ny), (kz, _) = (matrix.shape for matrix in basis)
-    slabs, lines = (aligned_zeros(shape, basis.last.dtype) for shape in [(nx, ky, kz), (workers, ny, kz)])
-    return Synthesis(*basis, *ragged, slabs, lines, multiplier(slabs.dtype))
+    dtype = basis.last.dtype
+    half = padded((whole_width + 1) // 2, dtype)
+    shapes = (nx, ky, kz), (workers, ny, kz), (workers, 2, ny, half)
+    scratch = (aligned_zeros(shape, dtype) for shape in shapes)
+    return Synthesis._make([*basis, *ragged, *scratch, whole_width, multiplier(dtype)])
 
 
 def new_analysis(basis: Basis, ragged: Ragged, workers: int) -> Analysis:
@@ -76,9 +82,23 @@ def synthesise_first_axis(plan: Synthesis, spectrum: np.ndarray) -> None:
 
 @serial
 def synthesise_slab(plan: Synthesis, worker: int, x: int, out: np.ndarray) -> None:
-    lines = plan.lines[worker]
-    multiply(plan.multiplier, plan.middle.T, plan.slabs[x], lines)
-    multiply(plan.multiplier, lines, plan.last, out.reshape((len(lines), plan.last.shape[1])))
+    """Along a whole axis, waves are in turn even and odd about its middle, which halves each product:
+
+    u(n) = even(n) + odd(n)  and  u(last − n) = even(n) − odd(n).
+    """
+    spectrum, lines, halves = plan.slabs[x], plan.lines[worker], plan.halves[worker]
+    slab = out.reshape((len(lines), plan.last.shape[1]))
+    if not plan.whole_width:
+        multiply(plan.multiplier, plan.middle.T, spectrum, lines)
+        multiply(plan.multiplier, lines, plan.last, slab)
+        return
+    pairs, lower = len(lines) // 2, (len(lines) + 1) // 2
+    multiply(plan.multiplier, plan.middle[0::2, :lower].T, spectrum[0::2], lines[:lower])
+    multiply(plan.multiplier, plan.middle[1::2, :pairs].T, spectrum[1::2], lines[::-1][:pairs])
+    unfold_rows(lines)
+    for parity in range(2):
+        multiply(plan.multiplier, lines[:, parity::2], plan.last[parity::2], halves[parity])
+    unfold_columns(halves, plan.whole_width, slab)
 
 
 @kernel

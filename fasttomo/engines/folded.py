@@ -34,7 +34,7 @@ class FoldedEngine(Engine):
         self.work = Work(
             band=layout.band,
             analysis=new_analysis(layout.whole, layout.ragged, workers),
-            to_cell=new_synthesis(layout.whole, layout.ragged, workers),
+            to_cell=new_synthesis(layout.whole, layout.ragged, workers, layout.shape[2]),
             to_box=new_synthesis(layout.box, layout.ragged, workers),
             support=layout.support,
             support_in_box=layout.support_in_box,

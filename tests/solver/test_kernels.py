@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 
 from fasttomo.engines import band, mirrors, reference, vectors
+from fasttomo.engines.cell_layout import Basis, Ragged, axis_basis
+from fasttomo.engines.cell_transform import new_synthesis, synthesise
 from fasttomo.engines.compiler import threaded
 from fasttomo.engines.fft import PrunedFFT
-from fasttomo.engines.products import multiply_tiles, padded
+from fasttomo.engines.products import aligned, multiply_tiles, padded
 from fasttomo.engines.selection import new_selection, select
 from fasttomo.engines.sets import Sets
 from tests.problems import noise
@@ -57,6 +59,26 @@ def test_matrix_product(dtype):
         multiply_tiles(a, b, canvas[1:-1, 1:-1])
         expected = np.pad(a @ b, 1, constant_values=7)
         np.testing.assert_allclose(canvas, expected, atol=100 * np.finfo(dtype).eps)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_synthesis_by_halves(build, seed):
+    rng = np.random.default_rng(seed)
+    lengths, signs = rng.integers(1, 20, 3).tolist(), rng.integers(-1, 2, 3).tolist()
+    matrices = [
+        axis_basis(length * (1 + abs(sign)), sign, rng.integers(1, length + 1))
+        for length, sign in zip(lengths, signs, strict=True)
+    ]
+    values = rng.standard_normal([len(matrix) for matrix in matrices])
+    spectrum = aligned(values.transpose(1, 0, 2), values.dtype)
+    ky, kx, kz = spectrum.shape
+    last = aligned(np.pad(matrices[2], [(0, kz - len(matrices[2])), (0, 0)]), values.dtype)
+    ragged = Ragged(np.full(ky, kx), np.full(ky, kz), np.arange(ky + 1) * kx * kz)
+    plan = new_synthesis(Basis(*matrices[:2], last), ragged, 2, lengths[2])
+    expected = aligned(np.einsum("abc,ax,by,cz->xyz", values, *matrices, optimize=True), values.dtype)
+    cell = np.full(expected.size, np.nan)
+    synthesise(plan, spectrum.ravel(), cell)
+    np.testing.assert_allclose(cell, expected.ravel(), atol=1e-12)
 
 
 @pytest.mark.parametrize("shape", [(4, 6, 8), (5, 3, 7), (1, 2, 9)])
