@@ -85,6 +85,11 @@ def too_many_partners(evidence: Evidence) -> str:
 
 def doubts(evidence: Evidence) -> Iterator[str]:
     causes = [each.words for each in evidence.explanations]
+    if FINAL_STATE in causes and not evidence.settings.cleaning.light:
+        yield (
+            "The maps carry a smooth factor, as the light would put on them, and no light was given. Give "
+            "--light and --incidence, unless it was divided out."
+        )
     if evidence.lost_mirror:
         parity = evidence.best.parity
         if evidence.settings.parity[:2] == parity[:2]:

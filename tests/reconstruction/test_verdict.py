@@ -56,6 +56,13 @@ def test_a_final_state_is_named_from_the_size_and_refutes_nothing():
     maps = measure([truth], replace(FEW, final_state=0.3))
     result = ft.reconstruct(maps, molecule_of(truth).extent[:2], cleaning=CLEANING)
     assert (result.verdict, "final state" in " ".join(result.reasons[:2])) == ("ambiguous", True)
+    assert "--light" not in " ".join(result.reasons)
+
+
+def test_a_forgotten_light_is_named_before_the_final_state():
+    truth = huckel("anthracene", "HOMO")
+    result = ft.reconstruct(measure([truth], FEW), molecule_of(truth).extent[:2])
+    assert (result.verdict, "--light" in result.reasons[0]) == ("ambiguous", True)
 
 
 def test_a_cause_that_fits_only_somewhat_better_still_widens_the_bound(monkeypatch):
