@@ -6,11 +6,13 @@ Every molecule lies in or near the plane z = 0 with the middle of its atoms' ext
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from tools.digests import digest
 
 CC, CH, CO = 1.40, 1.09, 1.23  # bond lengths in Å
 BOHR = 0.529177210903
@@ -131,6 +133,12 @@ FURTHER = {
     "bithiophene": Smiles("c1csc(c1)-c1cccs1"),
     "benzoquinone": Smiles("O=C1C=CC(=O)C=C1"),
     "thiophene": Smiles("c1ccsc1"),
+    "benzothiadiazole": Smiles("c1ccc2nsnc2c1"),
+    "phthalic anhydride": Smiles("O=C1OC(=O)c2ccccc12"),
+    "naphthoquinone": Smiles("O=C1C=CC(=O)c2ccccc12"),
+    "PMDA": Smiles("O=C1OC(=O)c2cc3C(=O)OC(=O)c3cc12"),
+    "tetrafluorobenzene": Smiles("Fc1cc(F)c(F)cc1F"),
+    "terephthalonitrile": Smiles("N#Cc1ccc(C#N)cc1"),
 }
 # Nothing was tuned on these.
 HELD_OUT = {
@@ -202,10 +210,17 @@ def on_grid(molecule: Any, coefficients: np.ndarray) -> np.ndarray:
     return np.reshape(values, (*points.shape[:3], -1))
 
 
+@cache
+def inputs_of(name: str) -> str:
+    """A digest of all that decides a molecule's ground state."""
+    symbols, positions = ALL[name].geometry()
+    return digest(symbols, (positions.round(4) + 0.0).tolist(), METHOD, BASIS)
+
+
 def sample(name: str) -> dict[str, np.ndarray]:
     """The named levels on their grid, with `numbers` and `positions` of the atoms."""
     molecule = pyscf_molecule(name)
-    solved = kept(f"{name} solved", partial(self_consistent, molecule, METHOD))
+    solved = kept(f"{name} solved {inputs_of(name)}", partial(self_consistent, molecule, METHOD))
     columns = named_levels(molecule, solved)
     values = on_grid(molecule, solved["coefficients"][:, list(columns.values())])
     orbitals = {level: values[..., i] for i, level in enumerate(columns)}
@@ -226,4 +241,4 @@ def kept(
 
 
 def load(name: str) -> dict[str, np.ndarray]:
-    return kept(name, partial(sample, name))
+    return kept(f"{name} {digest(inputs_of(name), SPACING, MARGIN, OCCUPIED, EMPTY)}", partial(sample, name))

@@ -11,7 +11,8 @@ from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import Map, wavenumber
 from fasttomo.measurement.substrate import SAME_SHELL, check_energies, with_substrate
-from fasttomo.model.atom_weights import Amplitudes
+from fasttomo.model.atom_weights import DEGREES, Amplitudes
+from fasttomo.model.atoms import valence
 from fasttomo.model.background import flat_background, smooth_background
 from fasttomo.model.blur import Blur
 from fasttomo.model.effect import Effect
@@ -131,11 +132,12 @@ class Backgrounds:
 def normalised(levels: Sequence[Level]) -> np.ndarray:
     """The weights of all their orbitals, such that `Amplitudes` gives the transforms of normalised ones.
 
-    Only a user's orbitals resize their shells. They were normalised on their own grid, which holds momenta
+    Only a user's orbitals push their shells aside. They were normalised on their own grid, which holds momenta
     that the shells do not follow, so they stay as they are.
     """
     weights, molecule = np.concatenate([each.weights for each in levels]), levels[0].molecule
-    own = ~weights[:, 1:].any(axis=(1, 2, 3))
+    aside = [[l not in valence(number) for number in molecule.numbers.tolist()] for l in DEGREES.tolist()]
+    own = ~(weights * aside).any(axis=(1, 2, 3))
     if own.any():
         steps = 2 * np.pi / (np.array(molecule.extent) + NORM_MARGIN)
         axes = [step * (np.arange(-int(NORM_REACH / step), int(NORM_REACH / step)) + 0.5) for step in steps]

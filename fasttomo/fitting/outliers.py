@@ -34,7 +34,7 @@ def band_weights(excess: np.ndarray, signal: np.ndarray, pixels: Pixels) -> np.n
         scatter = np.hypot(
             typical(standing[standing < 0]) or 1, typical(standing[bright] / signal[bright]) * signal
         )
-        weights = pixels.seen / (1 + (standing.clip(0) / (CUTOFF * scatter)) ** 4)
+        weights = pixels.seen / (1 + np.square(np.square(standing.clip(0) / (CUTOFF * scatter))))
     # A band's flanks are too faint to stand out pixel by pixel, but would pull the fit together.
     flanks = (1, *(2 * round(FLANK / spacing(k)) + 1 for k in (pixels.kx, pixels.ky)))
     return weights * (1 - ndimage.maximum_filter(pixels.seen * (1 - weights) ** 8, flanks))

@@ -6,11 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from fasttomo.fitting.lapack import inverse_root
+from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.basis import Basis
 from fasttomo.model.sites import FAINTEST, Sites
 
 MIXING = 0.06  # how much of a level that lies close by DFT mixes into one of ours, as an rms amplitude
 WITNESSES = 2  # mixings of that size which the prior counts as seen, so that poor data cannot learn 0
+# A final state imitates the corrections of known atoms' shells, and changes what heavy atoms emit. Their
+# variances are halved at this doubt. From 3 to 30, the development molecules' errors are the same.
+HALVED_AT = 10
+
+
+def leeway_at(doubt: float) -> float:
+    return 1 / (1 + (doubt - 1) / HALVED_AT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,24 +53,29 @@ class FreePrior:
     def learned(
         self, basis: Basis, coefficients: np.ndarray, whiten: np.ndarray, doubt: float
     ) -> "FreePrior":
-        return FreePrior(basis.learned_variances(coefficients, self.determined(whiten).clip(1e-9)))
+        variances = basis.learned_variances(coefficients, self.determined(whiten).clip(1e-9))
+        if isinstance(basis, AtomicBasis):
+            variances[~basis.leading] *= leeway_at(doubt)
+        return FreePrior(variances)
 
 
 @dataclass(frozen=True, eq=False)
 class LevelPrior(FreePrior):
     """A level of any size, as perturbation theory would change it.
 
-    The covariance is ownᵀ·own + mixing²·othersᵀ·others + diag(variances). The last is for the corrections of
+    The covariance is ownᵀ·own + modesᵀ·modes + diag(variances). The last is for the corrections of
     the shells. The other levels come with widths that fall with their distance in energy.
     """
 
     own: np.ndarray  # [partner, coefficient]
     others: np.ndarray  # [level, coefficient]
+    heavy: np.ndarray  # whether each coefficient is a heavy atom's
     mixing: float = MIXING
+    leeway: float = 1.0
 
     @classmethod
-    def of(cls, basis: Sites, own: np.ndarray, others: np.ndarray) -> "LevelPrior":
-        return cls(corrections(basis, own.sum(axis=0)), own, others)
+    def of(cls, basis: AtomicBasis, own: np.ndarray, others: np.ndarray) -> "LevelPrior":
+        return cls(corrections(basis, own.sum(axis=0)), own, others, basis.on_heavy_atoms)
 
     def scaled(self, factors: np.ndarray | float) -> "LevelPrior":
         """The level's size is free already, so only the corrections change, and none grows."""
@@ -71,8 +84,15 @@ class LevelPrior(FreePrior):
     @cached_property
     def root(self) -> np.ndarray:
         """R with R·Rᵀ the inverse covariance."""
-        covariance = self.own.T @ self.own + self.mixing**2 * self.others.T @ self.others
-        return inverse_root(covariance + np.diag(self.variances))
+        return inverse_root(self.own.T @ self.own + self.modes.T @ self.modes + np.diag(self.variances))
+
+    @cached_property
+    def modes(self) -> np.ndarray:
+        """The mixings, with only the `leeway` for what changes the heavy atoms against the rest."""
+        rest = self.own * ~self.heavy
+        rest /= np.linalg.norm(rest, axis=1, keepdims=True) + 1e-100
+        against = self.others * self.heavy + self.others @ rest.T @ rest
+        return self.mixing * (self.others - (1 - self.leeway**0.5) * against)
 
     def restoring(self, coefficients: np.ndarray) -> np.ndarray:
         return coefficients @ self.root @ self.root.T
@@ -96,12 +116,14 @@ class LevelPrior(FreePrior):
         strength then counts `doubt` times as much.
         """
         assert isinstance(basis, Sites)
-        seen = self.mixing * self.others @ self.root
+        seen = self.modes @ self.root
         amounts = self.mixing * seen @ (coefficients @ self.root)
         determined = np.square(seen).sum() - np.square(seen @ (self.root.T @ whiten)).sum()
         witnesses = WITNESSES * doubt
         mixing = np.sqrt((amounts @ amounts + witnesses * MIXING**2) / (max(determined, 0) + witnesses))
-        return replace(self, variances=corrections(basis, coefficients), mixing=float(mixing))
+        leeway = leeway_at(doubt)
+        variances = leeway * corrections(basis, coefficients)
+        return replace(self, variances=variances, mixing=float(mixing), leeway=leeway)
 
 
 def corrections(basis: Sites, coefficients: np.ndarray) -> np.ndarray:

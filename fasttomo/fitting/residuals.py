@@ -111,11 +111,11 @@ def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.nd
     accuracy = MODEL_ACCURACY if likelihood.model.source.basis.symmetries[0].is_centred else COMPLEX_ACCURACY
     coherent = max(repeats * smooth, broad_power(errors, pixels) - BROAD_NOISE * rough)
     misfit, noise, systematic = np.sqrt(np.array([squares.sum(), rough, smooth]) / powers.sum()).tolist()
-    scatter = np.sqrt(np.sum(errors**4) / 3)  # of a sum of products of independent errors
+    scatter = np.sqrt(np.vdot(errors**2, errors**2) / 3)  # of a sum of products of independent errors
     detectable = float(np.sqrt(SIGNIFICANCE * scatter / powers.sum()))
     # A background makes the same error of the amplitudes a smaller one of the counts.
     lit = signal.ravel()[likelihood.seen].clip(0)
-    allowance = TOLERATED * expected_misfit(pixels) * float(np.sqrt(np.sum(lit**2 / mean) / (lit.sum() or 1)))
+    allowance = TOLERATED * expected_misfit(pixels, likelihood.model.source.basis.heavy_share) * float(np.sqrt(np.sum(lit**2 / mean) / (lit.sum() or 1)))
     share, scattered = 0.0, np.zeros(len(powers))
     if likelihood.scattering:
         # What exceeds the errors of the basis and of this estimate is the final state's, at each energy.

@@ -35,14 +35,15 @@ class Amplitudes:
 
     def __init__(self, molecule: Molecule, weights: np.ndarray) -> None:
         self.positions = molecule.symmetric_positions.astype("f4")
-        self.groups, columns = [], []
+        self.groups, columns, strongest = [], [], np.abs(weights).max(axis=0)
+        used = strongest > 1e-7 * strongest.max()
         for order, monomial, number in product(
-            range(ORDERS), range(len(MONOMIALS)), np.unique(molecule.numbers).tolist()
+            range(weights.shape[1]), range(len(MONOMIALS)), np.unique(molecule.numbers).tolist()
         ):
             atoms, l = np.flatnonzero(molecule.numbers == number), int(DEGREES[monomial])
-            if np.abs(own := weights[:, order, monomial, atoms]).max() > 1e-7 * np.abs(weights).max():
+            if used[order, monomial, atoms].any():
                 self.groups.append((Radial(number, l, order, l not in valence(number)), monomial, atoms))
-                columns.append(own)
+                columns.append(weights[:, order, monomial, atoms])
         self.weights = np.hstack(columns).astype("f4")
 
     def at(self, k: np.ndarray) -> np.ndarray:

@@ -21,8 +21,10 @@ from fasttomo.model.symmetry import Symmetry
 
 # The strength of each correction beside its shell, a little above what DFT orbitals need.
 RESIZING = (1.0, 0.08)
+HELD = (1.0, 0.001)  # where the maps cannot tell a shell's size, it stays the level's
 POLARISATION = 0.03  # and three times that from the third row on, whose d shells are within reach
 MIXING = 0.02  # of σ functions into the π orbital of a bent molecule
+NEON = 10
 NEIGHBOURS = 2.7  # Å: first and second ones, which give an atom its plane
 PLANAR = 0.4  # Å: their rms distance from it, which is 0.3 in C₆₀ and from 0.45 on if the atom is saturated
 
@@ -32,7 +34,7 @@ class AtomicBasis(Sites):
     molecule: Molecule
     grid: Grid
     symmetries: tuple[Symmetry, ...]
-    sizes: int = len(RESIZING)  # radial functions of each shell; one photon energy tells only one
+    sizes: int = len(RESIZING)  # radial functions of each shell that are fitted; one photon energy tells only one
     pi: bool = False  # whether only functions across each atom's plane lead, where no z mirror tells π from σ
     pooling = 1.3
     own_error = 0.024
@@ -55,6 +57,16 @@ class AtomicBasis(Sites):
     def positions(self) -> np.ndarray:
         return self.molecule.symmetric_positions
 
+    @property
+    def on_heavy_atoms(self) -> np.ndarray:
+        """Which functions stand on an atom from the third row on. Those scatter far more than carbon."""
+        return self.molecule.numbers[self.table.sites] > NEON
+
+    @property
+    def heavy_share(self) -> float:
+        numbers = self.molecule.numbers
+        return np.count_nonzero(numbers > NEON) / max(np.count_nonzero(numbers > 1), 1)
+
     def functions(self, sites: np.ndarray) -> Iterator[Functions]:
         numbers = self.molecule.numbers[sites]
         frames, planar = np.tile(np.eye(3), (len(sites), 1, 1)), np.ones(len(sites), bool)
@@ -69,13 +81,13 @@ class AtomicBasis(Sites):
                         width = MIXING if self.pi and flat and not across else 1.0
                         if l not in shells:
                             radials = [
-                                (Radial(number, l, raised=True), POLARISATION * (1 + 2 * (number > 10)))
+                                (Radial(number, l, raised=True), POLARISATION * (1 + 2 * (number > NEON)))
                             ] * (width == 1)
                         else:
                             width *= (
                                 RESIZING[1] if l == 1 and 2 in shells else 1
                             )  # a metal's p shell is empty
-                            sizes = RESIZING[: self.sizes if width == 1 else 1]
+                            sizes = (RESIZING if self.sizes > 1 else HELD)[: 2 if width == 1 else 1]
                             radials = [(Radial(number, l, i), width * size) for i, size in enumerate(sizes)]
                         yield from (Functions(sites[chosen], r, polynomial, w) for r, w in radials)
 

@@ -16,6 +16,10 @@ class Basis(Protocol):
     has_atoms: bool  # whether it stands on the molecule's true atoms
 
     @property
+    def heavy_share(self) -> float:
+        """Of the atoms other than hydrogen, the share that is known to be from the third row on."""
+
+    @property
     def grid(self) -> Grid: ...
 
     @property

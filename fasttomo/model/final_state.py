@@ -15,6 +15,7 @@ STRENGTH = 0.3  # of the lowest terms at 30 eV, in log intensity
 FALL = 0.6  # of a term's strength with each degree
 GRAZING = 0.25  # the cosine of the angle below which electrons skim the molecule
 LEFT = 0.1  # of the amplitudes at 30 eV
+LEFT_BY_HEAVY = 0.2  # besides, at any energy, if all atoms were like the sulphur of bithiophene
 HAZE, HAZE_REACH = 0.05, 0.6  # its share of the intensity around it, and that reach in Å⁻¹: about one lobe
 
 
@@ -27,10 +28,11 @@ def final_state(pixels: Pixels) -> Effect:
     return smooth_factor(pixels.momenta, pixels.energies, (pixels.counts - pixels.background).clip(0))
 
 
-def expected_misfit(pixels: Pixels) -> float:
+def expected_misfit(pixels: Pixels, heavy_share: float) -> float:
     """What a true final state usually leaves of the amplitudes, once the factor and the haze are fitted."""
     brightness = (pixels.counts - pixels.background).clip(0).sum(axis=(1, 2))
-    return float(np.sqrt(np.average((LEFT * relative_size(pixels.energies)) ** 2, weights=brightness)))
+    light = np.average((LEFT * relative_size(pixels.energies)) ** 2, weights=brightness)
+    return float(np.sqrt(light + heavy_share * LEFT_BY_HEAVY**2))
 
 
 def haze(pixels: Pixels) -> Effect:

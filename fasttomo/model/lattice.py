@@ -41,6 +41,7 @@ class Lattice:
     signs: Signs
     own_error = 0.006
     has_atoms = False
+    heavy_share = 0.0
     is_separable = True
     trend_degree = 2
 

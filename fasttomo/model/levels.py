@@ -24,6 +24,9 @@ DEGENERATE = 0.03  # eV by which the flaws of a relaxed geometry split a set
 ALIKE = 0.05  # and the share of their density that those flaws move
 CH_BOND = 1.09  # Å
 MOST_PARTNERS = 5  # of an icosahedron
+# A level that is bound more weakly reaches further. The resizing of the s and p shells in the development
+# molecules' DFT orbitals: its change per eV from the highest occupied level, and its limit.
+SIZE_SLOPE, MOST_RESIZED = -0.016, 0.1
 VOXEL, MARGIN = 0.25, 3.0  # Å: a level's own grid holds the momenta of 600 eV
 MOST_OCCUPIED, MOST_EMPTY = (
     64,
@@ -108,6 +111,9 @@ def valence_spectrum(molecule: Molecule) -> Spectrum:
     ]
     weights = no_weights(molecule, len(solved.energies))
     weights[:, 0] = solved.weights[..., : len(molecule.numbers)] * sizes
+    heights = solved.energies - solved.energies[solved.occupied - 1]
+    resizing = (SIZE_SLOPE * heights).clip(-MOST_RESIZED, MOST_RESIZED)
+    weights[:, 1] = resizing[:, None, None] * weights[:, 0] * (DEGREES < 2)[:, None]
     return solved._replace(weights=weights)
 
 

@@ -37,6 +37,7 @@ class Sheet(Sites):
     pooling = 0.25
     own_error = 0.02
     has_atoms = False
+    heavy_share = 0.0
 
     @property
     def key(self) -> tuple:

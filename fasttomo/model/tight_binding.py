@@ -3,8 +3,8 @@
     H = ⟨μ| T + V_A + V_B |ν⟩ + ½·S·(φ_A + φ_B)      for μ on atom A and ν on atom B
 
 The functions and the potentials V are those of compressed atoms, the diagonal holds the free atoms' energies,
-and φ is the potential of the Mulliken charges, which are made self-consistent. Only hydrogen has a parameter
-of its own. All is in atomic units.
+and φ is the potential of the Mulliken charges, which are made self-consistent. Only hydrogen and oxygen have
+a parameter of their own. All is in atomic units.
 """
 
 from functools import cache
@@ -22,7 +22,9 @@ HARTREE = 27.211386  # eV
 # Wells, in covalent radii. The first gave the least E from DFT on acenes, phenazine and bithiophene.
 COMPRESSED, FREE = 2.6, 12.0
 EXACT_EXCHANGE = 0.2  # B3LYP's share
-LONE_ELECTRON = 0.13  # hydrogen's further error: 0.12 to 0.22 give acenes' σ levels B3LYP's order
+# By element, a further fall. For hydrogen, 0.12 to 0.22 give acenes' σ levels B3LYP's order. For oxygen, 0.03
+# to 0.06 give quinones and anhydrides the least E. Nitrogen, fluorine and sulphur gain nothing from one.
+LOWERED = {1: 0.13, 8: 0.045}
 SCREENED = 0.7  # of a shell's repulsion with itself: gives the hardness of H, C, N and O to 10 %
 MOMENTA = np.linspace(0, 14, 201)
 DISTANCES = np.linspace(0, 12, 241)  # compressed atoms do not overlap further out
@@ -74,11 +76,7 @@ def spectrum_of(numbers: np.ndarray, positions: np.ndarray) -> Spectrum:
 
 def on_site_energy(number: int, l: int) -> float:
     """The free atom's, which an electron's repulsion of itself raises the more, the tighter its shell is."""
-    return (
-        solved_atom(number, FREE).energies[l]
-        - EXACT_EXCHANGE * hardness(number)
-        - LONE_ELECTRON * (number == 1)
-    )
+    return solved_atom(number, FREE).energies[l] - EXACT_EXCHANGE * hardness(number) - LOWERED.get(number, 0)
 
 
 def valence_electrons(number: int) -> int:

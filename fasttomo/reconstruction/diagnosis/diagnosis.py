@@ -48,18 +48,15 @@ def diagnose(found: Found, execution: Execution) -> list[Cause]:
     All are fitted on the same coarse bins of a few maps, so that their evidences compare.
     """
     best, maps = found.best, found.task.cleaned.maps
-    settings = as_fitted(found.task.settings, best.geometry)
-    cleaned = replace(found.task.cleaned, maps=tuple(maps[number] for number in evenly(len(maps))))
-    task = replace(
-        found.task, settings=settings, cleaned=cleaned, dataset=dataset_of(cleaned, settings, True)
-    )
+    task = replace(found.task, settings=as_fitted(found.task.settings, best.geometry))
+    promising = promising_causes(replace(task, dataset=without_bands(task.dataset, best)), best, execution)
+    if not promising:
+        return []
+    cleaned = replace(task.cleaned, maps=tuple(maps[number] for number in evenly(len(maps))))
+    task = replace(task, cleaned=cleaned, dataset=dataset_of(cleaned, task.settings, True))
     start = replace(best.start, geometry=best.geometry)
-    (declared,) = execution.named("declared").spread([partial(fit_start, task.dataset, task.guess, start)])
-
-    promising = promising_causes(
-        replace(task, dataset=without_bands(task.dataset, declared)), declared, execution
-    )
-    fits = execution.named("fits").spread([partial(fit_cause, task, each, start) for each in promising])
+    tasks = [partial(fit_cause, task, each, start) for each in promising]
+    declared, *fits = execution.named("fits").spread([partial(fit_start, task.dataset, task.guess, start), *tasks])
     fitted = (
         replace(cause, fit=fit, distance=distance(found.final, fit))
         for cause, fit in zip(promising, fits, strict=True)
@@ -96,12 +93,17 @@ def imitates_scattering(cause: Cause, declared: FittedOrbital) -> bool:
 
 def promising_causes(task: Task, declared: FittedOrbital, execution: Execution) -> list[Cause]:
     """Each flaw in its best form, if that looks better than the declared sample and close to the best."""
+    residuals = declared.residuals
+    plausible = task.dataset.scattering and declared.start.is_ordinary and residuals.systematic < residuals.allowance
+    if plausible and task.levels and not task.settings.level:
+        task = replace(task, levels=tuple(each for each in task.levels if each.is_pi))
+    look = partial(first_look, declared.start.basis.symmetries if plausible else None)
     smooth = replace(task, dataset=replace(task.dataset, smooth=True))
 
     def best_forms(name: str, causes: Iterable[Cause]) -> list[Cause]:
         causes = list(causes)
         tasks = [
-            partial(first_look, smooth if e.flaw is Flaw.BACKGROUND else task, e.settings) for e in causes
+            partial(look, smooth if e.flaw is Flaw.BACKGROUND else task, e.settings) for e in causes
         ]
         looks = zip(causes, execution.named(name).spread(tasks), strict=True)
         best: dict[Flaw, Cause] = {}
@@ -116,7 +118,7 @@ def promising_causes(task: Task, declared: FittedOrbital, execution: Execution) 
             min([each, *(near for near in finer if near.flaw is each.flaw)], key=misfit_of) for each in coarse
         ]
 
-    looked = first_look(task, task.settings)
+    looked = look(task, task.settings)
     plain = looked[0].misfit if looked else declared.start.misfit
     causes = sharpened(
         "flaws", usual_causes(task.settings, len(declared.basis.symmetries), leans(task)), task.settings
@@ -126,6 +128,9 @@ def promising_causes(task: Task, declared: FittedOrbital, execution: Execution) 
     ]:
         third = sharpened("a further domain", further_domains(pair.settings), pair.settings)
         causes += [each for each in third if misfit_of(each) < misfit_of(pair) / MUCH_BETTER]
+    if __import__("os").environ.get("DV"): print([(e.flaw.name[:4], round(plain/misfit_of(e),2)) for e in causes], plausible)
+    if plausible:
+        causes = [each for each in causes if misfit_of(each) < min(plain, declared.start.misfit) / PROMISING]
     close = min(plain / BETTER, FAR_BEHIND * min(map(misfit_of, causes), default=0))
     return [each for each in causes if each.flaw in SMOOTH or misfit_of(each) < close]
 
@@ -134,7 +139,7 @@ def misfit_of(cause: Cause) -> float:
     return cause.start.misfit if cause.start else np.inf
 
 
-def first_look(task: Task, settings: Settings) -> tuple[Start, ...]:
+def first_look(only, task: Task, settings: Settings) -> tuple[Start, ...]:
     """The best ordinary start; none if it is past a limit, which must not cost the user the result."""
     try:
         task = replace(task, settings=settings, guess=geometry_of(settings))
@@ -142,6 +147,7 @@ def first_look(task: Task, settings: Settings) -> tuple[Start, ...]:
             return best_level_start(task)
         task = replace(task, grid=Grid.around(settings.extent, task.grid.k_max, margin=settings.margin))
         bases = [each for each in families(task)[0].bases if has_given_parity(settings, each)]
+        bases = [each for each in bases if each.symmetries == only] or bases
         return (quickly(task, bases, task.guess),) if bases else ()
     except InputError:
         return ()

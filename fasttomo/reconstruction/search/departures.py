@@ -12,6 +12,7 @@ class Departure(StrEnum):
     DEEP = "deep"  # an inner level, whose s functions imitate a π orbital
     NO_LEVEL = "no level"
     LOST_SYMMETRY = "lost symmetry"  # from the size, once for each halving of the group
+    ASYMMETRY = "asymmetry"  # the same in a fit that allows for scattering, and so cannot gain by it
 
 
 # In margins; see ranking.py. Each is more than its further functions gain by imitating a true final state or
@@ -24,6 +25,7 @@ HANDICAPS: dict[str, float] = {
     Departure.DEEP: 2,
     Departure.NO_LEVEL: 3,
     Departure.LOST_SYMMETRY: 3,
+    Departure.ASYMMETRY: 0.15,
 }
 
 

@@ -59,6 +59,13 @@ class FittedOrbital:
         return self.basis.on_atoms(self.coefficients)
 
     @property
+    def uncorrected(self) -> np.ndarray:
+        """Its coefficients with the shells as they were at the start."""
+        leading, start = self.start.basis.leading, self.start.coefficients
+        scale = self.coefficients[leading] @ start[leading] / (start[leading] @ start[leading] or 1)
+        return np.where(leading, self.coefficients, scale * start)
+
+    @property
     def has_moved(self) -> bool:
         """Whether its geometry is so far from its start's that a rough search would see other maps."""
         moves = np.abs(self.geometry.values - self.start.geometry.values)

@@ -44,6 +44,11 @@ class Found:
         """The orbital that the result holds."""
         return self.freed or self.best
 
+    @property
+    def awaits_scattering(self) -> bool:
+        """Whether the best fit so far calls for a final state that it does not allow for."""
+        return bool(self.fits) and self.final.residuals.shows_scattering and not self.task.dataset.scattering
+
     @cached_property
     def agreeing(self) -> int:
         """The runs that led to the best orbital, or to a start whose fit ended there."""
@@ -67,6 +72,7 @@ class Found:
             return []
         promised, doubt = rough_scores(known)
         leader = min(allowed, key=lambda number: promised[number])
+        doubt *= not self.awaits_scattering  # the leader's rivals wait for that
         lead, usual = promised[leader], known[leader].handicap if self.fits else float("inf")
         close = [
             each
@@ -77,7 +83,7 @@ class Found:
         # The first of each kind comes before the second of any.
         kinds = [each.kind for each in close]
         close = [close[n] for n in sorted(range(len(close)), key=lambda n: kinds[n] in kinds[:n])]
-        cost = max((each.basis.size * each.geometry.orientations for each in close), default=1)
+        cost = max((each.cost for each in close), default=1)
         most = min(max(BUDGET // cost, 2), FINALISTS)
         chosen = [each for each in close if self.allows(each)][:most]
         if not (self.fits or any(each.is_ordinary for each in chosen)):

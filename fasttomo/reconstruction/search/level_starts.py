@@ -42,11 +42,14 @@ class Match(NamedTuple):
 def screen(dataset: Dataset, levels: Sequence[Level], geometries: Sequence[Geometry]) -> tuple[Screened, ...]:
     """Every level in each geometry. Its emitters are the domains, or their two senses if those are free."""
     target = dataset.target(levels[0].molecule.extent, {(1, 1)})
-    amplitudes = Amplitudes(levels[0].molecule, np.concatenate([each.weights for each in levels]))
+    # Each map has its own flux here, so the size of the shells does not show.
+    amplitudes = Amplitudes(levels[0].molecule, np.concatenate([each.weights[:, :1] for each in levels]))
     firsts = np.cumsum([0, *(each.degenerate for each in levels[:-1])])
 
     def in_geometry(geometry: Geometry) -> Screened:
-        intensities = np.add.reduceat(amplitudes.intensities(geometry, target.cells.momenta), firsts)
+        intensities = amplitudes.intensities(geometry, target.cells.momenta)
+        if len(intensities) > len(levels):
+            intensities = np.array([own.sum(axis=0) for own in np.split(intensities, firsts[1:])])
         if not geometry.is_free("lean"):
             intensities = np.einsum("ldwmc,w->ldmc", intensities, geometry.senses.astype("f4"))
         return screened(target, intensities.reshape(len(levels), -1, *target.cells.shape))

@@ -11,15 +11,15 @@ from fasttomo.fitting.screening import screened
 from fasttomo.model.emission import amplitudes_in, intensities, views
 from fasttomo.model.geometry import Geometry
 from fasttomo.reconstruction.inputs.execution import Execution
-from fasttomo.reconstruction.inputs.task import Task, dataset_of
+from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search import sources
 from fasttomo.reconstruction.search.departures import Departure
 from fasttomo.reconstruction.search.fits import fit_start, without_bands
 from fasttomo.reconstruction.search.found import Found
 from fasttomo.reconstruction.search.free_profile import with_free_profile
 from fasttomo.reconstruction.search.paper_starts import papers_search
-from fasttomo.reconstruction.search.ranking import DECISIVE
-from fasttomo.reconstruction.search.starts import FINALISTS, SAME, Start
+from fasttomo.reconstruction.search.scattering import with_scattering
+from fasttomo.reconstruction.search.starts import Start
 
 Source = Callable[[Task, Found, Execution], list[Start]]
 SOURCES: tuple[Source, ...] = (
@@ -46,27 +46,16 @@ def search(task: Task, execution: Execution) -> Found:
         step = execution.named("searching the grid")
         starts, record = papers_search(rough, found.best.start, step)
         found = replace(extended(found, starts, rough, step), record=record)
-    if found.final.residuals.shows_scattering and not task.dataset.scattering:
+    if found.awaits_scattering:
         return with_scattering(found, execution.doing("allowing for scattering"))
     return found
-
-
-def with_scattering(found: Found, execution: Execution) -> Found:
-    """The best fits from the size once more. The final state's factor has no mirrors, so it comes last."""
-    task = replace(found.task, dataset=dataset_of(found.task.cleaned, found.task.settings, scattering=True))
-    close = [found.best]
-    for each, margin in found.margins.items():
-        close += [each] * (margin < DECISIVE and all(each.distance_to(other) > SAME for other in close))
-    starts = [replace(each.start, geometry=each.geometry) for each in close[:FINALISTS]]
-    fits = execution.spread([partial(fit_start, task.dataset, task.guess, each) for each in starts])
-    return replace(found, task=task, fits=fits, freed=None)
 
 
 def extended(found: Found, starts: Sequence[Start], rough: Task, execution: Execution) -> Found:
     """With further starts, from the pixels of the `rough` task, and the fits of the promising ones."""
     if not starts:
         return found
-    task, fitting = found.task, execution.doing("fitting")
+    task = found.task
     starts = [with_tilt_noted(task, each) for each in starts]
     if task.levels:
         starts = [
@@ -75,10 +64,17 @@ def extended(found: Found, starts: Sequence[Start], rough: Task, execution: Exec
         ]
     best = [found.best] if found.fits else []
     incumbent = [judged_anew(rough, each.start, each.geometry, each.coefficients) for each in best]
-    chosen = found.worth_fitting(starts, incumbent)
-    fits = fitting.spread([partial(fit_start, task.dataset, task.guess, each) for each in chosen])
-    more = replace(found, starts=(*found.starts, *starts), fits=(*found.fits, *fits))
-    if not fits or (found.fits and more.best is found.best):
+    if not (found.fits or task.dataset.scattering):  # one fit shows whether the electrons scatter
+        found = with_fits(found, found.worth_fitting(starts, incumbent)[:1], execution.named("first"))
+    found = with_fits(found, found.worth_fitting(starts, incumbent), execution)
+    return replace(found, starts=(*found.starts, *starts))
+
+
+def with_fits(found: Found, starts: Sequence[Start], execution: Execution) -> Found:
+    task = found.task
+    tasks = [partial(fit_start, task.dataset, task.guess, each) for each in starts]
+    more = replace(found, fits=(*found.fits, *execution.doing("fitting").spread(tasks)))
+    if not starts or (found.fits and more.best is found.best):
         return more
     return replace(more, freed=with_free_profile(task, more.best, execution.doing("refining")))
 

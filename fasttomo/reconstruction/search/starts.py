@@ -48,8 +48,13 @@ class Start:
 
     @property
     def is_ordinary(self) -> bool:
-        """A tilt that was left open is no departure of the orbital's."""
-        return not set(self.departures) - {Departure.TILT}
+        """Whether it has no departure that could have taken up much of a flaw of the sample."""
+        return not set(self.departures) - {Departure.TILT, Departure.ASYMMETRY}
+
+    @property
+    def cost(self) -> int:
+        """Of a fit, in functions × orientations."""
+        return self.basis.size * self.geometry.orientations
 
     @property
     def kind(self) -> tuple:

@@ -83,7 +83,7 @@ def other_basin(checks: Checks) -> float:
 
 def is_maybe_a_mixture(checks: Checks) -> bool:
     """From the size, an orbital that lacks a mirror gives the same maps as two symmetric ones."""
-    return Departure.LOST_SYMMETRY in checks.final.start.departures and not checks.settings.molecule
+    return bool({Departure.LOST_SYMMETRY, Departure.ASYMMETRY} & set(checks.final.start.departures))
 
 
 def may_be_two_levels(checks: Checks) -> bool:

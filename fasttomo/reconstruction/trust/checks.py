@@ -79,9 +79,7 @@ def check(found: Found, execution: Execution) -> Checks:
         *(partial(predicted_without, likelihood, final.fit, fold) for fold in folds(likelihood)),
     ]
     orbital, spread, assignment, *predictions = execution.each(call, tasks)
-    whole, shells = signatures(
-        best.basis, best.coefficients * [np.ones(best.basis.size), best.start.basis.leading]
-    )
+    whole, shells = signatures(best.basis, np.array([best.coefficients, best.uncorrected]))
     effects, values, seen = (
         likelihood.model.effects,
         final.fit.parameters.effects,
