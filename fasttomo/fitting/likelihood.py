@@ -45,13 +45,9 @@ class Likelihood:
         near = copy(self)
         near.model = replace(self.model, source=self.model.source.around(at.coefficients, at.geometry))
         if self.robust:
-            predicted = near.model.predict(at)
-            mean = np.maximum(self.raised(predicted.counts), self.pedestal)
-            excess, signal = (
-                self.image(each / np.sqrt(mean))
-                for each in (self.observed - mean, predicted.signal.ravel()[self.seen])
-            )
-            near.weights = self.kept * band_weights(excess, signal, self.pixels).ravel()[self.seen]
+            mean = np.maximum(self.raised(near.model.predict(at).counts), self.pedestal)
+            excess = self.image((self.observed - mean) / np.sqrt(mean))
+            near.weights = self.kept * band_weights(excess, self.pixels).ravel()[self.seen]
         return near
 
     def raised(self, expected: np.ndarray) -> np.ndarray:

@@ -14,30 +14,36 @@ SURROUNDINGS = 0.9  # Å⁻¹: the side of the square from which a band stands o
 PASSES = 5  # bands raise the surroundings that they are to stand out from, until they are left out of them
 FLANK = 0.08  # Å⁻¹
 CUTOFF = 2.5  # standard deviations at which a pixel's weight has fallen to a half
-BRIGHT = 0.5  # of a map's peak
+LOPSIDED = 3  # times the squares of the errors below the model: 2 would give the variance of symmetric ones
 DISCOUNTED = 0.5  # the weight below which a pixel is reported as such
 
 
-def band_weights(excess: np.ndarray, signal: np.ndarray, pixels: Pixels) -> np.ndarray:
-    """From 0 to 1, for the residuals and the model's signal [map, kx, ky], both over the noise."""
-    window = (1, *(max(3, round(SURROUNDINGS / spacing(k)) | 1) for k in (pixels.kx, pixels.ky)))
-    weights, bright = (
-        pixels.seen.astype(float),
-        signal > BRIGHT * signal.max(axis=(1, 2), keepdims=True).clip(0),
-    )
+def band_weights(excess: np.ndarray, pixels: Pixels) -> np.ndarray:
+    """From 0 to 1, for the residuals [map, kx, ky] over the noise."""
+    across, along = (window_of(k) for k in (pixels.kx, pixels.ky))
+
+    def around(images: np.ndarray) -> np.ndarray:
+        return across @ images @ along
+
+    weights = seen = pixels.seen.astype("f4")
+    excess = (excess / (np.abs(excess).max() or 1)).astype("f4")
     for _ in range(PASSES):
-        total, count = (
-            ndimage.uniform_filter(a, window, mode="constant") for a in (weights * excess, weights)
-        )
-        standing = (excess - total / count.clip(1e-6)) * pixels.seen
-        # Where the model fits the lobes badly, a lobe's top must not pass for a band.
-        scatter = np.hypot(
-            typical(standing[standing < 0]) or 1, typical(standing[bright] / signal[bright]) * signal
-        )
-        weights = pixels.seen / (1 + np.square(np.square(standing.clip(0) / (CUTOFF * scatter))))
+        count = around(weights) + np.float32(1e-3)
+        standing = (excess - around(weights * excess) / count) * seen
+        # An error of the model goes both ways, so the pixels that fall short nearby show its size.
+        short = np.minimum(standing, 0)
+        variance = np.maximum(LOPSIDED * around(np.square(short)) / count, typical(short[short < 0]) ** 2 + 1e-12)
+        weights = seen / (1 + np.square(np.square(standing - short) / (CUTOFF**2 * variance)))
     # A band's flanks are too faint to stand out pixel by pixel, but would pull the fit together.
     flanks = (1, *(2 * round(FLANK / spacing(k)) + 1 for k in (pixels.kx, pixels.ky)))
-    return weights * (1 - ndimage.maximum_filter(pixels.seen * (1 - weights) ** 8, flanks))
+    lost = np.square(np.square(np.square((seen - weights).astype(float))))
+    return weights * (1 - ndimage.maximum_filter(lost, flanks))
+
+
+def window_of(k: np.ndarray) -> np.ndarray:
+    """The matrix that sums over each pixel's surroundings along this axis."""
+    index = np.arange(len(k))
+    return (np.abs(index[:, None] - index) <= max(1, round(SURROUNDINGS / spacing(k)) // 2)).astype("f4")
 
 
 def typical(values: np.ndarray) -> float:

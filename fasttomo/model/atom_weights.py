@@ -7,6 +7,7 @@ It is the form in which levels are kept, and in which orbitals pass from one bas
 
 from functools import cache
 from itertools import product
+from operator import mul
 
 import numpy as np
 
@@ -91,14 +92,14 @@ def symmetry_adapted(molecule: Molecule, partners: np.ndarray) -> np.ndarray:
 
 def symmetries_of(molecule: Molecule, partners: np.ndarray, flips: tuple[Flip, ...]) -> tuple[Symmetry, ...]:
     """Of each partner, under those of the `flips` that turn all of them into ± themselves."""
-    norms = overlaps(partners, partners).diagonal()
-    likeness = {
-        flip: overlaps(partners, flipped(molecule, partners, flip)).diagonal() / norms for flip in flips
-    }
+    images = np.array([partners, *(flipped(molecule, partners, flip) for flip in flips)])
+    norms, *products = np.einsum("fpoma,poma,m->fp", images, partners, traceless_squares())
+    likeness = dict(zip(flips, products / norms, strict=True))
+    purity = dict(zip(flips, np.abs(products / norms).min(axis=1).tolist(), strict=True))
     group: set[Flip] = set()
-    for flip in sorted(flips, key=lambda flip: -np.abs(likeness[flip]).min()):
-        larger = group | {flip, *(tuple(np.multiply(flip, other).tolist()) for other in group)}
-        group = larger if all(np.abs(likeness[each]).min() > PURE for each in larger) else group
+    for flip in sorted(flips, key=lambda flip: -purity[flip]):
+        larger = group | {flip, *(tuple(map(mul, flip, other)) for other in group)}
+        group = larger if all(purity[each] > PURE for each in larger) else group
     kept = tuple(flip for flip in flips if flip in group or min(flip) > 0)
     characters = np.sign([likeness[flip] for flip in kept]).astype(int).T.tolist()
     return tuple(Symmetry(kept, tuple(each)) for each in characters)

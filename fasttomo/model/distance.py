@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fasttomo.engines.sets import Signs
 from fasttomo.model.basis import Basis
 from fasttomo.model.grid import Grid, radius
 from fasttomo.solver.similarity import align
@@ -12,19 +13,22 @@ from fasttomo.solver.similarity import align
 class Signature:
     """FT ψ of each partner inside the highest shell, sampled just finely enough to compare. Orthonormal."""
 
-    def __init__(self, spectra: np.ndarray, ks: list[np.ndarray], pinned: tuple[bool, ...]) -> None:
-        self.ks, self.pinned = ks, pinned
+    def __init__(self, spectra: np.ndarray, ks: list[np.ndarray], pinned: tuple[bool, ...], signs: Signs) -> None:
+        self.ks, self.pinned, self.signs = ks, pinned, signs
         powers = np.array([np.vdot(each, each).real for each in spectra])
         self.shares = powers / (powers.sum() or 1)
         self.spectra = orthonormal(spectra)[0]
 
     def partner(self, number: int) -> "Signature":
-        return Signature(self.spectra[number, None], self.ks, self.pinned)
+        return Signature(self.spectra[number, None], self.ks, self.pinned, self.signs)
 
     def distance_to(self, other: "Signature") -> float:
-        if len(self.spectra) > 1 or len(other.spectra) > 1 or all(self.pinned + other.pinned):
+        """A long orbital that is shifted by half a lobe resembles one of the opposite parity."""
+        alike = [*np.equal(self.signs[:2], other.signs[:2]), True]
+        held = np.all([self.pinned, other.pinned, alike], axis=0)
+        if len(self.spectra) > 1 or len(other.spectra) > 1 or held.all():
             return distance_between(self.spectra, other.spectra)
-        free = [None if a and b else k for k, a, b in zip(self.ks, self.pinned, other.pinned, strict=True)]
+        free = [None if fixed else k for k, fixed in zip(self.ks, held, strict=True)]
         return math.sqrt(max(0.0, 1 - align(self.spectra[0], other.spectra[0], free).overlap) / 2)
 
 
@@ -43,8 +47,9 @@ def signatures(basis: Basis, coefficients: np.ndarray, grid: Grid | None = None)
     grid = grid or basis.grid
     ks = grid.coarse_momenta
     spectra = basis.transform(np.atleast_2d(coefficients), ks) * (radius(ks) <= grid.k_max)
-    pinned = (True,) * 3 if basis.has_atoms else basis.symmetries[0].pinned
-    return [Signature(each, ks, pinned) for each in spectra]
+    symmetry = basis.symmetries[0]
+    pinned, signs = ((True,) * 3, (0,) * 3) if basis.has_atoms else (symmetry.pinned, symmetry.signs)
+    return [Signature(each, ks, pinned, signs) for each in spectra]
 
 
 def orthonormal(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

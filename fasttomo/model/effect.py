@@ -42,7 +42,7 @@ class Effects:
     def __init__(self, effects: Sequence[Effect]) -> None:
         self.parts = tuple(sorted(effects, key=lambda effect: not effect.multiplies))
         count = len(self.parts[0].patterns)
-        self.patterns = np.concatenate([each.patterns for each in self.parts], axis=1)
+        self.patterns = np.concatenate([each.patterns for each in self.parts], axis=1, dtype="f4")
         self.patterns = self.patterns.reshape(*self.patterns.shape[:2], -1)  # [map, pattern, pixel]
         self.factors = sum(each.patterns.shape[1] for each in self.parts if each.multiplies)
         maps = np.concatenate([np.repeat(range(count), each.patterns.shape[1]) for each in self.parts])
@@ -60,13 +60,13 @@ class Effects:
 
     def images(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The exponent and the addend, each [map, 1, pixel]."""
-        strengths, n = (self.mixing @ values).reshape(len(self.patterns), 1, -1), self.factors
+        strengths, n = (self.mixing @ values).reshape(len(self.patterns), 1, -1).astype("f4"), self.factors
         return strengths[..., :n] @ self.patterns[:, :n], strengths[..., n:] @ self.patterns[:, n:]
 
     def pull(self, on_exponent: np.ndarray, on_addend: np.ndarray) -> np.ndarray:
         """The adjoint of `images`."""
-        groups = zip(np.split(self.patterns, [self.factors], axis=1), (on_exponent, on_addend), strict=True)
-        sums = [patterns @ slope.reshape(len(slope), -1, 1) for patterns, slope in groups]
+        groups = (self.patterns[:, : self.factors], on_exponent), (self.patterns[:, self.factors :], on_addend)
+        sums = [patterns @ slope.reshape(len(slope), -1, 1).astype("f4") for patterns, slope in groups]
         return self.unmixing @ np.concatenate(sums, axis=1).ravel()
 
     def image(self, name: str, values: np.ndarray) -> np.ndarray:

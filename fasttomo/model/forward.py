@@ -100,11 +100,14 @@ class Forward:
         """Jᵀ·diag(weight)·J for the Jacobian J of the counts, with the blur left out of the emission's."""
         effects, root = self.effects, np.sqrt(weight * self.source.sampling)
         signal, by_blur, flat_root = (
-            image.reshape(len(image), 1, -1)
-            for image in (predicted.signal, predicted.gain * self.blur.rate(predicted.blurred), root)
+            image.reshape(len(image), 1, -1).astype("f4")
+            for image in (root * predicted.signal, root * predicted.gain * self.blur.rate(predicted.blurred), root)
         )
-        columns = np.concatenate([effects.patterns, by_blur], axis=1) * flat_root
-        columns[:, : effects.factors] *= signal
+        (count, size, points), n = effects.patterns.shape, effects.factors
+        columns = np.empty((count, size + 1, points), "f4")
+        np.multiply(effects.patterns[:, :n], signal, out=columns[:, :n])
+        np.multiply(effects.patterns[:, n:], flat_root, out=columns[:, n:-1])
+        columns[:, -1:] = by_blur
         among_source, across = self.source.information(predicted.amplitudes, predicted.gain * root, columns)
 
         # From the patterns of each map to the values that drive them. One blur serves all maps.
@@ -112,8 +115,8 @@ class Forward:
             mixed = effects.unmixing @ rows[:, :-1].reshape(-1, rows.shape[-1])
             return np.vstack([mixed, rows[:, -1].sum(axis=0)])
 
-        count, size = effects.patterns.shape[:2]
         strengths = np.zeros((count, size + 1, effects.size + 1))
         strengths[:, :-1, :-1], strengths[:, -1, -1] = effects.mixing.toarray().reshape(count, size, -1), 1
         among, across = to_values(columns @ columns.swapaxes(1, 2) @ strengths), to_values(across)
+        among.flat[:: len(among) + 1] *= 1 + 3e-6  # it is summed in single precision
         return np.block([[among_source, across.T], [across, among]])

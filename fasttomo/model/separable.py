@@ -49,14 +49,17 @@ class SeparableEmission:
         among = self.gram((slope * slope.conj()).real)
         if np.iscomplexobj(slope):
             among = (among + self.gram(slope.conj() ** 2, conjugate=False)) / 2
+        layers = (self.z.conj() * slope).swapaxes(0, 1)
         across = [
-            self.to_sources(np.swapaxes(self.z.conj() * (column.reshape(slope.shape) * slope), 0, 1))
-            for column in columns.swapaxes(0, 1)
+            self.to_sources(own.reshape(-1, 1, *slope.shape[1:]) * each)
+            for own, each in zip(columns, layers, strict=True)
         ]
-        return among, np.stack(across, axis=1)
+        return among, np.array(across)
 
     def to_sources(self, layers: np.ndarray) -> np.ndarray:
-        return (self.x.conj().T @ layers @ self.y.conj()).real.reshape(*layers.shape[:-3], -1)
+        """Of `layers[..., l, kx, ky]`."""
+        half = (layers.reshape(-1, len(self.y)) @ self.y.conj()).reshape(*layers.shape[:-1], -1)
+        return (self.x.conj().T @ half).real.reshape(*layers.shape[:-3], -1)
 
     def gram(self, weights: np.ndarray, conjugate: bool = True) -> np.ndarray:
         """Re Aᴴ·diag(weights)·A, or with Aᵀ in place of Aᴴ."""

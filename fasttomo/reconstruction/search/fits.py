@@ -141,7 +141,7 @@ def settled(
     for number in range(MOST_ROUNDS):
         before = fit.residuals.dispersion
         likelihood, fit = refine(likelihood, fit, 1, steps)
-        if number > 1 and abs(fit.residuals.dispersion / before - 1) < SETTLED:
+        if number > 1 and abs(fit.residuals.dispersion / before - 1) < SETTLED + fit.residuals.systematic / 2:
             break
     source = likelihood.model.source
     fitted = FittedOrbital(source.basis, source.guess, fit, fit.residuals, start, dataset.steady)

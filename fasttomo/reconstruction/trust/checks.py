@@ -121,6 +121,7 @@ def rivals_in(found: Found) -> dict[FittedOrbital, float]:
         handicap = other.start.handicap - best.start.handicap
         # A final state favours σ and free orbitals by up to a margin, and an admixture by less.
         handicap -= 0.5 if Departure.ADMIXTURE in other.start.departures else 1
+        handicap *= other.residuals.deviances.sum() < best.residuals.deviances.sum()
         close = margin < max(reach, handicap) if found.allows(other.start) else margin < -1
         if close and other is not best and (distance := best.distance_to(other)) > RECOGNISABLE:
             rivals[other] = distance
