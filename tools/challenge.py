@@ -23,6 +23,7 @@ from tools import runs, samples, scattering
 DEVELOPMENT = dict.fromkeys(
     ("naphthalene", "tetracene", "pyrene", "phenazine", "bithiophene", "benzoquinone"), True
 )
+DEVELOPMENT |= dict.fromkeys(("phenanthrene", "benzothiadiazole", "phthalic anhydride"), True)
 DEVELOPMENT |= dict.fromkeys(("pentacene", "perylene", "terphenyl"), False)
 REPORTING = dict.fromkeys(("anthracene", "NTCDA", "TCNQ", "quinoxaline", "thienothiophene"), True)
 REPORTING |= dict.fromkeys(("triphenylene", "bent tetracene", "magnesium phthalocyanine"), False)

@@ -32,7 +32,9 @@ def band_weights(excess: np.ndarray, pixels: Pixels) -> np.ndarray:
         standing = (excess - around(weights * excess) / count) * seen
         # An error of the model goes both ways, so the pixels that fall short nearby show its size.
         short = np.minimum(standing, 0)
-        variance = np.maximum(LOPSIDED * around(np.square(short)) / count, typical(short[short < 0]) ** 2 + 1e-12)
+        variance = np.maximum(
+            LOPSIDED * around(np.square(short)) / count, typical(short[short < 0]) ** 2 + 1e-12
+        )
         weights = seen / (1 + np.square(np.square(standing - short) / (CUTOFF**2 * variance)))
     # A band's flanks are too faint to stand out pixel by pixel, but would pull the fit together.
     flanks = (1, *(2 * round(FLANK / spacing(k)) + 1 for k in (pixels.kx, pixels.ky)))

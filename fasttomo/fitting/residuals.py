@@ -115,7 +115,11 @@ def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.nd
     detectable = float(np.sqrt(SIGNIFICANCE * scatter / powers.sum()))
     # A background makes the same error of the amplitudes a smaller one of the counts.
     lit = signal.ravel()[likelihood.seen].clip(0)
-    allowance = TOLERATED * expected_misfit(pixels, likelihood.model.source.basis.heavy_share) * float(np.sqrt(np.sum(lit**2 / mean) / (lit.sum() or 1)))
+    allowance = (
+        TOLERATED
+        * expected_misfit(pixels, likelihood.model.source.basis.heavy_share)
+        * float(np.sqrt(np.sum(lit**2 / mean) / (lit.sum() or 1)))
+    )
     share, scattered = 0.0, np.zeros(len(powers))
     if likelihood.scattering:
         # What exceeds the errors of the basis and of this estimate is the final state's, at each energy.

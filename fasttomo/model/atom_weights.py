@@ -84,6 +84,8 @@ def flipped(molecule: Molecule, weights: np.ndarray, flip: Flip) -> np.ndarray:
 
 def symmetry_adapted(molecule: Molecule, partners: np.ndarray) -> np.ndarray:
     """The mixtures of degenerate orbitals that each flip turns into ± themselves, as far as there are any."""
+    if len(partners) == 1:
+        return partners
     # No two sets of characters give the same sum with these factors.
     mixed = sum(2.0**n * flipped(molecule, partners, flip) for n, flip in enumerate(molecule.flips))
     matrix = overlaps(partners, np.asarray(mixed))

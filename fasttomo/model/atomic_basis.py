@@ -34,7 +34,9 @@ class AtomicBasis(Sites):
     molecule: Molecule
     grid: Grid
     symmetries: tuple[Symmetry, ...]
-    sizes: int = len(RESIZING)  # radial functions of each shell that are fitted; one photon energy tells only one
+    sizes: int = len(
+        RESIZING
+    )  # radial functions of each shell that are fitted; one photon energy tells only one
     pi: bool = False  # whether only functions across each atom's plane lead, where no z mirror tells π from σ
     pooling = 1.3
     own_error = 0.024

@@ -13,7 +13,9 @@ from fasttomo.solver.similarity import align
 class Signature:
     """FT ψ of each partner inside the highest shell, sampled just finely enough to compare. Orthonormal."""
 
-    def __init__(self, spectra: np.ndarray, ks: list[np.ndarray], pinned: tuple[bool, ...], signs: Signs) -> None:
+    def __init__(
+        self, spectra: np.ndarray, ks: list[np.ndarray], pinned: tuple[bool, ...], signs: Signs
+    ) -> None:
         self.ks, self.pinned, self.signs = ks, pinned, signs
         powers = np.array([np.vdot(each, each).real for each in spectra])
         self.shares = powers / (powers.sum() or 1)

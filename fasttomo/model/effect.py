@@ -65,7 +65,10 @@ class Effects:
 
     def pull(self, on_exponent: np.ndarray, on_addend: np.ndarray) -> np.ndarray:
         """The adjoint of `images`."""
-        groups = (self.patterns[:, : self.factors], on_exponent), (self.patterns[:, self.factors :], on_addend)
+        groups = (
+            (self.patterns[:, : self.factors], on_exponent),
+            (self.patterns[:, self.factors :], on_addend),
+        )
         sums = [patterns @ slope.reshape(len(slope), -1, 1).astype("f4") for patterns, slope in groups]
         return self.unmixing @ np.concatenate(sums, axis=1).ravel()
 

@@ -101,7 +101,11 @@ class Forward:
         effects, root = self.effects, np.sqrt(weight * self.source.sampling)
         signal, by_blur, flat_root = (
             image.reshape(len(image), 1, -1).astype("f4")
-            for image in (root * predicted.signal, root * predicted.gain * self.blur.rate(predicted.blurred), root)
+            for image in (
+                root * predicted.signal,
+                root * predicted.gain * self.blur.rate(predicted.blurred),
+                root,
+            )
         )
         (count, size, points), n = effects.patterns.shape, effects.factors
         columns = np.empty((count, size + 1, points), "f4")

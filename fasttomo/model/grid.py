@@ -92,8 +92,11 @@ class Grid:
 
 def to_voxels(spectrum: np.ndarray, grid: Grid) -> np.ndarray:
     """The real orbital on the grid, from its transform at the grid's momenta."""
-    x, y, z = (np.exp(1j * k * r[0]) for k, r in zip(grid.momenta, grid.positions, strict=True))
-    return ifftn(ifftshift(spectrum * (x[:, None] * y)[..., None] * z), overwrite_x=True).real
+    x, y, z = (ifftshift(np.exp(1j * k * r[0])) for k, r in zip(grid.momenta, grid.positions, strict=True))
+    shifted = ifftshift(spectrum.astype(complex, copy=False))
+    shifted *= (x[:, None] * y)[..., None]
+    shifted *= z
+    return ifftn(shifted, overwrite_x=True).real
 
 
 def overhang(values: np.ndarray, grid: Grid) -> float:

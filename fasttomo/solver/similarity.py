@@ -80,7 +80,9 @@ def best_shift(
     for _ in range(6):
         overlaps = cross
         for k, shift in zip(ks, shifts, strict=True):
-            overlaps = np.tensordot(overlaps, np.exp(-1j * np.outer(k, shift)), (0, 0))
+            overlaps = overlaps.reshape(len(k), -1).T
+            overlaps = overlaps @ np.exp(-1j * k[:, None] * shift) if len(k) > 1 else overlaps
+        overlaps = overlaps.reshape([len(shift) for shift in shifts])
         peak = np.unravel_index(np.abs(part(overlaps)).argmax(), overlaps.shape)
         best = tuple(float(shift[i]) for shift, i in zip(shifts, peak, strict=True))
         shifts = [

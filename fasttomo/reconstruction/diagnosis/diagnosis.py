@@ -12,6 +12,7 @@ from fasttomo.measurement.cells import evenly
 from fasttomo.model.distance import signatures
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid
+from fasttomo.model.symmetry import Symmetry
 from fasttomo.reconstruction.diagnosis.causes import (
     SMOOTH,
     Cause,
@@ -45,7 +46,7 @@ FAR_BEHIND = PROMISING**3  # the best of the flaws
 def diagnose(found: Found, execution: Execution) -> list[Cause]:
     """The causes that beat the declared sample in one ranking: the best, and one more that is as good.
 
-    All are fitted on the same coarse bins of a few maps, so that their evidences compare.
+    Those that look promising are fitted on the same coarse bins of a few maps, so that their evidences compare.
     """
     best, maps = found.best, found.task.cleaned.maps
     task = replace(found.task, settings=as_fitted(found.task.settings, best.geometry))
@@ -56,7 +57,9 @@ def diagnose(found: Found, execution: Execution) -> list[Cause]:
     task = replace(task, cleaned=cleaned, dataset=dataset_of(cleaned, task.settings, True))
     start = replace(best.start, geometry=best.geometry)
     tasks = [partial(fit_cause, task, each, start) for each in promising]
-    declared, *fits = execution.named("fits").spread([partial(fit_start, task.dataset, task.guess, start), *tasks])
+    declared, *fits = execution.named("fits").spread(
+        [partial(fit_start, task.dataset, task.guess, start), *tasks]
+    )
     fitted = (
         replace(cause, fit=fit, distance=distance(found.final, fit))
         for cause, fit in zip(promising, fits, strict=True)
@@ -86,25 +89,24 @@ def imitates_scattering(cause: Cause, declared: FittedOrbital) -> bool:
     if cause.flaw in (*SMOOTH, Flaw.PARTNER) and before.systematic < before.allowance / TOLERATED:
         explains = explains and cause.distance > SAME / 2
     # Whatever an unusual orbital has taken up may be the flaw's too.
-    ordinary = declared.start.is_ordinary or cause.flaw in SMOOTH
-    plausible = ordinary and before.systematic < before.allowance and cause.flaw is not Flaw.FINAL_STATE
-    return plausible and not explains
+    plausible = declared.may_scatter or (cause.flaw in SMOOTH and before.systematic < before.allowance)
+    return plausible and cause.flaw is not Flaw.FINAL_STATE and not explains
 
 
 def promising_causes(task: Task, declared: FittedOrbital, execution: Execution) -> list[Cause]:
-    """Each flaw in its best form, if that looks better than the declared sample and close to the best."""
-    residuals = declared.residuals
-    plausible = task.dataset.scattering and declared.start.is_ordinary and residuals.systematic < residuals.allowance
-    if plausible and task.levels and not task.settings.level:
-        task = replace(task, levels=tuple(each for each in task.levels if each.is_pi))
-    look = partial(first_look, declared.start.basis.symmetries if plausible else None)
+    """Each flaw in its best form, if that looks better than the declared sample and close to the best.
+
+    Beside a misfit that may be a final state's, a flaw must do much. That shows with the orbital's own kind.
+    """
+    scatters = task.dataset.scattering and declared.may_scatter
+    if scatters and not task.settings.level:
+        task = replace(task, levels=tuple(each for each in task.levels if each.is_pi) or task.levels)
+    look = partial(first_look, symmetries=declared.basis.symmetries if scatters else ())
     smooth = replace(task, dataset=replace(task.dataset, smooth=True))
 
     def best_forms(name: str, causes: Iterable[Cause]) -> list[Cause]:
         causes = list(causes)
-        tasks = [
-            partial(look, smooth if e.flaw is Flaw.BACKGROUND else task, e.settings) for e in causes
-        ]
+        tasks = [partial(look, smooth if e.flaw is Flaw.BACKGROUND else task, e.settings) for e in causes]
         looks = zip(causes, execution.named(name).spread(tasks), strict=True)
         best: dict[Flaw, Cause] = {}
         for cause in sorted((replace(cause, start=own[0]) for cause, own in looks if own), key=misfit_of):
@@ -128,8 +130,7 @@ def promising_causes(task: Task, declared: FittedOrbital, execution: Execution) 
     ]:
         third = sharpened("a further domain", further_domains(pair.settings), pair.settings)
         causes += [each for each in third if misfit_of(each) < misfit_of(pair) / MUCH_BETTER]
-    if __import__("os").environ.get("DV"): print([(e.flaw.name[:4], round(plain/misfit_of(e),2)) for e in causes], plausible)
-    if plausible:
+    if scatters:
         causes = [each for each in causes if misfit_of(each) < min(plain, declared.start.misfit) / PROMISING]
     close = min(plain / BETTER, FAR_BEHIND * min(map(misfit_of, causes), default=0))
     return [each for each in causes if each.flaw in SMOOTH or misfit_of(each) < close]
@@ -139,15 +140,18 @@ def misfit_of(cause: Cause) -> float:
     return cause.start.misfit if cause.start else np.inf
 
 
-def first_look(only, task: Task, settings: Settings) -> tuple[Start, ...]:
-    """The best ordinary start; none if it is past a limit, which must not cost the user the result."""
+def first_look(task: Task, settings: Settings, symmetries: tuple[Symmetry, ...]) -> tuple[Start, ...]:
+    """The best ordinary start, from the size with these symmetries if it can have them.
+
+    There is none if it is past a limit, which must not cost the user the result.
+    """
     try:
         task = replace(task, settings=settings, guess=geometry_of(settings))
         if task.levels:
             return best_level_start(task)
         task = replace(task, grid=Grid.around(settings.extent, task.grid.k_max, margin=settings.margin))
         bases = [each for each in families(task)[0].bases if has_given_parity(settings, each)]
-        bases = [each for each in bases if each.symmetries == only] or bases
+        bases = [each for each in bases if each.symmetries == symmetries] or bases
         return (quickly(task, bases, task.guess),) if bases else ()
     except InputError:
         return ()

@@ -18,6 +18,7 @@ from fasttomo.model.forward import Parameters
 from fasttomo.model.geometry import INSTRUMENT, Geometry
 from fasttomo.model.levels import Level, valence_spectrum
 from fasttomo.reconstruction.inputs.dataset import Dataset
+from fasttomo.reconstruction.search.bases import MAX_FUNCTIONS, too_large
 from fasttomo.reconstruction.search.starts import Start
 from fasttomo.reconstruction.search.trend import with_flux_trend
 from fasttomo.solver.problem import parity_names
@@ -66,6 +67,11 @@ class FittedOrbital:
         return np.where(leading, self.coefficients, scale * start)
 
     @property
+    def may_scatter(self) -> bool:
+        """Whether it is an ordinary orbital, whose misfit a true final state could leave."""
+        return self.start.is_ordinary and self.residuals.systematic < self.residuals.allowance
+
+    @property
     def has_moved(self) -> bool:
         """Whether its geometry is so far from its start's that a rough search would see other maps."""
         moves = np.abs(self.geometry.values - self.start.geometry.values)
@@ -84,6 +90,8 @@ class FittedOrbital:
 
 def fit_start(dataset: Dataset, declared: Geometry, start: Start) -> FittedOrbital:
     """The prior lies around the start's orientation, and around what was `declared` of all else."""
+    if start.basis.has_atoms and start.basis.size > MAX_FUNCTIONS:
+        raise too_large()
     kept = ("log_shares", "inner_potential", "refracted_light", *INSTRUMENT)
     guess = replace(start.geometry, **{name: getattr(declared, name) for name in kept})
     likelihood = dataset.likelihood(start.basis, guess)
@@ -141,7 +149,8 @@ def settled(
     for number in range(MOST_ROUNDS):
         before = fit.residuals.dispersion
         likelihood, fit = refine(likelihood, fit, 1, steps)
-        if number > 1 and abs(fit.residuals.dispersion / before - 1) < SETTLED + fit.residuals.systematic / 2:
+        tolerance = SETTLED + fit.residuals.systematic / 2  # a rough model is not worth polishing
+        if number > 1 and abs(fit.residuals.dispersion / before - 1) < tolerance:
             break
     source = likelihood.model.source
     fitted = FittedOrbital(source.basis, source.guess, fit, fit.residuals, start, dataset.steady)

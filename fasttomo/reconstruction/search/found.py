@@ -72,7 +72,9 @@ class Found:
             return []
         promised, doubt = rough_scores(known)
         leader = min(allowed, key=lambda number: promised[number])
-        doubt *= not self.awaits_scattering  # the leader's rivals wait for that
+        if self.fits and self.final.residuals.shows_scattering:
+            # No fit removes that misfit, so it gains little on its start. From the size, rivals wait.
+            doubt = 0 if self.awaits_scattering else 1
         lead, usual = promised[leader], known[leader].handicap if self.fits else float("inf")
         close = [
             each

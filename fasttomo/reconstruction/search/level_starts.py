@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 from typing import NamedTuple
 
@@ -12,15 +12,15 @@ from fasttomo.fitting.screening import Screened, screened
 from fasttomo.model.atom_weights import Amplitudes, overlaps, symmetries_of
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.levels import Level
+from fasttomo.model.molecule import Flip
+from fasttomo.model.symmetry import Symmetry
 from fasttomo.reconstruction.inputs.dataset import Dataset
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.task import AXES_WIDTHS, Task
 from fasttomo.reconstruction.search.bases import (
-    MAX_FUNCTIONS,
     atomic_basis,
     has_given_parity,
     kept_flips,
-    too_large,
 )
 from fasttomo.reconstruction.search.departures import Departure
 from fasttomo.reconstruction.search.starts import FINALISTS, Start
@@ -172,9 +172,11 @@ def admixed_starts(
 
 def start_of(task: Task, match: Match, departures: tuple[Departure, ...] = ()) -> Start:
     level, noise = match.level, task.dataset.target(match.level.molecule.extent, {(1, 1)}).noise
-    symmetries = symmetries_of(level.molecule, level.weights, kept_flips(task.settings))
-    if (basis := atomic_basis(task, symmetries, level.is_pi)).size > MAX_FUNCTIONS:
-        raise too_large()
+    basis = atomic_basis(task, kept_symmetries(level, kept_flips(task.settings)), level.is_pi)
     departures += (Departure.SIGMA,) * (not level.is_pi) + (Departure.DEEP,) * ((level.energy or 0) < -DEEP)
-    coefficients = match.scale * basis.of(level.weights)
-    return Start(basis, match.geometry, coefficients, match.misfit, noise, departures, level)
+    return Start(basis, match.geometry, match.scale, match.misfit, noise, departures, level)
+
+
+@lru_cache(128)
+def kept_symmetries(level: Level, flips: tuple[Flip, ...]) -> tuple[Symmetry, ...]:
+    return symmetries_of(level.molecule, level.weights, flips)

@@ -37,7 +37,11 @@ def less_symmetric(found: Found) -> list[Start]:
     best: dict[tuple, Start] = {}
     for place, each in enumerate(sorted(filter(found.allows, found.starts), key=lambda each: each.misfit)):
         (symmetry, *_), affordable = each.basis.symmetries, each.cost <= BUDGET / FINALISTS
-        if Departure.LOST_SYMMETRY in each.departures and affordable and (any(symmetry.signs[:2]) or not place):
+        if (
+            Departure.LOST_SYMMETRY in each.departures
+            and affordable
+            and (any(symmetry.signs[:2]) or not place)
+        ):
             best.setdefault(symmetry.flips, each)
     return list(best.values())
 

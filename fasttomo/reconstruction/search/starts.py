@@ -10,6 +10,7 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.fitting.basins import BRIEF, THOROUGH, Outcome
+from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.distance import Signature, signatures
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.levels import Level
@@ -29,13 +30,21 @@ ROUGH = 0.05  # the misfit beyond noise that coarse cells and rigid shells leave
 class Start:
     basis: SiteBasis
     geometry: Geometry
-    coefficients: np.ndarray
+    orbital: np.ndarray | float  # its coefficients, or the factor on its level
     misfit: float  # on the coarse cells
     noise: float  # the part of it that counting alone would leave
     departures: tuple[str, ...] = ()
     level: Level | None = None  # around which its prior lies; None for a random start
     votes: int = 1  # runs that led here
     runs: int = 1  # all runs of its search, counted at the first of its starts
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        """Most levels are never fitted, so their bases' tables are not built before this is asked for."""
+        if isinstance(self.orbital, np.ndarray):
+            return self.orbital
+        assert self.level and isinstance(self.basis, AtomicBasis)
+        return self.orbital * self.basis.of(self.level.weights)
 
     @property
     def excess(self) -> float:
@@ -63,8 +72,7 @@ class Start:
 
     @cached_property
     def signature(self) -> Signature:
-        bright = replace(self.basis.grid, k_max=min(self.basis.grid.k_max, BRIGHT_LOBES))
-        return signatures(self.basis, self.coefficients, bright)[0]
+        return bright_signatures(self.basis, self.coefficients)[0]
 
     def shares_basin_with(self, other: "Start") -> bool:
         """The coefficients settle most cases, but not those of orbitals that may be shifted or inverted."""
@@ -72,6 +80,10 @@ class Start:
             return False
         x, y = (each.coefficients / (np.linalg.norm(each.coefficients) or 1) for each in (self, other))
         return bool(abs(x @ y) > 1 - SAME**2) or self.signature.distance_to(other.signature) <= SAME
+
+
+def bright_signatures(basis: SiteBasis, coefficients: np.ndarray) -> list[Signature]:
+    return signatures(basis, coefficients, replace(basis.grid, k_max=min(basis.grid.k_max, BRIGHT_LOBES)))
 
 
 def random_starts(
@@ -109,12 +121,24 @@ def distinct(
     # Most runs end on the very amplitudes of an earlier one, and need no closer comparison.
     directions = np.array([each.direction for each in close])
     firsts = (np.abs(directions @ directions.T) > 1 - SAME**2).argmax(axis=1)
-    kept: list[Start] = []
-    votes: Counter[Start] = Counter()
-    for first, count in sorted(Counter(firsts.tolist()).items())[: RUNS // 2]:
-        misfit, coefficients, shares, _ = close[first]
-        start = Start(basis, geometry.with_shares(shares), coefficients, misfit, noise)
-        same = next((each for each in kept if each.shares_basin_with(start)), start)
-        kept += [start] * (same is start and len(kept) < FINALISTS)
-        votes[same] += count
-    return tuple(replace(each, votes=votes[each], runs=len(outcomes) * (each is kept[0])) for each in kept)
+    counts = dict(sorted(Counter(firsts.tolist()).items())[: RUNS // 2])
+    votes = Counter({0: counts[0]})
+    if len(counts) > 1:
+        coefficients = np.array([close[first].coefficients for first in counts])
+        seen = dict(zip(counts, bright_signatures(basis, coefficients), strict=True))
+        for first in list(counts)[1:]:
+            same = next((n for n in votes if seen[n].distance_to(seen[first]) <= SAME), first)
+            if same in votes or len(votes) < FINALISTS:
+                votes[same] += counts[first]
+    return tuple(
+        Start(
+            basis,
+            geometry.with_shares(close[first].shares),
+            close[first].coefficients,
+            close[first].misfit,
+            noise,
+            votes=count,
+            runs=len(outcomes) * (not first),
+        )
+        for first, count in votes.items()
+    )

@@ -3,6 +3,7 @@
 It comes from the basis. Where a fit has put more there than atoms would, it is faded out to what they would.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,24 +30,34 @@ class Extrapolated(NamedTuple):
 
 def extrapolated(fitted: FittedOrbital, pixels: Pixels) -> Extrapolated:
     grid = fitted.basis.grid
+    spectra = fitted.basis.transform(fitted.coefficients, grid.momenta)
+    unseen, excess = fade(spectra, fitted, pixels.view)
+    spectra, mixing = orthonormal(spectra)
+    return Extrapolated(np.array([to_voxels(each, grid) for each in spectra]), mixing, unseen, excess)
+
+
+def fade(spectra: np.ndarray, fitted: FittedOrbital, view: float) -> tuple[float, float]:
+    """In place. Returns the share of their power that no map saw, and the share that was faded out."""
+    grid = fitted.basis.grid
     kx, ky, _ = ks = grid.momenta
-    beyond = of_radius(lambda k: (k - grid.k_max).clip(0), ks)
-    beside = (np.hypot(kx[:, None], ky)[..., None] - pixels.view).clip(0) * (beyond == 0)
-    shells = shell_power(fitted, ks)
-    spectra = fitted.basis.transform(fitted.coefficients, ks)
+    beyond = of_radius(lambda k: (k - grid.k_max).clip(0).astype("f4"), ks)
+    beside = (np.hypot(kx[:, None], ky)[..., None] - view).clip(0).astype("f4") * (beyond == 0)
+    # Known atoms tie what lies beside the field of view to what lies in it.
+    distances = (beyond,) if fitted.basis.has_atoms else (beside, beyond)
     powers = power(spectra)
     before = powers.sum()
-    # Known atoms tie what lies beside the field of view to what lies in it.
-    for distance in (beyond,) if fitted.basis.has_atoms else (beside, beyond):
-        odds = LEEWAY * shells.sum(where=distance > 0) / shells.sum(where=distance == 0)
+    for distance, odds in zip(distances, usual_odds(fitted, distances), strict=True):
         for spectrum, own in zip(spectra, powers, strict=True):
-            if rate := fading_rate(own, distance, odds):
-                spectrum *= np.exp(-rate * distance)
-                own[:] = power(spectrum)
-    spectra, mixing = orthonormal(spectra)
-    voxels = np.array([to_voxels(each, grid) for each in spectra])
-    unseen = powers.sum(where=beyond + beside > 0) / powers.sum()
-    return Extrapolated(voxels, mixing, float(unseen), float(1 - powers.sum() / before))
+            if rate := fading_rate(own, distance, LEEWAY * odds):
+                spectrum *= (factor := np.exp(np.float32(-rate) * distance))
+                own *= factor**2
+    return float(powers.sum(where=beyond + beside > 0) / powers.sum()), float(1 - powers.sum() / before)
+
+
+def usual_odds(fitted: FittedOrbital, distances: Sequence[np.ndarray]) -> list[float]:
+    """Of the shells' power lying where each distance is not 0."""
+    shells = shell_power(fitted, fitted.basis.grid.momenta)
+    return [shells.sum(where=each > 0) / shells.sum(where=each == 0) for each in distances]
 
 
 def shell_power(fitted: FittedOrbital, ks: list[np.ndarray]) -> np.ndarray:

@@ -34,7 +34,21 @@ def needs_diagnosis(checks: Checks) -> bool:
         or residuals.systematic > max(1.5 * BASIS_ACCURACY, residuals.detectable)
         or not checks.final.start.is_ordinary
     )
-    return doubtful and not (checks.refuting or checks.scaled_alike)
+    return doubtful and not (checks.refuting or checks.scaled_alike or is_scattering(checks))
+
+
+def is_scattering(checks: Checks) -> bool:
+    """Whether the misfit falls with energy as a final state's does.
+
+    A flaw of the sample shows at the high energies too. To be believed it must halve the misfit, and so
+    cause three quarters of its square.
+    """
+    dataset, residuals = checks.found.task.dataset, checks.final.residuals
+    energies = dataset.pixels.energies
+    if not (dataset.scattering and checks.final.may_scatter and checks.found.task.shells > 1):
+        return False
+    high = residuals.by_map[energies > energies.mean()]
+    return bool(high @ high < 0.75 * len(high) * residuals.systematic**2)
 
 
 def refuting_cause(checks: Checks) -> Cause | None:

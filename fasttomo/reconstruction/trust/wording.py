@@ -140,7 +140,8 @@ def better_explanations(checks: Checks) -> Iterator[str]:
 def doubts(checks: Checks) -> Iterator[str]:
     settings, terms = checks.settings, bound.terms_of(checks)
     largest = max(terms.keys() - {"other basin"}, key=terms.__getitem__)
-    if any(each.flaw is Flaw.FINAL_STATE for each in checks.causes) and not settings.cleaning.light:
+    has_factor = checks.factor or any(each.flaw is Flaw.FINAL_STATE for each in checks.causes)
+    if has_factor and not settings.cleaning.light:
         yield (
             "The maps carry a smooth factor, as the light would put on them, and no light was given. Give "
             "--light and --incidence, unless it was divided out."
