@@ -84,7 +84,8 @@ class LevelPrior(FreePrior):
     @cached_property
     def root(self) -> np.ndarray:
         """R with R·Rᵀ the inverse covariance."""
-        return inverse_root(self.own.T @ self.own + self.modes.T @ self.modes + np.diag(self.variances))
+        variances = self.variances + 1e-12 * np.vdot(self.own, self.own)  # against rounding
+        return inverse_root(self.own.T @ self.own + self.modes.T @ self.modes + np.diag(variances))
 
     @cached_property
     def modes(self) -> np.ndarray:

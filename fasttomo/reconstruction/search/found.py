@@ -7,6 +7,7 @@ from functools import cached_property
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.result import SearchRecord
 from fasttomo.reconstruction.search.bases import has_given_parity
+from fasttomo.reconstruction.search.departures import FAKED_ADMIXTURE, HANDICAPS, Departure
 from fasttomo.reconstruction.search.fits import FittedOrbital
 from fasttomo.reconstruction.search.ranking import rough_scores, scores
 from fasttomo.reconstruction.search.starts import FINALISTS, SAME, Start
@@ -73,8 +74,8 @@ class Found:
         promised, doubt = rough_scores(known)
         leader = min(allowed, key=lambda number: promised[number])
         if self.fits and self.final.residuals.shows_scattering:
-            # No fit removes that misfit, so it gains little on its start. From the size, rivals wait.
-            doubt = 0 if self.awaits_scattering else 1
+            # No fit removes that misfit, so only a start that could be a rival is fitted; from the size, later.
+            doubt = 0 if self.awaits_scattering else HANDICAPS[Departure.ADMIXTURE] - FAKED_ADMIXTURE
         lead, usual = promised[leader], known[leader].handicap if self.fits else float("inf")
         close = [
             each

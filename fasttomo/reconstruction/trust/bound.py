@@ -25,7 +25,7 @@ FACTORS = {
     "bend": 0.4,
     "corrected": 0.7,  # the correction to the shells, which a trend in flux could have caused instead
     "unseen": 0.1,  # the share of the power that is extrapolated without the atoms' help
-    "other basin": 1.2,  # the distance of another orbital, which is uncertain itself
+    "other basin": 1.5,  # the distance of another orbital, which is uncertain itself
 }
 
 
@@ -70,7 +70,9 @@ def shell_doubt(checks: Checks) -> float:
 
 def other_basin(checks: Checks) -> float:
     """The distance to any other orbital that may be the true one."""
-    unconfirmed = is_maybe_a_mixture(checks) or checks.scaled_alike or checks.overhang > OVERHANG
+    # From the size, a final state's misfit can hide a second orbital, a domain or a lost mirror.
+    hidden = checks.found.task.dataset.scattering and not checks.settings.molecule
+    unconfirmed = hidden or is_maybe_a_mixture(checks) or checks.scaled_alike or checks.overhang > OVERHANG
     return max(
         *checks.rivals.values(),
         *(each.distance for each in checks.causes),

@@ -18,7 +18,7 @@ from fasttomo.reconstruction.diagnosis.causes import Cause
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.result import Assignment
-from fasttomo.reconstruction.search.departures import Departure
+from fasttomo.reconstruction.search.departures import FAKED_ADMIXTURE, Departure
 from fasttomo.reconstruction.search.fits import FittedOrbital
 from fasttomo.reconstruction.search.found import Found
 from fasttomo.reconstruction.search.free_profile import bend_of
@@ -120,7 +120,7 @@ def rivals_in(found: Found) -> dict[FittedOrbital, float]:
     for other, margin in found.margins.items():
         handicap = other.start.handicap - best.start.handicap
         # A final state favours σ and free orbitals by up to a margin, and an admixture by less.
-        handicap -= 0.5 if Departure.ADMIXTURE in other.start.departures else 1
+        handicap -= FAKED_ADMIXTURE if Departure.ADMIXTURE in other.start.departures else 1
         handicap *= other.residuals.deviances.sum() < best.residuals.deviances.sum()
         close = margin < max(reach, handicap) if found.allows(other.start) else margin < -1
         if close and other is not best and (distance := best.distance_to(other)) > RECOGNISABLE:

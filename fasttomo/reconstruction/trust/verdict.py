@@ -47,6 +47,8 @@ def is_scattering(checks: Checks) -> bool:
     energies = dataset.pixels.energies
     if not (dataset.scattering and checks.final.may_scatter and checks.found.task.shells > 1):
         return False
+    if checks.final.start.misfit > residuals.allowance:  # the fit has hidden more than that
+        return False
     high = residuals.by_map[energies > energies.mean()]
     return bool(high @ high < 0.75 * len(high) * residuals.systematic**2)
 

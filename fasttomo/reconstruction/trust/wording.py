@@ -157,7 +157,7 @@ def doubts(checks: Checks) -> Iterator[str]:
         yield from better_explanations(checks)
     elif checks.causes:
         yield from better_explanations(checks)
-    elif largest in ("misfit", "factor"):
+    elif largest == "misfit" or checks.factor:
         yield misfitted(checks)
     if not settings.cleaning.flux and largest in ("corrected", "trend") and checks.found.task.shells > 1:
         shells, remedy = ("the atoms'", "") if settings.molecule else ("carbon's", ", or --molecule")
