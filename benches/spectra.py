@@ -23,7 +23,7 @@ def plain(path: Path, levels: list[ft.Level]) -> np.ndarray:
     It is told the sample, which `decompose` fits, and it gives no uncertainties.
     """
     molecule = levels[0].molecule
-    on_atoms, found = normalised(levels)[:, 0, :4].reshape(len(levels), -1), []
+    on_atoms, found = normalised(levels)[:, :, :4], []
     with h5py.File(path) as file:
         for counts, binding in zip(
             file["entry/data/data"][0], file["entry/data/binding_energy"], strict=True
@@ -31,10 +31,11 @@ def plain(path: Path, levels: list[ft.Level]) -> np.ndarray:
             seen = np.isfinite(counts)
             k, counts = momenta(FERMI - binding, AXIS, AXIS)[seen].T, counts[seen]
             length = np.linalg.norm(k[:, 0])
-            s, p = (Radial(6, l).at(length) for l in (0, 1))
-            shells = np.vstack([np.full(len(counts), s), -1j * p * k / length])
+            radial = [[Radial(6, l, order).at(length) for l in (0, 1, 1, 1)] for order in (0, 1)]
+            weights = np.einsum("loma,om->lma", on_atoms, radial).reshape(len(levels), -1)
+            shells = np.vstack([np.ones(len(counts)), -1j * k / length])
             functions = (shells[:, None] * np.exp(-1j * molecule.positions @ k)).reshape(-1, len(counts))
-            maps = np.abs(on_atoms @ functions) ** 2 * LIGHT.factor(*k)
+            maps = np.abs(weights @ functions) ** 2 * LIGHT.factor(*k)
             smooth = chebvander2d(*k[:2] / AXIS[-1], (4, 4))[:, np.add.outer(range(5), range(5)).ravel() <= 4]
             roots = (counts + counts.mean()) ** -0.5
             design = np.hstack([maps.T, smooth]) * roots[:, None]

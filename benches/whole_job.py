@@ -15,10 +15,12 @@ from typing import NamedTuple
 from benches.timing import in_turns, print_table, seconds
 
 ROOT = Path(__file__).resolve().parent.parent
-SPAN = 20  # seconds for which a job is repeated; its first run also loads the kernels
+SPAN = 12  # seconds for which a job is repeated; its first run also loads the kernels
 JOBS = {
     "from the size, three mirrors": {"mirrors": 3},
     "from the atoms": {"mirrors": 3, "atoms": True},
+    "true final states, from the atoms": {"atoms": True},
+    "true final states, from the size": {},
     "from the size, one in-plane mirror": {"mirrors": 2},
     "from the size, no in-plane mirror": {"mirrors": 1},
 }
@@ -26,15 +28,16 @@ JOBS = {
 MEASURE = """
 import json, resource, sys, time
 import fasttomo as ft
-from suite.samples import CLEANING, sample
+from suite.samples import CLEANING, LIGHT, sample, scattered
 span, threads, atoms, options = json.loads(sys.argv[1])
-truth, size, maps = sample(**options)
-known = {"molecule": ft.Molecule(truth.numbers, truth.positions)} if atoms else {"size": size}
+truth, size, maps = sample(**options) if options else scattered()
+cleaning = CLEANING if options else ft.Cleaning(LIGHT, "smooth")
 times, orbitals, memory = {count: [] for count in threads}, set(), 0
 while sum(map(sum, times.values())) < span:
     for count in threads:
+        known = {"molecule": ft.Molecule(truth.numbers, truth.positions)} if atoms else {"size": size}
         began = time.perf_counter()
-        result = ft.reconstruct(maps, cleaning=CLEANING, threads=count, **known)
+        result = ft.reconstruct(maps, cleaning=cleaning, threads=count, **known)
         times[count].append(time.perf_counter() - began)
         memory = memory or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         orbitals.add(result.orbital.values.tobytes())

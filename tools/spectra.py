@@ -17,7 +17,7 @@ from scipy.optimize import curve_fit
 
 import fasttomo as ft
 from fasttomo.model.atom_weights import overlaps
-from fasttomo.model.projection import weights_of
+from fasttomo.model.projection import transform_of, weights_of
 from tools import molecules, runs, samples, scattering
 from tools.scattering_amplitudes import K_PER_ROOT_EV
 
@@ -123,7 +123,8 @@ def own_names(orbitals: Sequence[ft.Orbital]) -> list[str]:
     known = [each for each in ft.levels(molecule) if each.is_pi]
     weights = np.array([each.weights[0] for each in known])
     likeness = (
-        overlaps(weights_of("DFT", orbitals, molecule)[0], weights) ** 2
+        overlaps(weights_of([transform_of("DFT", each, molecule) for each in orbitals], molecule)[0], weights)
+        ** 2
         / overlaps(weights, weights).diagonal()
     )
     return [known[number].name for number in likeness.argmax(axis=1)]

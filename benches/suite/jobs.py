@@ -5,10 +5,11 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 
 import fasttomo as ft
 
-from .samples import CLEANING, sample
+from .samples import CLEANING, LIGHT, sample, scattered
 
 
 class FromTheSize:
@@ -39,12 +40,40 @@ class Pentacene:
         ft.reconstruct(self.maps, self.size, cleaning=CLEANING, threads=2)
 
     def track_gain_from_a_second_thread(self):
-        times = []
-        for threads in (2, 1, 2):
-            began = time.perf_counter()
-            ft.reconstruct(self.maps, self.size, cleaning=CLEANING, threads=threads)
-            times.append(time.perf_counter() - began)
-        return times[1] / times[2]
+        return gain_of(partial(ft.reconstruct, self.maps, self.size, cleaning=CLEANING))
+
+
+class TrueFinalStates:
+    params, param_names = (["atoms", "size"],), ["known"]
+    number, repeat, rounds, warmup_time = 1, 2, 2, 0
+
+    def setup(self, known):
+        self.truth, self.size, self.maps = scattered()
+
+    def reconstruct(self, known, threads):
+        molecule = ft.Molecule(self.truth.numbers, self.truth.positions)
+        given = {"molecule": molecule} if known == "atoms" else {"size": self.size}
+        result = ft.reconstruct(self.maps, cleaning=ft.Cleaning(LIGHT, "smooth"), threads=threads, **given)
+        assert ft.compare(result, self.truth) < 0.25
+
+    def time_reconstruct(self, known):
+        self.reconstruct(known, 2)
+
+    def peakmem_reconstruct(self, known):
+        self.reconstruct(known, 2)
+
+    def track_gain_from_a_second_thread(self, known):
+        return gain_of(partial(self.reconstruct, known))
+
+
+def gain_of(job):
+    """The first run loads the kernels."""
+    times = []
+    for threads in (2, 1, 2):
+        began = time.perf_counter()
+        job(threads=threads)
+        times.append(time.perf_counter() - began)
+    return times[1] / times[2]
 
 
 class Demo:

@@ -1,6 +1,7 @@
-"""Ten noisy maps of a Hückel HOMO with three mirrors, two or one. It uses only the interface of 1.0.0."""
+"""Simulated maps for the whole job. It uses only the interface of 1.0.0."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -8,6 +9,7 @@ import fasttomo as ft
 
 LIGHT = ft.Light("p", 68)
 CLEANING = ft.Cleaning(light=LIGHT)
+SCATTERED = Path(__file__).with_name("tetracene_homo.npz")
 # Pentacene, picene and chrysene: rings on a honeycomb, and the degrees that bring them onto the axes.
 SKELETONS = {
     3: (((0, 0), (0, 2), (0, 4), (0, 6), (0, 8)), 0),
@@ -19,7 +21,7 @@ HYDROGENS = 2.0  # Å that they add to the size
 
 @cache
 def sample(mirrors, pixel=0.05, count=10):
-    """The orbital, its size, and its maps."""
+    """A Hückel HOMO with three mirrors, two or one; its size; and its noisy maps."""
     rings, turn = SKELETONS[mirrors]
     centres = np.array(rings) @ (2.1, 0.7j * 3**0.5)
     corners = (centres[:, None] + 1.4 * np.exp(1j * np.pi / 3 * np.arange(6))).ravel()
@@ -35,3 +37,13 @@ def sample(mirrors, pixel=0.05, count=10):
     flaws = {"counts": 1500, "background": 15, "flux_jitter": 0.15, "resolution": 0.03, "k_max": 2.4}
     maps = ft.simulate(truth, np.linspace(14, 57, count), pixel=pixel, light=LIGHT, **flaws)
     return truth, np.ptp(positions, axis=0)[:2] + HYDROGENS, maps
+
+
+def scattered(path=SCATTERED):
+    """The same for maps with true final states, as tools/stored_maps.py has stored them."""
+    with np.load(path) as stored:
+        atoms, axis = (stored["numbers"], stored["positions"]), stored["axis"]
+        truth = ft.Orbital(stored["orbital"], stored["origin"], stored["voxel"] * np.eye(3), *atoms)
+        pairs = zip(stored["counts"], stored["energies"], strict=True)
+        maps = ft.Maps([ft.Map(counts, axis, axis, energy) for counts, energy in pairs])
+    return truth, np.ptp(truth.positions, axis=0)[:2].round(1), maps

@@ -56,7 +56,8 @@ def demo(output: Path) -> None:
     ft.write_result(saved, result)
     ft.write_cube(cube, replace(result.orbital, numbers=truth.numbers, positions=truth.positions))
     if not (geometry := output / "pentacene.xyz").exists():
-        geometry.write_text(pentacene_xyz())
+        with atomic_write(geometry) as temporary:
+            temporary.write_text(pentacene_xyz(truth))
     scene = Scene(result)
     still = write_page(report, scene)
     with atomic_write(picture) as temporary:

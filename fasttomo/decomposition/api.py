@@ -19,11 +19,12 @@ from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.cleanmap import spacing
 from fasttomo.measurement.exposure import fluxes
 from fasttomo.measurement.light import lights_for
-from fasttomo.measurement.maps import Maps
+from fasttomo.measurement.maps import Maps, wavenumber
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.levels import Level
 from fasttomo.model.molecule import Molecule
 from fasttomo.model.orbital import Orbital
+from fasttomo.model.projection import as_levels, on_shells
 from fasttomo.model.sample import Sample
 from fasttomo.reconstruction.inputs.execution import Progress, serial_blas
 from fasttomo.reconstruction.inputs.settings import Settings
@@ -57,9 +58,12 @@ def decompose(
     """
     scans, progress = repeats_in(spectra), progress or (lambda *_: None)
     require_type("molecule", molecule, Molecule, "Read a file with read_molecule first.")
-    given: dict = {"candidates": candidates, "sample": sample or Sample(), "cleaning": cleaning or Cleaning()}
-    settings = Settings(molecule=molecule, **given)
+    settings = Settings(molecule=molecule, sample=sample or Sample(), cleaning=cleaning or Cleaning())
     sample, cleaning, first = settings.sample, settings.cleaning, scans[0]
+    if candidates:
+        shells = wavenumber(first.kinetic_energies + geometry_of(settings).inner_potential)
+        given = on_shells(as_levels(candidates, molecule), shells.min(), shells.max())
+        settings = replace(settings, candidates=tuple(given))
     if sample.degenerate > 1:
         raise InputError("Every level gets a curve of its own here, so leave out --degenerate.")
     (light,), steps = lights_for(cleaning.light, 1), [note for each in scans for note in each.notes]
@@ -163,6 +167,6 @@ def fitted_sample(setup: Setup, settings: Settings, patterns: Patterns, energy: 
     geometry, azimuth = setup.geometry, declared_azimuth(settings)
     if geometry.domains == 1 or settings.seeks_azimuth:
         azimuth = float(np.mean(geometry.azimuths - settings.sample.domains))
-    exponent, brightness = patterns.final_state(energy).image(setup.factor), patterns.brightness
-    spread = math.sqrt(np.average(exponent**2, weights=brightness * patterns.inside(energy) + 1e-100))
+    detection = patterns.detection(energy)
+    spread = detection.effects.spread("final state", setup.factor, detection.pixels.counts.clip(0))
     return sample_of(geometry, azimuth, spread)

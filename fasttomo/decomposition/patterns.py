@@ -1,7 +1,7 @@
 """What a unit weight of each orbital puts into the cells of a slice, and what else a slice may hold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -15,9 +15,10 @@ from fasttomo.model.atom_weights import DEGREES, Amplitudes
 from fasttomo.model.atoms import valence
 from fasttomo.model.background import flat_background, smooth_background
 from fasttomo.model.blur import Blur
-from fasttomo.model.effect import Effect
+from fasttomo.model.effect import Effects
 from fasttomo.model.exact_emission import momenta
-from fasttomo.model.final_state import HAZE_REACH, smooth_factor
+from fasttomo.model.final_state import final_state, haze_of
+from fasttomo.model.forward import Detection
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.levels import Level
 
@@ -59,13 +60,12 @@ class Patterns:
     """Images are [level, kx, ky], and a degenerate level's is the sum over its orbitals."""
 
     def __init__(self, levels: Sequence[Level], binned: Binned, light: Light | None) -> None:
-        self.kx, self.ky, self.light, self.inside = binned.kx, binned.ky, light, binned.inside
+        self.kx, self.ky, self.light, self.binned = binned.kx, binned.ky, light, binned
         self.amplitudes = Amplitudes(levels[0].molecule, normalised(levels))
         owners = np.repeat(range(len(levels)), [each.degenerate for each in levels])
         self.partners = (owners == np.arange(len(levels))[:, None]).astype("f4")
-        pixels = binned.as_pixels(binned.energies.max(keepdims=True))
-        self.blur, self.wide_blur, self.brightness = Blur(pixels), Blur(pixels), np.abs(pixels.counts)
-        self.final_state = lru_cache(16)(self._final_state)
+        self.blur = Blur(binned.as_pixels(binned.energies[:1]))
+        self.detection = lru_cache(16)(self._detection)
 
     def emitted(self, setup: Setup, energy: float) -> np.ndarray:
         geometry = setup.geometry
@@ -79,17 +79,20 @@ class Patterns:
 
     def detected(self, emitted: np.ndarray, setup: Setup, energy: float) -> np.ndarray:
         """[level, cell]: with the resolution, and the final state's factor and haze."""
-        images = self.blur.apply(emitted, setup.blur) * np.exp(self.final_state(energy).image(setup.factor))
+        detection = self.detection(energy)
+        images, pixels = detection.of(emitted, setup.factor, setup.blur).signal, detection.pixels
         if setup.haze:
-            images += setup.haze * self.wide_blur.apply(images * self.inside(energy), HAZE_REACH**2)
+            images += setup.haze * haze_of(images * self.binned.inside(energy), pixels)
         return images.reshape(len(images), -1)
 
     def at(self, setup: Setup, energy: float) -> np.ndarray:
         return self.detected(self.emitted(setup, energy), setup, energy)
 
-    def _final_state(self, energy: float) -> Effect:
-        k = momenta(energy, self.kx, self.ky)[None]
-        return smooth_factor(k, np.array([energy]), self.brightness * self.inside(energy))
+    def _detection(self, energy: float) -> Detection:
+        """It goes on beyond the horizon, so that a pattern can be interpolated up to there."""
+        pixels = self.binned.as_pixels(np.array([energy]))
+        whole = replace(pixels, exposure=np.ones_like(pixels.exposure))
+        return Detection(whole, Effects([final_state(pixels)]), self.blur)
 
 
 class Interpolated:
@@ -132,8 +135,8 @@ class Backgrounds:
 def normalised(levels: Sequence[Level]) -> np.ndarray:
     """The weights of all their orbitals, such that `Amplitudes` gives the transforms of normalised ones.
 
-    Only a user's orbitals push their shells aside. They were normalised on their own grid, which holds momenta
-    that the shells do not follow, so they stay as they are.
+    Only a user's orbitals push their shells aside. They were normalised on their own grid, which holds
+    momenta that the shells do not follow, so they stay as they are.
     """
     weights, molecule = np.concatenate([each.weights for each in levels]), levels[0].molecule
     aside = [[l not in valence(number) for number in molecule.numbers.tolist()] for l in DEGREES.tolist()]

@@ -109,7 +109,7 @@ def shared_setup(
     cell = np.mean(
         [spacing(k) ** 2 * (1 - n**-2) for k, n in zip((binned.kx, binned.ky), binned.factors, strict=True)]
     )
-    factor = np.zeros_like(patterns.final_state(bands[0].energy).widths)
+    factor = np.zeros(patterns.detection(bands[0].energy).effects.size)
     plain = Setup(starts[0], np.zeros(2), RESOLUTION**2 + float(cell) / 12, 0, factor)
     if len(starts) == 1:
         return refined(bands, patterns, plain, progress)
@@ -129,7 +129,7 @@ def refined(bands: Sequence[Band], patterns: Patterns, start: Setup, progress: P
         [
             start.geometry.widths[start.geometry.free],
             [WANDER, WANDER, BLUR_WIDTH, HAZE],
-            patterns.final_state(bands[0].energy).widths,
+            patterns.detection(bands[0].energy).effects.widths(np.ones(1)),
         ]
     )
     in_patch = max(PATCH / (spacing(patterns.kx) * spacing(patterns.ky)), 1)

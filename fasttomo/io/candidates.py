@@ -1,7 +1,8 @@
 """The user's own orbitals, from the files of a DFT code, as levels of a molecule."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -16,13 +17,14 @@ from fasttomo.model.levels import (
     MOST_OCCUPIED,
     VOXEL,
     Level,
+    degenerate_sets,
     named_levels,
     valence_spectrum,
     within_reach,
 )
 from fasttomo.model.molecule import Molecule
 from fasttomo.model.orbital import Orbital
-from fasttomo.model.projection import LEAST_HELD, as_levels, level_of, weights_of
+from fasttomo.model.projection import LEAST_HELD, Projected, as_levels, levels_of, transform_of, weights_of
 from fasttomo.model.tight_binding import Spectrum
 
 PathLike = str | os.PathLike[str]
@@ -37,17 +39,22 @@ def read_candidates(paths: PathLike | Sequence[PathLike], molecule: Molecule) ->
     """
     require_type("molecule", molecule, Molecule, "Read a file with read_molecule first.")
     files = map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths)
-    found = [(from_wavefunction if is_wavefunction(each) else from_grid)(each, molecule) for each in files]
-    return as_levels([level for own in found for level in own], molecule)
+    found: list[Level] = []
+    for solved, group in groupby(files, is_wavefunction):
+        if solved:
+            found += [level for path in group for level in from_wavefunction(path, molecule)]
+        else:
+            found += levels_of((each for path in group for each in on_grid(path)), molecule)
+    return as_levels(found, molecule)
 
 
-def from_grid(path: Path, molecule: Molecule) -> Sequence[Level]:
+def on_grid(path: Path) -> Iterator[tuple[str, list[Orbital]]]:
     """Of a file with several orbitals, each gets its number too."""
     stem = Path(path.name.removesuffix(".gz").removesuffix(".bz2").removesuffix(".xz")).stem
     numbers = list(read_cube_contents(path).fields)
-    names = [f"{stem}:{number}" for number in numbers] if len(numbers) > 1 else [stem]
-    orbitals = [read_cube(path, number if len(numbers) > 1 else None) for number in numbers]
-    return [level_of(name, [each], molecule) for name, each in zip(names, orbitals, strict=True)]
+    for number in numbers:
+        several = len(numbers) > 1
+        yield f"{stem}:{number}" if several else stem, [read_cube(path, number if several else None)]
 
 
 def from_wavefunction(path: Path, molecule: Molecule) -> Sequence[Level]:
@@ -64,13 +71,20 @@ def from_wavefunction(path: Path, molecule: Molecule) -> Sequence[Level]:
     )
     low, high = solved.positions.min(axis=0) - MARGIN, solved.positions.max(axis=0) + MARGIN
     axes = [np.arange(start, end + VOXEL, VOXEL) for start, end in zip(low, high, strict=True)]
-    orbitals = [
+    orbitals = (
         Orbital(values, low, VOXEL * np.eye(3), solved.numbers, solved.positions)
         for values in solved.on_grid(chosen, axes)
-    ]
-    weights, held = weights_of(str(path), orbitals, molecule)
-    kept = (held >= LEAST_HELD) | (chosen < occupied)
+    )
+    transforms = [transform_of(str(path), each, molecule) for each in orbitals]
+    weights, held = weights_of(transforms, molecule)
+    kept = np.flatnonzero((held >= LEAST_HELD) | (chosen < occupied))
     spectrum = Spectrum(
         solved.energies[chosen][kept], weights[kept], int(np.count_nonzero(chosen < occupied))
     )
-    return within_reach(named_levels(molecule, spectrum))
+    named = zip(named_levels(molecule, spectrum), degenerate_sets(molecule, spectrum), strict=True)
+    return within_reach(
+        [
+            Projected(each.name, molecule, each.weights, each.energy, tuple(transforms[n] for n in kept[own]))
+            for each, own in named
+        ]
+    )

@@ -18,9 +18,8 @@ def pentacene_homo() -> Orbital:
         return replace(orbital, numbers=stored["numbers"], positions=stored["positions"])
 
 
-def pentacene_xyz() -> str:
+def pentacene_xyz(homo: Orbital) -> str:
     """The atoms of that orbital, as the text of an xyz file."""
-    homo = pentacene_homo()
     symbols = ["H" if number == 1 else "C" for number in homo.numbers]
     rows = map("{} {:z.4f} {:z.4f} {:z.4f}".format, symbols, *homo.positions.T)
     return "\n".join([str(len(symbols)), "pentacene", *rows, ""])

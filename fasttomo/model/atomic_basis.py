@@ -67,7 +67,7 @@ class AtomicBasis(Sites):
     @property
     def heavy_share(self) -> float:
         numbers = self.molecule.numbers
-        return np.count_nonzero(numbers > NEON) / max(np.count_nonzero(numbers > 1), 1)
+        return float(np.sum(numbers > NEON) / (np.sum(numbers > 1) or 1))
 
     def functions(self, sites: np.ndarray) -> Iterator[Functions]:
         numbers = self.molecule.numbers[sites]

@@ -3,6 +3,8 @@
 To first order, counts that are moved by c are the counts less c·∇counts, with the slope of the data.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import ndimage
 
@@ -26,5 +28,11 @@ def centres(pixels: Pixels) -> Effect:
 
 def smoothed(sums: np.ndarray, weights: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """sums/weights [map, kx, ky], as a Gaussian mean over so many pixels along each axis."""
-    total, weight = (ndimage.gaussian_filter(each, (0, *widths), mode="constant") for each in (sums, weights))
+    x, y = (gaussian_matrix(*each) for each in zip(sums.shape[1:], widths.tolist(), strict=True))
+    total, weight = x @ sums @ y, x @ weights @ y
     return total / weight.clip(1e-9 * weight.max())
+
+
+@lru_cache(8)
+def gaussian_matrix(size: int, width: float) -> np.ndarray:
+    return ndimage.gaussian_filter1d(np.eye(size), width, mode="constant")

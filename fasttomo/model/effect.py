@@ -72,7 +72,9 @@ class Effects:
         sums = []
         for patterns, slope in groups:
             unit = np.abs(slope).max() or 1.0  # a wild step of the fit must not overflow
-            sums.append(unit * (patterns @ (slope / unit).astype("f4").reshape(len(slope), -1, 1)).astype(float))
+            sums.append(
+                unit * (patterns @ (slope / unit).astype("f4").reshape(len(slope), -1, 1)).astype(float)
+            )
         return self.unmixing @ np.concatenate(sums, axis=1).ravel()
 
     def image(self, name: str, values: np.ndarray) -> np.ndarray:

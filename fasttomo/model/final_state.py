@@ -37,9 +37,14 @@ def expected_misfit(pixels: Pixels, heavy_share: float) -> float:
 
 def haze(pixels: Pixels) -> Effect:
     """Scattered electrons fill the nodes, in proportion to the intensity around them, as no factor can."""
+    around = haze_of(pixels.counts - pixels.background, pixels).clip(0)
+    return in_each_map("haze", around[:, None], np.array(HAZE), (1e-2, 4))
+
+
+def haze_of(signal: np.ndarray, pixels: Pixels) -> np.ndarray:
+    """At a strength of 1."""
     widths = HAZE_REACH / np.array([spacing(k) for k in (pixels.kx, pixels.ky)])
-    around = smoothed(pixels.counts - pixels.background, pixels.multiplicity, widths).clip(0)
-    return in_each_map("haze", (around * pixels.multiplicity)[:, None], np.array(HAZE), (1e-2, 4))
+    return smoothed(signal, pixels.multiplicity, widths) * pixels.multiplicity
 
 
 def smooth_factor(momenta: np.ndarray, energies: np.ndarray, brightness: np.ndarray) -> Effect:

@@ -71,19 +71,29 @@ class Prediction(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Forward:
+class Detection:
+    """The way from any emission to the counts. One map's pixels serve a whole stack of emissions."""
+
     pixels: Pixels
-    source: Source
     effects: Effects
     blur: Blur
 
+    def of(
+        self, intensity: np.ndarray, effects: np.ndarray, blur: float, amplitudes: Any = None
+    ) -> Prediction:
+        pixels = self.pixels
+        exponent, addend = (each.reshape(pixels.counts.shape) for each in self.effects.images(effects))
+        gain = pixels.exposure * np.exp(exponent.clip(-20, 20))
+        return Prediction(amplitudes, gain, self.blur.apply(intensity, blur), pixels.background + addend)
+
+
+@dataclass(frozen=True, eq=False)
+class Forward(Detection):
+    source: Source
+
     def predict(self, at: Parameters) -> Prediction:
         intensity, amplitudes = self.source.intensity(at.coefficients, at.geometry)
-        exponent, addend = (each.reshape(intensity.shape) for each in self.effects.images(at.effects))
-        gain = self.pixels.exposure * np.exp(exponent.clip(-20, 20))
-        return Prediction(
-            amplitudes, gain, self.blur.apply(intensity, at.blur[0]), self.pixels.background + addend
-        )
+        return self.of(intensity, at.effects, at.blur[0], amplitudes)
 
     def pull(self, at: Parameters, predicted: Prediction, slope: np.ndarray) -> np.ndarray:
         """The gradient of Σ slope·counts."""

@@ -6,7 +6,9 @@ import pytest
 import fasttomo as ft
 from fasttomo.decomposition import api, binned
 from fasttomo.decomposition.patterns import Interpolated, Patterns, Setup
+from fasttomo.model.exact_emission import emitted
 from fasttomo.model.geometry import Geometry
+from tests.orbitals import huckel, molecule_of
 
 
 def test_weights_are_those_of_normalised_orbitals_within_their_uncertainties(chain, pumped):
@@ -106,7 +108,7 @@ def test_patterns_between_shells_are_the_exact_ones(chain):
         ft.read_spectra(chain.array(chain.counts()), **chain.reading), chain.cleaning, 0.1, lambda *_: None
     )
     patterns = Patterns(chain.candidates[:3], cells, chain.cleaning.light)
-    setup = Setup(Geometry.of(), np.zeros(2), 0, 0, 0 * patterns.final_state(24).widths)
+    setup = Setup(Geometry.of(), np.zeros(2), 0, 0, np.zeros(patterns.detection(24).effects.size))
     fast = Interpolated(patterns, setup, cells.energies, np.eye(3))
     for energy in cells.energies:
         exact = patterns.at(setup, energy)
@@ -128,3 +130,15 @@ def test_bad_input_gets_its_cause(chain):
         ft.decompose(
             ft.read_spectra([array, array], photon_energies=[30, 40], work_function=4), chain.molecule
         )
+
+
+def test_a_users_orbitals_keep_their_size_though_their_shells_are_not_ours(chain):
+    """Slater functions, whose transform the shells follow only to some per cent over all momenta."""
+    orbitals = {name: huckel("naphthalene", name) for name in chain.peaks}
+    k, energies, maps = chain.axis, 25.5 - chain.binding, []
+    for each in orbitals.values():
+        norm = np.sum(each.values**2) * each.voxel_volume
+        maps.append(emitted([each], Geometry.of(), energies, k, k) / norm)
+    counts = np.einsum("oe,oexy->exy", chain.weights, maps) + 1
+    spectra = ft.read_spectra(chain.array(counts), **chain.reading)
+    assert chain.error(ft.decompose(spectra, molecule_of(orbitals["HOMO"]), candidates=orbitals)) < 0.01

@@ -46,7 +46,7 @@ FAR_BEHIND = PROMISING**3  # the best of the flaws
 def diagnose(found: Found, execution: Execution) -> list[Cause]:
     """The causes that beat the declared sample in one ranking: the best, and one more that is as good.
 
-    Those that look promising are fitted on the same coarse bins of a few maps, so that their evidences compare.
+    The promising ones are fitted on the same coarse bins of a few maps, so that their evidences compare.
     """
     best, maps = found.best, found.task.cleaned.maps
     task = replace(found.task, settings=as_fitted(found.task.settings, best.geometry))

@@ -74,7 +74,7 @@ class Dataset:
         else:
             source = Emission(cast(Sites, basis), geometry, pixels)
         blur = self.kept(("blur", folding), partial(Blur, pixels))
-        model = Forward(pixels, source, self.effects(basis, folding), blur)
+        model = Forward(pixels, self.effects(basis, folding), blur, source)
         return Likelihood(model, robust=not self.is_even, scattering=self.scattering)
 
     def basins(self, basis: Sites, geometry: Geometry) -> Basins:

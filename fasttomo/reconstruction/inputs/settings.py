@@ -96,7 +96,9 @@ class Settings:
         if self.free and len(given) > 1:
             raise InputError(f"--free fits the atoms without their levels, so it excludes {given[0]}.")
         candidates = as_levels(self.candidates, self.molecule) if self.molecule and self.candidates else ()
-        object.__setattr__(self, "candidates", candidates)
+        # A result stores its settings, and needs no more of a level than this.
+        bare = (Level(each.name, each.molecule, each.weights, each.energy) for each in candidates)
+        object.__setattr__(self, "candidates", tuple(bare))
 
     @property
     def seeks_azimuth(self) -> bool:

@@ -27,8 +27,8 @@ def leaders(found: Found) -> list[Start]:
     for each, margin in found.margins.items():
         close += [each] * (margin < DECISIVE and all(each.distance_to(other) > SAME for other in close))
     starts = [each.start for each in close]
-    for each in Found(found.task).worth_fitting(found.starts, ()):
-        starts += [each] * (not any(map(each.shares_basin_with, starts)))
+    for start in Found(found.task).worth_fitting(found.starts, ()):
+        starts += [start] * (not any(map(start.shares_basin_with, starts)))
     return starts[:FINALISTS]
 
 
