@@ -24,7 +24,7 @@ def examples(page):
 def test_examples_run(page, tmp_path, monkeypatch, fasttomo, model_result):
     monkeypatch.chdir(tmp_path)
     ft.write_cube("orbital.cube", pentacene_homo())
-    Path("pentacene.xyz").write_text(pentacene_xyz())
+    Path("pentacene.xyz").write_text(pentacene_xyz(pentacene_homo()))
     ft.write_maps("maps.npz", ft.simulate(pentacene_homo(), [15, 30, 45, 60], pixel=0.12))
     ft.write_result("result.h5", model_result)
     names = {}

@@ -21,13 +21,10 @@ from fasttomo.model.final_state import final_state, haze_of
 from fasttomo.model.forward import Detection
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.levels import Level
+from fasttomo.model.projection import BLOCK, CLOUDS
 
 KNOT_STEP = 0.02  # Å⁻¹ between the shells that are computed; a line between two is right to 1 part in 1000
-NORM_REACH, NORM_MARGIN = (
-    10.0,
-    7.0,
-)  # Å⁻¹ that hold a shell's power, and Å by which an orbital exceeds its atoms
-BLOCK = 4096  # momenta at a time
+NORM_REACH = 14.0  # Å⁻¹, which hold all but 0.2 % of a shell's power
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +139,7 @@ def normalised(levels: Sequence[Level]) -> np.ndarray:
     aside = [[l not in valence(number) for number in molecule.numbers.tolist()] for l in DEGREES.tolist()]
     own = ~(weights * aside).any(axis=(1, 2, 3))
     if own.any():
-        steps = 2 * np.pi / (np.array(molecule.extent) + NORM_MARGIN)
+        steps = 2 * np.pi / (np.array(molecule.extent) + CLOUDS)
         axes = [step * (np.arange(-int(NORM_REACH / step), int(NORM_REACH / step)) + 0.5) for step in steps]
         k = np.array(np.meshgrid(*axes)).reshape(3, -1)
         k = k[:, (np.linalg.norm(k, axis=0) < NORM_REACH) & (k[2] > 0)]  # a real orbital needs half of them

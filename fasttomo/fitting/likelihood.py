@@ -45,10 +45,13 @@ class Likelihood:
         near = copy(self)
         near.model = replace(self.model, source=self.model.source.around(at.coefficients, at.geometry))
         if self.robust:
-            mean = np.maximum(self.raised(near.model.predict(at).counts), self.pedestal)
-            excess = self.image((self.observed - mean) / np.sqrt(mean))
-            near.weights = self.kept * band_weights(excess, self.pixels).ravel()[self.seen]
+            near.weights = self.kept * near.beside_bands(at).ravel()[self.seen]
         return near
+
+    def beside_bands(self, at: Parameters) -> np.ndarray:
+        """[map, kx, ky]: 1 where no sharp band stands above the model, and down to 0 where one does."""
+        mean = np.maximum(self.raised(self.model.predict(at).counts), self.pedestal)
+        return band_weights(self.image((self.observed - mean) / np.sqrt(mean)), self.pixels)
 
     def raised(self, expected: np.ndarray) -> np.ndarray:
         """The seen pixels, on their pedestal."""

@@ -39,14 +39,18 @@ def in_each_map(
 class Effects:
     """Several effects as one linear map from their values to an exponent and an addend."""
 
-    def __init__(self, effects: Sequence[Effect]) -> None:
+    def __init__(self, effects: Sequence[Effect], dtype: str = "f8") -> None:
+        """The patterns are kept at a height of 1, so that single precision holds any unit of the counts."""
         self.parts = tuple(sorted(effects, key=lambda effect: not effect.multiplies))
-        count = len(self.parts[0].patterns)
-        self.patterns = np.concatenate([each.patterns for each in self.parts], axis=1, dtype="f4")
+        count, heights = len(self.parts[0].patterns), [np.abs(e.patterns).max() or 1.0 for e in self.parts]
+        levelled = [each.patterns / height for each, height in zip(self.parts, heights, strict=True)]
+        self.patterns = np.concatenate(levelled, axis=1, dtype=dtype)
         self.patterns = self.patterns.reshape(*self.patterns.shape[:2], -1)  # [map, pattern, pixel]
         self.factors = sum(each.patterns.shape[1] for each in self.parts if each.multiplies)
         maps = np.concatenate([np.repeat(range(count), each.patterns.shape[1]) for each in self.parts])
-        by_effect = sparse.block_diag([each.mixing for each in self.parts], format="csr")
+        by_effect = sparse.block_diag(
+            [each.mixing * height for each, height in zip(self.parts, heights, strict=True)], format="csr"
+        )
         self.mixing = sparse.csr_array(by_effect[np.argsort(maps, kind="stable")])
         self.unmixing = sparse.csr_array(self.mixing.T)
         ends = np.cumsum([len(each.widths) for each in self.parts]).tolist()
@@ -60,22 +64,17 @@ class Effects:
 
     def images(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The exponent and the addend, each [map, 1, pixel]."""
-        strengths, n = (self.mixing @ values).reshape(len(self.patterns), 1, -1).astype("f4"), self.factors
-        return strengths[..., :n] @ self.patterns[:, :n], strengths[..., n:] @ self.patterns[:, n:]
+        strengths, n = (self.mixing @ values).reshape(len(self.patterns), 1, -1), self.factors
+        return product(strengths[..., :n], self.patterns[:, :n]), product(
+            strengths[..., n:], self.patterns[:, n:]
+        )
 
     def pull(self, on_exponent: np.ndarray, on_addend: np.ndarray) -> np.ndarray:
         """The adjoint of `images`."""
-        groups = (
-            (self.patterns[:, : self.factors], on_exponent),
-            (self.patterns[:, self.factors :], on_addend),
-        )
-        sums = []
-        for patterns, slope in groups:
-            unit = np.abs(slope).max() or 1.0  # a wild step of the fit must not overflow
-            sums.append(
-                unit * (patterns @ (slope / unit).astype("f4").reshape(len(slope), -1, 1)).astype(float)
-            )
-        return self.unmixing @ np.concatenate(sums, axis=1).ravel()
+        patterns, n = self.patterns.swapaxes(1, 2), self.factors
+        groups = (on_exponent, patterns[..., :n]), (on_addend, patterns[..., n:])
+        sums = [product(slope.reshape(len(slope), 1, -1), own) for slope, own in groups]
+        return self.unmixing @ np.concatenate(sums, axis=2).ravel()
 
     def image(self, name: str, values: np.ndarray) -> np.ndarray:
         """[map, kx, ky]: what one effect adds, or the logarithm of its factor."""
@@ -85,3 +84,9 @@ class Effects:
         """The standard deviation of its image."""
         image, weights = self.image(name, values), weights / (weights.sum() or 1)
         return float(np.sqrt(np.vdot(weights, (image - np.vdot(weights, image)) ** 2)))
+
+
+def product(values: np.ndarray, patterns: np.ndarray) -> np.ndarray:
+    """values @ patterns, summed in the patterns' precision, however large a wild step makes the values."""
+    unit = np.abs(values).max(initial=1e-300)
+    return unit * ((values / unit).astype(patterns.dtype, copy=False) @ patterns).astype(float, copy=False)

@@ -109,19 +109,16 @@ class Forward(Detection):
     def information(self, predicted: Prediction, weight: np.ndarray) -> np.ndarray:
         """Jᵀ·diag(weight)·J for the Jacobian J of the counts, with the blur left out of the emission's."""
         effects, root = self.effects, np.sqrt(weight * self.source.sampling)
-        signal, by_blur, flat_root = (
-            image.reshape(len(image), 1, -1).astype("f4")
-            for image in (
-                root * predicted.signal,
-                root * predicted.gain * self.blur.rate(predicted.blurred),
-                root,
-            )
+        (count, size, points), n, unit = effects.patterns.shape, effects.factors, root.max() or 1.0
+        by_blur = predicted.gain * self.blur.rate(predicted.blurred)
+        on_factors, on_addends, on_blur = (
+            image.reshape(count, 1, points).astype(effects.patterns.dtype)
+            for image in (root * predicted.signal, root / unit, root * by_blur)
         )
-        (count, size, points), n = effects.patterns.shape, effects.factors
-        columns = np.empty((count, size + 1, points), "f4")
-        np.multiply(effects.patterns[:, :n], signal, out=columns[:, :n])
-        np.multiply(effects.patterns[:, n:], flat_root, out=columns[:, n:-1])
-        columns[:, -1:] = by_blur
+        columns, units = np.empty((count, size + 1, points), on_blur.dtype), np.ones((size + 1, 1))
+        np.multiply(effects.patterns[:, :n], on_factors, out=columns[:, :n])
+        np.multiply(effects.patterns[:, n:], on_addends, out=columns[:, n:-1])
+        columns[:, -1:], units[n:-1] = on_blur, unit
         among_source, across = self.source.information(predicted.amplitudes, predicted.gain * root, columns)
 
         # From the patterns of each map to the values that drive them. One blur serves all maps.
@@ -131,6 +128,9 @@ class Forward(Detection):
 
         strengths = np.zeros((count, size + 1, effects.size + 1))
         strengths[:, :-1, :-1], strengths[:, -1, -1] = effects.mixing.toarray().reshape(count, size, -1), 1
-        among, across = to_values(columns @ columns.swapaxes(1, 2) @ strengths), to_values(across)
-        among.flat[:: len(among) + 1] *= 1 + 3e-6  # it is summed in single precision
+        among, across = (
+            to_values(units * (columns @ columns.swapaxes(1, 2)) * units.T @ strengths),
+            to_values(units * across),
+        )
+        among.flat[:: len(among) + 1] *= 1 + 30 * float(np.finfo(columns.dtype).eps)  # against rounding
         return np.block([[among_source, across.T], [across, among]])

@@ -134,11 +134,12 @@ def test_bad_input_gets_its_cause(chain):
 
 def test_a_users_orbitals_keep_their_size_though_their_shells_are_not_ours(chain):
     """Slater functions, whose transform the shells follow only to some per cent over all momenta."""
-    orbitals = {name: huckel("naphthalene", name) for name in chain.peaks}
+    orbitals = {name: huckel("naphthalene", name) for name in ("HOMO", "HOMO-1", "LUMO")}
     k, energies, maps = chain.axis, 25.5 - chain.binding, []
     for each in orbitals.values():
         norm = np.sum(each.values**2) * each.voxel_volume
         maps.append(emitted([each], Geometry.of(), energies, k, k) / norm)
     counts = np.einsum("oe,oexy->exy", chain.weights, maps) + 1
     spectra = ft.read_spectra(chain.array(counts), **chain.reading)
-    assert chain.error(ft.decompose(spectra, molecule_of(orbitals["HOMO"]), candidates=orbitals)) < 0.01
+    found = ft.decompose(spectra, molecule_of(orbitals["HOMO"]), candidates=orbitals).to_xarray().weights
+    assert np.linalg.norm(found - chain.weights) < 0.01 * np.linalg.norm(chain.weights)

@@ -50,7 +50,7 @@ def diagnose(found: Found, execution: Execution) -> list[Cause]:
     """
     best, maps = found.best, found.task.cleaned.maps
     task = replace(found.task, settings=as_fitted(found.task.settings, best.geometry))
-    promising = promising_causes(replace(task, dataset=without_bands(task.dataset, best)), best, execution)
+    promising = promising_causes(task, best, execution)
     if not promising:
         return []
     cleaned = replace(task.cleaned, maps=tuple(maps[number] for number in evenly(len(maps))))
@@ -102,7 +102,9 @@ def promising_causes(task: Task, declared: FittedOrbital, execution: Execution) 
     if scatters and not task.settings.level:
         task = replace(task, levels=tuple(each for each in task.levels if each.is_pi) or task.levels)
     look = partial(first_look, symmetries=declared.basis.symmetries if scatters else ())
-    smooth = replace(task, dataset=replace(task.dataset, smooth=True))
+    beside_bands = without_bands(task.dataset, declared, always=True)
+    smooth = replace(task, dataset=replace(beside_bands, smooth=True))
+    task = task if task.dataset.is_even else replace(task, dataset=beside_bands)
 
     def best_forms(name: str, causes: Iterable[Cause]) -> list[Cause]:
         causes = list(causes)

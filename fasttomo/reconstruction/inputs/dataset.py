@@ -55,7 +55,8 @@ class Dataset:
 
         def build() -> Effects:
             real = [effect(pixels) for effect in (final_state, haze, centres)] if self.scattering else []
-            return Effects([*flux(pixels, basis.trend_degree, self.steady), *real, *self.backgrounds(pixels)])
+            every = [*flux(pixels, basis.trend_degree, self.steady), *real, *self.backgrounds(pixels)]
+            return Effects(every, "f8" if self.is_even and not real else "f4")  # many patterns, and rough
 
         return self.kept(("effects", folding, basis.trend_degree), build)
 

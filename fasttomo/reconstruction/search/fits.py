@@ -159,9 +159,9 @@ def settled(
     return replace(fitted, residuals=residuals_of(fitted.likelihood(dataset, folded=False), fit.parameters))
 
 
-def without_bands(dataset: Dataset, fitted: FittedOrbital) -> Dataset:
-    """For a rough search, which cannot discount them itself."""
-    if dataset.is_even:
+def without_bands(dataset: Dataset, fitted: FittedOrbital, always: bool = False) -> Dataset:
+    """For a rough search, which cannot discount them itself. An even background has none, unless `always`."""
+    if dataset.is_even and not always:
         return dataset
-    likelihood = fitted.likelihood(dataset)
-    return dataset.within(likelihood.image(likelihood.weights) > DISCOUNTED)
+    likelihood = fitted.likelihood(dataset, folded=False)
+    return dataset.within(likelihood.beside_bands(fitted.fit.parameters) > DISCOUNTED)

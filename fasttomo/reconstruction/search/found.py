@@ -74,7 +74,7 @@ class Found:
         promised, doubt = rough_scores(known)
         leader = min(allowed, key=lambda number: promised[number])
         if self.fits and self.final.residuals.shows_scattering:
-            # No fit removes that misfit, so only a start that promises a rival counts. From the size it waits.
+            # No fit removes that misfit, so a start must promise a rival. From the size, rivals wait.
             doubt = 0 if self.awaits_scattering else HANDICAPS[Departure.ADMIXTURE] - FAKED_ADMIXTURE
         lead, usual = promised[leader], known[leader].handicap if self.fits else float("inf")
         close = [
