@@ -27,7 +27,7 @@ MOST_PARTNERS = 5  # of an icosahedron
 # A level that is bound more weakly reaches further. The resizing of the s and p shells in the development
 # molecules' DFT orbitals: its change per eV from the highest occupied level, and its limit.
 SIZE_SLOPE, MOST_RESIZED = -0.016, 0.1
-VOXEL, MARGIN = 0.25, 3.0  # Å: a level's own grid holds the momenta of 600 eV
+VOXEL, MARGIN = 0.25, 4.0  # Å: a level's own grid holds the momenta of 600 eV
 MOST_OCCUPIED, MOST_EMPTY = (
     64,
     6,

@@ -115,6 +115,8 @@ def rivals_in(found: Found) -> dict[FittedOrbital, float]:
     best, rivals, reach = found.best, {}, 1.0
     if not best.basis.has_atoms and best.geometry.domains > 2:
         reach = DECISIVE  # such a basis has many basins, and a search finds only some of them
+    if best.residuals.systematic > max(best.residuals.allowance, best.residuals.detectable):
+        reach = DECISIVE  # none explains the maps, so their order says little
     if found.task.levels and not best.start.level and not best.residuals.is_clean:
         reach = np.inf  # so many functions may have imitated any flaw of the sample, or of the final state
     for other, margin in found.margins.items():
