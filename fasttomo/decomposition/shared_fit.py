@@ -11,6 +11,7 @@ from fasttomo.decomposition.noise import Neighbours
 from fasttomo.decomposition.patterns import Backgrounds, Patterns, Setup
 from fasttomo.decomposition.positive import few_weights
 from fasttomo.errors import InputError
+from fasttomo.fitting.posterior import FADED
 from fasttomo.measurement.cleanmap import spacing
 from fasttomo.model.centres import WANDER
 from fasttomo.model.emission import NUDGE
@@ -134,30 +135,22 @@ def refined(bands: Sequence[Band], patterns: Patterns, start: Setup, progress: P
     )
     in_patch = max(PATCH / (spacing(patterns.kx) * spacing(patterns.ky)), 1)
     setup, moved = start, np.zeros(len(widths))
-    fits = [fitted(band, patterns, setup) for band in bands]
+    fits, factor = [fitted(band, patterns, setup) for band in bands], slice(-len(start.factor), None)
     for number in range(ROUNDS):
         progress("fitting the sample", number, ROUNDS)
-        # The cells of one patch share their error, and so count as one.
-        variances = np.array(
-            [
-                (
-                    fit.residuals @ fit.residuals
-                    + in_patch * band.neighbours.systematic(fit.residuals, np.ones(1))
-                )
-                / len(fit.residuals)
-                for band, fit in zip(bands, fits, strict=True)
-            ]
-        )
-        normal, pull = np.eye(len(widths)), -moved
+        variances = np.array([variance_of(*pair, in_patch) for pair in zip(bands, fits, strict=True)])
+        normal, pull = np.zeros((len(widths),) * 2), np.zeros(len(widths))
         for band, fit, variance in zip(bands, fits, variances, strict=True):
             slopes = jacobian(band, fit, patterns, setup, widths)
             normal, pull = normal + slopes @ slopes.T / variance, pull + slopes @ fit.residuals / variance
-        step, before = np.linalg.solve(normal, pull), cost(fits, variances, moved)
+        prior = learned_prior(normal, pull + normal @ moved, factor)
+        normal, pull = normal + np.diag(1 / prior), pull - moved / prior
+        step, before = np.linalg.solve(normal, pull), cost(fits, variances, moved, prior)
         expected = step @ pull
         for length in (1, 0.3, 0.1):
             trial = start.with_values(start.values + widths * (moved + length * step))
             tried = [fitted(band, patterns, trial) for band in bands]
-            if cost(tried, variances, moved + length * step) < before:
+            if cost(tried, variances, moved + length * step, prior) < before:
                 setup, fits, moved = trial, tried, moved + length * step
                 break
         if setup is not trial or expected < max(SETTLED * before, 1):
@@ -165,8 +158,26 @@ def refined(bands: Sequence[Band], patterns: Patterns, start: Setup, progress: P
     return setup
 
 
-def cost(fits: Sequence[Fitted], variances: np.ndarray, moved: np.ndarray) -> float:
-    return float(np.sum([fit.residuals @ fit.residuals for fit in fits] / variances) + moved @ moved)
+def variance_of(band: Band, fit: Fitted, in_patch: float) -> float:
+    """The cells of one patch share their error, and so count as one."""
+    shared = band.neighbours.systematic(fit.residuals, np.ones(1))
+    return float(fit.residuals @ fit.residuals + in_patch * shared) / len(fit.residuals)
+
+
+def learned_prior(normal: np.ndarray, overlaps: np.ndarray, fading: slice) -> np.ndarray:
+    """The priors' variances. Those in `fading` shrink together, by the evidence rule, if they are not needed."""
+    prior = np.ones(len(normal))
+    for _ in range(ROUNDS):
+        covariance = np.linalg.inv(normal + np.diag(1 / prior))
+        values, determined = (covariance @ overlaps)[fading], (1 - covariance.diagonal() / prior)[fading]
+        prior[fading] = np.clip(values @ values / max(determined.sum(), 1e-9), FADED**2, 1)
+    return prior
+
+
+def cost(fits: Sequence[Fitted], variances: np.ndarray, moved: np.ndarray, prior: np.ndarray) -> float:
+    return float(
+        np.sum([fit.residuals @ fit.residuals for fit in fits] / variances) + moved @ (moved / prior)
+    )
 
 
 def jacobian(band: Band, fit: Fitted, patterns: Patterns, setup: Setup, widths: np.ndarray) -> np.ndarray:

@@ -73,12 +73,12 @@ def check(found: Found, execution: Execution) -> Checks:
     execution.progress("judging", 0, 1)
     likelihood = final.likelihood(task.dataset)
     tasks: list[Callable[[], Any]] = [
-        partial(extrapolated, final, task.dataset.pixels),
         partial(posterior_spread, likelihood, final.fit),
         partial(assignment_of, found),
         *(partial(predicted_without, likelihood, final.fit, fold) for fold in folds(likelihood)),
     ]
-    orbital, spread, assignment, *predictions = execution.each(call, tasks)
+    spread, assignment, *predictions = execution.each(call, tasks)
+    orbital = extrapolated(final, task.dataset.pixels)  # here, where its large arrays reuse freed memory
     whole, shells = signatures(best.basis, np.array([best.coefficients, best.uncorrected]))
     effects, values, seen = (
         likelihood.model.effects,
