@@ -65,6 +65,9 @@ class Likelihood:
         values = safe - self.observed * (1 - np.log(ratio)) + below * (slope - below / safe / 2)
         return values, slope
 
+    def value(self, at: Parameters) -> float:
+        return float(self.weights @ self.deviances(self.raised(self.model.predict(at).counts))[0])
+
     def value_and_gradient(self, at: Parameters) -> tuple[float, np.ndarray]:
         """Half the deviance."""
         predicted = self.model.predict(at)

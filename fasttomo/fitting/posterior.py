@@ -6,6 +6,7 @@ of a chosen sparsity and a chosen ridge.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
@@ -19,6 +20,7 @@ from fasttomo.model.geometry import INSTRUMENT
 
 BLUR_WIDTH = 0.2**2  # Å⁻²: a disordered film blurs far more than an analyser
 FADED = 0.02  # of its first width: from there a prior can still grow back
+OVERSHOT, HALVINGS = 1.25, 5  # times the deviance before a step, which a fading prior raises by far less
 SETTLED = 0.2  # a gain in log posterior too small to take another step for
 
 
@@ -120,14 +122,30 @@ def with_learned_prior(likelihood: Likelihood, fit: Fit, whiten: np.ndarray) -> 
     )
 
 
+def stepped(
+    likelihood: Likelihood, fit: Fit, whiten: np.ndarray, steps: int
+) -> tuple[Likelihood, Parameters]:
+    """A descent, and the likelihood around its end. The model is linear in the geometry, so it may go too far."""
+    at, origin = descend(likelihood, fit, whiten, steps), fit.parameters
+    near, divided = (
+        likelihood.around(at),
+        partial(Likelihood.divided_by, dispersions=fit.residuals.dispersions),
+    )
+    if at.geometry.size:
+        most = OVERSHOT * divided(likelihood).value(origin)
+        for _ in range(HALVINGS):
+            if divided(near).value(at) <= most:
+                break
+            at = at.with_vector((at.vector() + origin.vector()) / 2)
+            near = likelihood.around(at)
+    return near, at
+
+
 def refine(likelihood: Likelihood, fit: Fit, rounds: int, steps: int = 12) -> tuple[Likelihood, Fit]:
     """Both are ready around the same parameters, before and after."""
     for _ in range(rounds):
         whiten = whitener(likelihood, fit)
-        at = descend(likelihood, fit, whiten, steps)
-        fit, likelihood = (
-            with_learned_prior(likelihood, replace(fit, parameters=at), whiten),
-            likelihood.around(at),
-        )
+        likelihood, at = stepped(likelihood, fit, whiten, steps)
+        fit = with_learned_prior(likelihood, replace(fit, parameters=at), whiten)
         fit = replace(fit, residuals=residuals_of(likelihood, at))
     return likelihood, fit

@@ -149,8 +149,11 @@ def settled(
     for number in range(MOST_ROUNDS):
         before = fit.residuals.dispersion
         likelihood, fit = refine(likelihood, fit, 1, steps)
-        tolerance = SETTLED + fit.residuals.systematic / 2  # a rough model is not worth polishing
-        if number > 1 and abs(fit.residuals.dispersion / before - 1) < tolerance:
+        # Under a large misfit the dispersion creeps up for long, while the priors fade and the orbital stays.
+        if (
+            number > 1
+            and -SETTLED < fit.residuals.dispersion / before - 1 < SETTLED + fit.residuals.systematic / 2
+        ):
             break
     source = likelihood.model.source
     fitted = FittedOrbital(source.basis, source.guess, fit, fit.residuals, start, dataset.steady)

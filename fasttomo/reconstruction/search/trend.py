@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from fasttomo.fitting.likelihood import Likelihood
-from fasttomo.fitting.posterior import Fit, descend, whitener
+from fasttomo.fitting.posterior import Fit, stepped, whitener
 from fasttomo.fitting.residuals import residuals_of
 from fasttomo.model.flux import STEADY
 
@@ -29,11 +29,8 @@ def with_flux_trend(likelihood: Likelihood, fit: Fit, calibrated: bool) -> tuple
     )
     for number in range(6):
         before, whiten = rigid.residuals.dispersion, whitener(likelihood, rigid)
-        at = descend(likelihood, rigid, whiten, steps=12)
-        likelihood, prior = (
-            likelihood.around(at),
-            rigid.prior.learned(basis, at.coefficients, whiten[: basis.size], rigid.residuals.doubt),
-        )
+        likelihood, at = stepped(likelihood, rigid, whiten, steps=12)
+        prior = rigid.prior.learned(basis, at.coefficients, whiten[: basis.size], rigid.residuals.doubt)
         rigid = replace(
             rigid, parameters=at, prior=prior.scaled(stiffness), residuals=residuals_of(likelihood, at)
         )
