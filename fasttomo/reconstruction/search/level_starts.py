@@ -146,13 +146,14 @@ def like(weights: np.ndarray, other: np.ndarray) -> np.ndarray:
 def admixed_starts(
     task: Task, level: Level, fitted: np.ndarray, geometries: Sequence[Geometry], execution: Execution
 ) -> list[Start]:
-    """The level with some of another that has a different symmetry, which no fit of it could reach.
+    """The level with much of another. A fit of it cannot reach another symmetry, and is slow to go so far.
 
     The level's own errors may hide the admixture, so the `fitted` weights are tried in its place too.
     """
-    others = [one[None] for each in task.levels if each.is_pi == level.is_pi for one in each.weights]
+    kin = (each for each in task.levels if each.is_pi == level.is_pi)
+    others = [one[None] for each in kin for one in each.weights]
     others = [
-        each for each in others if abs(overlaps(fitted, like(fitted, each))) < 1e-6 * overlaps(fitted, fitted)
+        each for each in others if abs(overlaps(fitted, like(fitted, each))) < overlaps(fitted, fitted) / 2
     ]
     if not others:
         return []

@@ -60,7 +60,7 @@ def again(task: Task, found: Found, execution: Execution) -> list[Start]:
 
 
 def admixed(task: Task, found: Found, execution: Execution) -> list[Start]:
-    """The best orbital with a second level in it, which costs it a symmetry of the molecule."""
+    """The best orbital with a second level in it, which may cost it a symmetry of the molecule."""
     if not (task.levels and found.fits and is_open(found)) or len(found.best.weights) > 1:
         return []
     best = found.best

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from fasttomo.model.geometry import Geometry
 from fasttomo.reconstruction.diagnosis.causes import ABSENT, Cause, Flaw
 from fasttomo.reconstruction.result import Assignment
+from fasttomo.reconstruction.search.bases import kept_flips
 from fasttomo.reconstruction.search.departures import Departure
 from fasttomo.reconstruction.trust import bound
 from fasttomo.reconstruction.trust.assignment import SAME_LEVEL
@@ -241,7 +242,9 @@ def identity(checks: Checks) -> Iterator[str]:
     else:
         how = "was taken to be" if checks.settings.level else "is"
         yield f"The orbital {how} {first.name}, from which the data moved it by E = {first.distance:.3f}."
-    if Departure.ADMIXTURE in departures:
+    if Departure.ADMIXTURE in departures and len(checks.final.basis.symmetries[0].flips) < len(
+        kept_flips(checks.settings)
+    ):
         yield (
             f"It has lost a mirror or another symmetry of the geometry, as by adsorption: its parity is "
             f"{','.join(checks.final.parity)}{nearest_other(checks.assignment)}. Its inverted image "
