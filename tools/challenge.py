@@ -274,7 +274,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--picture", help="draw the bound against the true error into this file")
     arguments = parser.parse_args()
-    first, names = (0, DEVELOPMENT) if arguments.development else (2 * 10**6, REPORTING)
+    first, names = (0, DEVELOPMENT) if arguments.development else (3 * 10**6, REPORTING)
     cases = {f"seed {seed}": partial(run, seed, names) for seed in range(first, first + arguments.runs)}
     rows = list(runs.rows_of("challenge", cases, arguments))
     groups = [

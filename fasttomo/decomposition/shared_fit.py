@@ -165,7 +165,7 @@ def variance_of(band: Band, fit: Fitted, in_patch: float) -> float:
 
 
 def learned_prior(normal: np.ndarray, overlaps: np.ndarray, fading: slice) -> np.ndarray:
-    """The priors' variances. Those in `fading` shrink together, by the evidence rule, if they are not needed."""
+    """The priors' variances. Those in `fading` shrink together by the evidence rule."""
     prior = np.ones(len(normal))
     for _ in range(ROUNDS):
         covariance = np.linalg.inv(normal + np.diag(1 / prior))

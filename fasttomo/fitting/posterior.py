@@ -125,7 +125,7 @@ def with_learned_prior(likelihood: Likelihood, fit: Fit, whiten: np.ndarray) -> 
 def stepped(
     likelihood: Likelihood, fit: Fit, whiten: np.ndarray, steps: int
 ) -> tuple[Likelihood, Parameters]:
-    """A descent, and the likelihood around its end. The model is linear in the geometry, so it may go too far."""
+    """A descent, and the likelihood around its end. It takes the geometry as linear, so it may overshoot."""
     at, origin = descend(likelihood, fit, whiten, steps), fit.parameters
     near, divided = (
         likelihood.around(at),

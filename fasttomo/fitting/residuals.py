@@ -47,6 +47,7 @@ class Residuals(NamedTuple):
     dispersions: np.ndarray  # by how much the deviance overstates what the data know: 1 for Poisson noise
     scattered: np.ndarray  # the part of those that is put down to the final state
     allowance: float  # the most systematic misfit that a true final state leaves here
+    lasting: float  # the systematic misfit at the higher energies, where a final state leaves least
 
     @property
     def is_unexplained(self) -> bool:
@@ -120,11 +121,13 @@ def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.nd
         * expected_misfit(pixels, likelihood.model.source.basis.heavy_share)
         * float(np.sqrt(np.sum(lit**2 / mean) / (lit.sum() or 1)))
     )
+    own = (squares - rough * map_sums(weights, weights) / (np.vdot(weights, weights) or 1)).clip(0)
+    high = pixels.energies >= pixels.energies.mean() - 1e-6
+    lasting = min(float(np.sqrt(np.mean(own[high] / powers[high]))), systematic)
     share, scattered = 0.0, np.zeros(len(powers))
     if likelihood.scattering:
         # What exceeds the errors of the basis and of this estimate is the final state's, at each energy.
         share = max(1 - (BASIS_ACCURACY**2 + detectable**2) / max(systematic**2, 1e-30), 0)
-        own = (squares - rough * map_sums(weights, weights) / np.vdot(weights, weights)).clip(0)
         own = own / (own.sum() or 1) * (1 - POOLED) + POOLED * powers / powers.sum()
         scattered = (
             4
@@ -147,6 +150,7 @@ def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.nd
         dispersion + scattered,
         scattered,
         allowance,
+        lasting,
     )
 
 

@@ -27,7 +27,6 @@ HANDICAPS: dict[str, float] = {
     Departure.LOST_SYMMETRY: 3,
     Departure.ASYMMETRY: 0.15,
 }
-FAKED_ADMIXTURE = 0.25  # the most that an admixture gains on most pure levels with true final states
 
 
 def handicap_of(departures: Iterable[str]) -> float:

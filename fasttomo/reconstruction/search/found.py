@@ -7,7 +7,6 @@ from functools import cached_property
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.result import SearchRecord
 from fasttomo.reconstruction.search.bases import has_given_parity
-from fasttomo.reconstruction.search.departures import FAKED_ADMIXTURE, HANDICAPS, Departure
 from fasttomo.reconstruction.search.fits import FittedOrbital
 from fasttomo.reconstruction.search.ranking import rough_scores, scores
 from fasttomo.reconstruction.search.starts import FINALISTS, SAME, Start
@@ -73,9 +72,7 @@ class Found:
             return []
         promised, doubt = rough_scores(known)
         leader = min(allowed, key=lambda number: promised[number])
-        if self.fits and self.final.residuals.shows_scattering:
-            # No fit removes that misfit, so a start must promise a rival. From the size, rivals wait.
-            doubt = 0 if self.awaits_scattering else HANDICAPS[Departure.ADMIXTURE] - FAKED_ADMIXTURE
+        doubt *= not self.awaits_scattering  # the leader's rivals wait for that
         lead, usual = promised[leader], known[leader].handicap if self.fits else float("inf")
         close = [
             each

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fasttomo.fitting.residuals import MODEL_ACCURACY
+from fasttomo.reconstruction.search.departures import Departure
 from fasttomo.reconstruction.search.fits import FittedOrbital
 from fasttomo.reconstruction.search.starts import PROMISING, ROUGH, Start
 
@@ -19,10 +20,18 @@ DECISIVE = 5  # a margin, at which the systematic misfit has fallen by over a th
 
 
 def evidence_scores(fits: Sequence[FittedOrbital]) -> np.ndarray:
-    """Without the handicaps. The noise and the unit are those that the closest fit shows."""
-    closest = min(fits, key=lambda each: each.residuals.deviances.sum()).residuals
+    """Without the handicaps. The noise and the unit are those that the closest fit shows.
+
+    Free σ functions can imitate all of a final state, so their fit does not show that there is none.
+    """
+    judges = [
+        each for each in fits if not {Departure.NO_LEVEL, Departure.SIGMA} <= set(each.start.departures)
+    ]
+    if not any(each.may_scatter for each in judges):
+        judges = list(fits)
+    closest = min(judges, key=lambda each: each.residuals.deviances.sum()).residuals
     dispersions = min(
-        (each.fit.residuals for each in fits), key=lambda each: each.dispersion
+        (each.fit.residuals for each in judges), key=lambda each: each.dispersion
     ).cautious_dispersions
     # Occam's factor grows if the data are taken to be more precise than a fit took them.
     costs = [

@@ -17,7 +17,7 @@ FACTORS = {
     "noise": 2.0,  # the posterior's rms E, which takes the learned prior for certain
     "misfit": 2.0,  # the systematic misfit, beyond what a level withstands
     "scattering": 0.35,  # the part of it that a final state explains, and a level withstands
-    "moved": 0.7,  # the distance from the nearest level, which a final state may have caused
+    "moved": 2.0,  # the distance from the nearest level, to which the prior holds the orbital under a misfit
     "basis": 1.0,
     "flux": 0.4,  # the slope that jitter has by chance
     "trend": 0.35,  # the part of a trend in flux that the size of the shells could fake; of one map, its rms

@@ -18,7 +18,7 @@ from fasttomo.reconstruction.diagnosis.causes import Cause
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.result import Assignment
-from fasttomo.reconstruction.search.departures import FAKED_ADMIXTURE, Departure
+from fasttomo.reconstruction.search.departures import Departure
 from fasttomo.reconstruction.search.fits import FittedOrbital
 from fasttomo.reconstruction.search.found import Found
 from fasttomo.reconstruction.search.free_profile import bend_of
@@ -35,6 +35,7 @@ from fasttomo.reconstruction.trust.uncertainty import (
 )
 
 RECOGNISABLE = 0.1  # an E at which the lobes and nodes are still all in place
+FAKED_ADMIXTURE = 0.25  # the margin that it seldom gains on a pure level with a true final state
 FAINT_PARTNER = 0.2  # of the strongest one's power; degenerate orbitals all have the same
 
 
@@ -120,14 +121,23 @@ def rivals_in(found: Found) -> dict[FittedOrbital, float]:
     if found.task.levels and not best.start.level and not best.residuals.is_clean:
         reach = np.inf  # so many functions may have imitated any flaw of the sample, or of the final state
     for other, margin in found.margins.items():
-        handicap = other.start.handicap - best.start.handicap
-        # A final state favours σ and free orbitals by up to a margin, and an admixture by less.
-        handicap -= FAKED_ADMIXTURE if Departure.ADMIXTURE in other.start.departures else 1
-        handicap *= other.residuals.deviances.sum() < best.residuals.deviances.sum()
-        close = margin < max(reach, handicap) if found.allows(other.start) else margin < -1
+        close = (
+            margin < reach or fits_better(other, best, margin) if found.allows(other.start) else margin < -1
+        )
         if close and other is not best and (distance := best.distance_to(other)) > RECOGNISABLE:
             rivals[other] = distance
     return dict(list(rivals.items())[:FINALISTS])
+
+
+def fits_better(other: FittedOrbital, best: FittedOrbital, margin: float) -> bool:
+    """Whether it does by more than a final state would let it, though it lost by its handicap."""
+    gain = other.start.handicap - best.start.handicap - margin
+    if other.residuals.deviances.sum() >= best.residuals.deviances.sum():
+        return False
+    if Departure.ADMIXTURE not in other.start.departures:
+        return gain > 1  # σ and free orbitals have many functions to imitate it with
+    halves = 2 * other.residuals.systematic**2 < best.residuals.systematic**2 and not best.residuals.is_clean
+    return gain > FAKED_ADMIXTURE or halves
 
 
 def scaled_alike(maps: Sequence[CleanMap]) -> bool:

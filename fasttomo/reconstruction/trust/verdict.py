@@ -12,6 +12,8 @@ from fasttomo.reconstruction.search.ranking import DECISIVE
 from fasttomo.reconstruction.trust.bound import error_bound, is_patternless, lacks_partners
 from fasttomo.reconstruction.trust.checks import RECOGNISABLE, Checks
 
+BEYOND_DOUBT = 1.5  # times the allowance, which the development molecules with O and S reach
+
 
 class Verdict(StrEnum):
     RELIABLE = "reliable"
@@ -43,14 +45,10 @@ def is_scattering(checks: Checks) -> bool:
     A flaw of the sample shows at the high energies too. To be believed it must halve the misfit, and so
     cause three quarters of its square.
     """
-    dataset, residuals = checks.found.task.dataset, checks.final.residuals
-    energies = dataset.pixels.energies
-    if not (dataset.scattering and checks.final.may_scatter and checks.found.task.shells > 1):
-        return False
-    if checks.final.start.misfit > residuals.allowance:  # the fit has hidden more than that
-        return False
-    high = residuals.by_map[energies > energies.mean()]
-    return bool(high @ high < 0.75 * len(high) * residuals.systematic**2)
+    final, residuals = checks.final, checks.final.residuals
+    hidden = final.start.misfit > residuals.allowance  # so much that the fit must have absorbed a flaw
+    falls = residuals.lasting**2 < 0.75 * residuals.systematic**2
+    return checks.found.task.dataset.scattering and final.may_scatter and falls and not hidden
 
 
 def refuting_cause(checks: Checks) -> Cause | None:
@@ -65,6 +63,6 @@ def refuting_cause(checks: Checks) -> Cause | None:
 
 
 def is_misfit(checks: Checks) -> bool:
-    """Whether the misfit is more than noise, and more than a true final state would leave."""
+    """Whether the misfit is more than noise, and clearly more than a true final state would leave."""
     residuals = checks.final.residuals
-    return residuals.systematic > max(residuals.detectable, residuals.allowance)
+    return residuals.systematic > max(residuals.detectable, BEYOND_DOUBT * residuals.allowance)
