@@ -29,7 +29,7 @@ def fitted_method(maps: Maps, settings: Settings, execution: Execution) -> Resul
         checks = replace(checked_orbital(maps, roomier, execution.named("larger")), outgrown=cause)
     if lacks_partners(checks):
         warnings.warn(wording.too_many_partners(checks), DataWarning, stacklevel=4)
-    if abs(checks.final.geometry.scale) > WRONG_SCALE:
+    if abs(checks.final.geometry.scale) > WRONG_SCALE and not refuting_cause(checks):
         warnings.warn(wording.wrong_scale(checks.final.geometry), DataWarning, stacklevel=4)
     verdict = verdict_on(checks)
     return result_of(checks, verdict, wording.reasons_for(verdict, checks), maps, settings)

@@ -201,3 +201,13 @@ def test_true_final_states_refute_nothing(shared, stem, level):
     result = ft.reconstruct(maps, molecule=molecule, cleaning=ft.Cleaning(LIGHT))
     assert (result.level, result.verdict != "inconsistent") == (level, True)
     assert ft.compare(result, ft.read_cube(cube)) <= 0.1
+
+
+def test_much_of_a_level_of_the_same_symmetry_costs_no_mirror():
+    levels = [each for each in ft.levels(molecule_of(HOMO)) if each.is_pi]
+    own = next(each for each in levels if each.name == "LUMO")
+    other = next(each for each in levels if each is not own and each.parity == own.parity)
+    truth = replace(own.orbitals[0], values=own.orbitals[0].values + 0.6 * other.orbitals[0].values)
+    result, error = recover(truth)
+    assert (error < 0.04, result.parity, result.verdict) == (True, own.parity, "reliable")
+    assert "lost a mirror" not in " ".join(result.reasons)
