@@ -27,21 +27,27 @@ JOBS = {
 # Runs in a new process, with either version first on the path. The numbers of threads take turns.
 MEASURE = """
 import json, resource, sys, time
+from concurrent.futures import ThreadPoolExecutor
 import fasttomo as ft
 from suite.samples import CLEANING, LIGHT, sample, scattered
 span, threads, atoms, options = json.loads(sys.argv[1])
 truth, size, maps = sample(**options) if options else scattered()
 cleaning = CLEANING if options else ft.Cleaning(LIGHT, "smooth")
+known = lambda: {"molecule": ft.Molecule(truth.numbers, truth.positions)} if atoms else {"size": size}
 times, orbitals, memory = {count: [] for count in threads}, set(), 0
 while sum(map(sum, times.values())) < span:
     for count in threads:
-        known = {"molecule": ft.Molecule(truth.numbers, truth.positions)} if atoms else {"size": size}
         began = time.perf_counter()
-        result = ft.reconstruct(maps, cleaning=cleaning, threads=count, **known)
+        result = ft.reconstruct(maps, cleaning=cleaning, threads=count, **known())
         times[count].append(time.perf_counter() - began)
         memory = memory or resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         orbitals.add(result.orbital.values.tobytes())
-print(json.dumps([list(map(min, times.values())), memory, ft.compare(result, truth), len(orbitals) == 1]))
+began = time.perf_counter()
+if 1 in threads:
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda _: ft.reconstruct(maps, cleaning=cleaning, threads=1, **known()), range(2)))
+best, both = list(map(min, times.values())), time.perf_counter() - began
+print(json.dumps([best, both, memory, ft.compare(result, truth), len(orbitals) == 1]))
 """
 ITERATE = """
 import json
@@ -58,6 +64,7 @@ print(json.dumps(in_turns(solves, 3)))
 
 class Measured(NamedTuple):
     times: list[float]  # the best with each number of threads
+    both: float  # of two whole jobs side by side, on one thread each
     memory: float  # the peak of the first run, in MB
     error: float
     same_bits: bool
@@ -90,8 +97,10 @@ def compare_jobs(old: Path) -> None:
         a, b = job(old, **options), job(ROOT, (2, 1), **options)
         pairs = f"{a.memory:.0f} / {b.memory:.0f}", f"{a.error:.3f} / {b.error:.3f}"
         gain = f"{b.times[1] / b.times[0]:.2f}" + ", OTHER BITS" * (not b.same_bits)
-        rows.append([name, a.times[0], b.times[0], a.times[0] / b.times[0], gain, *pairs])
-    header = ["two threads", "before (s)", "now (s)", "ratio", "gain from the second thread"]
+        rows.append(
+            [name, a.times[0], b.times[0], a.times[0] / b.times[0], gain, 2 * b.times[1] / b.both, *pairs]
+        )
+    header = ["two threads", "before (s)", "now (s)", "ratio", "gain from the second thread", "its limit"]
     print_table([*header, "peak MB, before / now", "E, before / now"], rows)
 
 

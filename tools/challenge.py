@@ -3,7 +3,7 @@
     python -m tools.challenge [--development] [--runs N] [--jobs N] [--picture FILE]
 
 Each run draws a molecule, an orbital that need not be a pure level, energies, counts, a field of view, a
-light, ordinary errors of the axes, and up to three complications, each declared or not. Over half of the runs
+light, ordinary errors of the axes, and up to three complications, each declared or not. Five runs of eight
 have true final states. The maps come from tools/samples.py. The development set and the reporting set share
 neither seeds nor molecules.
 """
@@ -126,7 +126,7 @@ def draw(
     random: np.random.Generator, names: Mapping[str, bool], orbital: Callable[[str, str], ft.Orbital]
 ) -> Draw:
     name, level = str(random.choice(list(names))), str(random.choice(list(PAIRS)))
-    scatters, across = names[name] and random.random() < 0.9, "HOMO" if level == "LUMO" else "LUMO"
+    scatters, across = names[name], "HOMO" if level == "LUMO" else "LUMO"
 
     def emitter(level: str) -> samples.Emitter:
         own = scattering.scattered(name, level) if names[name] else orbital(name, level)
@@ -274,7 +274,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=200)
     parser.add_argument("--picture", help="draw the bound against the true error into this file")
     arguments = parser.parse_args()
-    first, names = (0, DEVELOPMENT) if arguments.development else (3 * 10**6, REPORTING)
+    first, names = (0, DEVELOPMENT) if arguments.development else (4 * 10**6, REPORTING)
     cases = {f"seed {seed}": partial(run, seed, names) for seed in range(first, first + arguments.runs)}
     rows = list(runs.rows_of("challenge", cases, arguments))
     groups = [

@@ -7,7 +7,9 @@ import fasttomo as ft
 from fasttomo.measurement.cleaning import clean
 from fasttomo.model.grid import Grid, radius
 from fasttomo.reconstruction.paper.shells import shell_problem
+from tests.orbitals import huckel
 from tests.problems import MODEL_SIZE
+from tools.samples import Experiment, measure
 
 ENERGIES = [14, 20, 26, 34, 42, 50, 58]
 LIGHT = ft.Light("p", 68, 20)
@@ -215,3 +217,11 @@ def test_a_search_past_the_limit_of_memory_is_refused(model_maps, monkeypatch):
 def test_maps_that_other_programs_wrote(shared, maps, reading, cube, size, target):
     result = ft.reconstruct(ft.read_maps(shared / "maps" / maps, **reading), size)
     assert ft.compare(result, ft.read_cube(shared / "orbitals" / cube)) <= target
+
+
+def test_the_sum_of_a_degenerate_pair_does_not_pass_for_one_orbital():
+    pair, light = [huckel("triphenylene", level) for level in ("HOMO", "HOMO-1")], ft.Light("p", 68)
+    maps = measure(pair, Experiment(energies=(24, 38, 52), counts=300, pixel=0.09))
+    result = ft.reconstruct(maps, np.ptp(pair[0].positions, axis=0)[:2], cleaning=ft.Cleaning(light))
+    assert result.verdict != "reliable"
+    assert "sum of two degenerate orbitals" in " ".join(result.reasons)

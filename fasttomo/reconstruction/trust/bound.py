@@ -79,7 +79,7 @@ def other_basin(checks: Checks) -> float:
         checks.orbital.excess,
         checks.assignment[0].distance if may_be_two_levels(checks) else 0,
         UNCONFIRMED * (unconfirmed or lacks_agreement(checks)),
-        UNRELATED * (lacks_partners(checks) or is_patternless(checks)),
+        UNRELATED * (lacks_partners(checks) or is_patternless(checks) or checks.may_be_a_pair),
     )
 
 

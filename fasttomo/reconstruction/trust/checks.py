@@ -26,6 +26,7 @@ from fasttomo.reconstruction.search.ranking import DECISIVE
 from fasttomo.reconstruction.search.starts import FINALISTS
 from fasttomo.reconstruction.trust.assignment import assignment_of
 from fasttomo.reconstruction.trust.extrapolation import Extrapolated, extrapolated
+from fasttomo.reconstruction.trust.pairs import may_be_a_pair
 from fasttomo.reconstruction.trust.uncertainty import (
     Spread,
     folds,
@@ -57,6 +58,7 @@ class Checks:
     bend: float  # and of its part that is quadratic in |k|, where the orbital may have caused that
     overhang: float  # the share of the density beside the size that was given
     scaled_alike: bool  # whether each map seems to have been scaled to the same peak or sum
+    may_be_a_pair: bool  # whether the maps have the symmetry of a degenerate pair's
     causes: Sequence[Cause] = ()  # that a diagnosis found
     outgrown: Cause | None = None  # by which the size was found too small, and enlarged
 
@@ -108,6 +110,7 @@ def check(found: Found, execution: Execution) -> Checks:
         bend=bend_of(task.dataset, best) if from_size and not found.freed else 0.0,
         overhang=overhang(orbital.voxels[0], final.basis.grid) if from_size else 0.0,
         scaled_alike=from_size and not task.settings.cleaning.flux and scaled_alike(task.cleaned.maps),
+        may_be_a_pair=may_be_a_pair(found),
     )
 
 

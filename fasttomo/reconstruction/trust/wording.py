@@ -147,6 +147,12 @@ def doubts(checks: Checks) -> Iterator[str]:
             "The maps carry a smooth factor, as the light would put on them, and no light was given. Give "
             "--light and --incidence, unless it was divided out."
         )
+    if checks.may_be_a_pair:
+        yield (
+            "The maps are those of a molecule with a threefold or fourfold axis, and may be the sum of two "
+            "degenerate orbitals. Give --molecule or --degenerate 2, or confirm a single orbital with "
+            f"--parity {','.join(checks.final.parity)}."
+        )
     if bound.is_maybe_a_mixture(checks):
         yield lost_mirror(checks)
     elif bound.may_be_two_levels(checks):
