@@ -6,7 +6,6 @@ of a chosen sparsity and a chosen ridge.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
@@ -127,14 +126,11 @@ def stepped(
 ) -> tuple[Likelihood, Parameters]:
     """A descent, and the likelihood around its end. It takes the geometry as linear, so it may overshoot."""
     at, origin = descend(likelihood, fit, whiten, steps), fit.parameters
-    near, divided = (
-        likelihood.around(at),
-        partial(Likelihood.divided_by, dispersions=fit.residuals.dispersions),
-    )
+    near, dispersions = likelihood.around(at), fit.residuals.dispersions
     if at.geometry.size:
-        most = OVERSHOT * divided(likelihood).value(origin)
+        most = OVERSHOT * likelihood.divided_by(dispersions).value(origin)
         for _ in range(HALVINGS):
-            if divided(near).value(at) <= most:
+            if near.divided_by(dispersions).value(at) <= most:
                 break
             at = at.with_vector((at.vector() + origin.vector()) / 2)
             near = likelihood.around(at)

@@ -30,7 +30,7 @@ BASIS_ACCURACY = 0.008  # the most systematic misfit that a basis leaves of a DF
 # With twice as many, fits of tools/scattering.py's bithiophene begin to take those errors for the orbital.
 # Without the atoms they are taken to be more, or the many functions of that basis would all fade away.
 FINAL_STATE_ERRORS = {True: 25, False: 100}
-TOLERATED = 2.5  # times the usual misfit of a true final state: molecules with N or S reach twice that
+TOLERATED = 2.5  # times the usual misfit of a true final state: molecules with N or O reach twice that
 POOLED = 0.2  # the share of a map's error that is taken from the mean of all, so that none is trusted blindly
 
 
@@ -116,11 +116,8 @@ def residuals_from(likelihood: Likelihood, signal: np.ndarray, background: np.nd
     detectable = float(np.sqrt(SIGNIFICANCE * scatter / powers.sum()))
     # A background makes the same error of the amplitudes a smaller one of the counts.
     lit = signal.ravel()[likelihood.seen].clip(0)
-    allowance = (
-        TOLERATED
-        * expected_misfit(pixels, likelihood.model.source.basis.heavy_share)
-        * float(np.sqrt(np.sum(lit**2 / mean) / (lit.sum() or 1)))
-    )
+    usual = expected_misfit(pixels, likelihood.model.source.basis.heavy_share)
+    allowance = TOLERATED * usual * float(np.sqrt(np.sum(lit**2 / mean) / (lit.sum() or 1)))
     own = (squares - rough * map_sums(weights, weights) / (np.vdot(weights, weights) or 1)).clip(0)
     high = pixels.energies >= pixels.energies.mean() - 1e-6
     lasting = min(float(np.sqrt(np.mean(own[high] / powers[high]))), systematic)

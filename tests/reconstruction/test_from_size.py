@@ -220,8 +220,8 @@ def test_maps_that_other_programs_wrote(shared, maps, reading, cube, size, targe
 
 
 def test_the_sum_of_a_degenerate_pair_does_not_pass_for_one_orbital():
-    pair, light = [huckel("triphenylene", level) for level in ("HOMO", "HOMO-1")], ft.Light("p", 68)
-    maps = measure(pair, Experiment(energies=(24, 38, 52), counts=300, pixel=0.09))
+    pair, light = [huckel("triphenylene", level) for level in ("LUMO", "LUMO+1")], ft.Light("p", 68)
+    maps = measure(pair, Experiment(energies=(24, 38, 52), counts=60, pixel=0.09))
     result = ft.reconstruct(maps, np.ptp(pair[0].positions, axis=0)[:2], cleaning=ft.Cleaning(light))
     assert result.verdict != "reliable"
     assert "sum of two degenerate orbitals" in " ".join(result.reasons)

@@ -150,10 +150,8 @@ def settled(
         before = fit.residuals.dispersion
         likelihood, fit = refine(likelihood, fit, 1, steps)
         # Under a large misfit the dispersion creeps up for long, while the priors fade and the orbital stays.
-        if (
-            number > 1
-            and -SETTLED < fit.residuals.dispersion / before - 1 < SETTLED + fit.residuals.systematic / 2
-        ):
+        creep = fit.residuals.systematic / 2
+        if number > 1 and -SETTLED < fit.residuals.dispersion / before - 1 < SETTLED + creep:
             break
     source = likelihood.model.source
     fitted = FittedOrbital(source.basis, source.guess, fit, fit.residuals, start, dataset.steady)

@@ -17,11 +17,7 @@ from fasttomo.model.symmetry import Symmetry
 from fasttomo.reconstruction.inputs.dataset import Dataset
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.task import AXES_WIDTHS, Task
-from fasttomo.reconstruction.search.bases import (
-    atomic_basis,
-    has_given_parity,
-    kept_flips,
-)
+from fasttomo.reconstruction.search.bases import atomic_basis, has_given_parity, kept_flips
 from fasttomo.reconstruction.search.departures import Departure
 from fasttomo.reconstruction.search.starts import FINALISTS, Start
 

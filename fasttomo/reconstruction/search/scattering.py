@@ -36,12 +36,9 @@ def less_symmetric(found: Found) -> list[Start]:
     """The best start with each single mirror, which cells cannot tell from a final state; any that leads."""
     best: dict[tuple, Start] = {}
     for place, each in enumerate(sorted(filter(found.allows, found.starts), key=lambda each: each.misfit)):
-        (symmetry, *_), affordable = each.basis.symmetries, each.cost <= BUDGET / FINALISTS
-        if (
-            Departure.LOST_SYMMETRY in each.departures
-            and affordable
-            and (any(symmetry.signs[:2]) or not place)
-        ):
+        symmetry = each.basis.symmetries[0]
+        wanted = Departure.LOST_SYMMETRY in each.departures and (any(symmetry.signs[:2]) or not place)
+        if wanted and each.cost <= BUDGET / FINALISTS:
             best.setdefault(symmetry.flips, each)
     return list(best.values())
 

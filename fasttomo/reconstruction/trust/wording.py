@@ -248,9 +248,8 @@ def identity(checks: Checks) -> Iterator[str]:
     else:
         how = "was taken to be" if checks.settings.level else "is"
         yield f"The orbital {how} {first.name}, from which the data moved it by E = {first.distance:.3f}."
-    if Departure.ADMIXTURE in departures and len(checks.final.basis.symmetries[0].flips) < len(
-        kept_flips(checks.settings)
-    ):
+    flips = checks.final.basis.symmetries[0].flips
+    if Departure.ADMIXTURE in departures and len(flips) < len(kept_flips(checks.settings)):
         yield (
             f"It has lost a mirror or another symmetry of the geometry, as by adsorption: its parity is "
             f"{','.join(checks.final.parity)}{nearest_other(checks.assignment)}. Its inverted image "
