@@ -62,7 +62,9 @@ def extended(found: Found, starts: Sequence[Start], rough: Task, execution: Exec
             each if each.level else judged_anew(rough, each, each.geometry, each.coefficients)
             for each in starts
         ]
-    best = [found.best] if found.fits else []
+    # From the size, a fit can bend a false mirror into a small misfit, so there starts meet only starts.
+    gives_up_symmetry = Departure.LOST_SYMMETRY in starts[0].departures
+    best = [found.best] if found.fits and not gives_up_symmetry else []
     incumbent = [judged_anew(rough, each.start, each.geometry, each.coefficients) for each in best]
     if not (found.fits or task.dataset.scattering):  # one fit shows whether the electrons scatter
         found = with_fits(found, found.worth_fitting(starts, incumbent)[:1], execution.named("first"))
