@@ -63,22 +63,22 @@ def outcome_lines(result: Result) -> list[str]:
     search, trust = result.search, result.trust
     lines = [f"verdict     {result.verdict or 'none'}"]
     if trust and trust.error_bound is not None:
-        lines[0] += f": E ≤ {trust.error_bound:.3f} in nine runs of ten"
+        lines[0] += f": {result.bound_in_words}"
     for reason in result.reasons:
         lines += textwrap.wrap(
             reason, 100, initial_indent=" " * 12 + "- ", subsequent_indent=" " * 14, break_on_hyphens=False
         )
     lines += [*level_lines(result), *sample_lines(result)]
     lines.append(f"parity      {','.join(result.parity)}")
-    lines += [
-        f"{'':12}{','.join(trial.parity):15} misfit {trial.misfit:6.2%}, margin {margin(trial.margin)}"
-        for trial in result.parities[1:] * (not result.assignment)
-    ]
+    for trial in () if result.assignment else result.parities[1:]:
+        how = f"misfit {trial.misfit:6.2%}, margin" if trial.fitted else "not fitted, margin about"
+        lines.append(f"{'':12}{','.join(trial.parity):15} {how} {margin(trial.margin)}")
     lines.append(f"misfit      {result.misfit:.2%}")
+    if trust and math.isfinite(trust.left_out):
+        lines[-1] += f"; {trust.left_out:.2%} on left-out maps"
     if trust:
-        lines[-1] += f"; {trust.left_out:.2%} on left-out maps" * math.isfinite(trust.left_out)
         lines.append(
-            f"precision   E ≈ {trust.expected_error:.3f} from noise alone, at {trust.resolution:.2f} Å"
+            f"precision   E ≈ {trust.expected_error:.3f} if the model is right, at {trust.resolution:.2f} Å"
         )
     if search:
         lines.append(
@@ -94,22 +94,24 @@ def level_lines(result: Result) -> Iterator[str]:
         yield f"level       {result.level or 'none of them'}"
     for each in result.assignment[:RANKED_LEVELS]:
         figures = f"misfit {each.misfit:6.1%} as it is, E = {each.distance:.3f} from the result"
-        yield f"{'':12}{each.name:15} {figures}" + f", margin {margin(each.margin)}" * (
-            each is not result.assignment[0]
-        )
+        behind = "" if each is result.assignment[0] else f", margin {margin(each.margin)}"
+        yield f"{'':12}{each.name:15} {figures}{behind}"
 
 
 def sample_lines(result: Result) -> Iterator[str]:
     if not (sample := result.sample):
         return
+    if result.adopted:
+        yield f"adopted     {' '.join(result.adopted)}"
     if molecule := result.settings.molecule:
         yield f"molecule    {molecule.formula}, with its x axis at {sample.molecule_azimuth:z.1f}° from kx"
     if any(sample.domains):
         pairs = zip(sample.domains, sample.shares, strict=True)
         yield f"domains     {', '.join(f'{angle:z.1f}° ({share:.0%})' for angle, share in pairs)}"
     if sample.tilt or result.settings.sample.tilt:
-        yield f"tilt        {sample.tilt_in_words}" + f" about {sample.tilt_axis}" * bool(sample.tilt_axis)
-    if result.settings.sample.inner_potential:
+        about = f" about {sample.tilt_axis}" if sample.tilt_axis else ""
+        yield f"tilt        {sample.tilt_in_words}{about}"
+    if sample.inner_potential or result.settings.sample.inner_potential:
         yield f"potential   {sample.inner_potential:.1f} eV inside the surface"
     if axes := result.instrument:
         yield (

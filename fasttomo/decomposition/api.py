@@ -19,7 +19,7 @@ from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.cleanmap import spacing
 from fasttomo.measurement.exposure import fluxes
 from fasttomo.measurement.light import lights_for
-from fasttomo.measurement.maps import Maps, wavenumber
+from fasttomo.measurement.maps import wavenumber
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.levels import Level
 from fasttomo.model.molecule import Molecule
@@ -28,7 +28,7 @@ from fasttomo.model.projection import as_levels, on_shells
 from fasttomo.model.sample import Sample
 from fasttomo.reconstruction.inputs.execution import Progress, serial_blas
 from fasttomo.reconstruction.inputs.settings import Settings
-from fasttomo.reconstruction.inputs.task import geometry_of, levels_for, prepare
+from fasttomo.reconstruction.inputs.task import geometry_of, levels_for
 from fasttomo.reconstruction.reported import instrument_of, sample_of
 from fasttomo.reconstruction.result import FittedSample
 from fasttomo.reconstruction.search.orientations import orientations
@@ -76,7 +76,7 @@ def decompose(
         smooth = cleaning.background == "smooth" or (cleaning.background is None and not sample.substrate)
         backgrounds = Backgrounds(binned, smooth, sample.substrate)
         bands, patterns = bands_of(binned, backgrounds, possible), Patterns(levels, binned, light)
-        setup = shared_setup(binned, bands, patterns, starts_for(settings, binned), progress)
+        setup = shared_setup(binned, bands, patterns, starts_for(settings), progress)
         groups = sums_of(levels, bands[0].visible(patterns.at(setup, bands[0].energy)))
         shown = Interpolated(patterns, setup, binned.energies, flux * (mixing := means_of(groups)))
         weights, uncertainties, misfit, maps = all_slices(
@@ -117,13 +117,9 @@ def levels_in_range(settings: Settings, binding: np.ndarray, steps: list[str]) -
     return kept
 
 
-def starts_for(settings: Settings, binned: Binned) -> list[Geometry]:
+def starts_for(settings: Settings) -> list[Geometry]:
     """The maps are never turned, so the molecule's azimuth goes into the geometry."""
-    starts = [geometry_of(settings)]
-    if settings.seeks_azimuth or settings.sample.tilt == "auto":
-        bare = Cleaning(settings.cleaning.light, molecule_azimuth="auto" if settings.seeks_azimuth else None)
-        unclean = replace(settings, cleaning=bare, sample=replace(settings.sample, substrate=()))
-        starts = orientations(prepare(Maps([binned.total]), unclean))
+    starts = orientations(settings, geometry_of(settings))
     return [each.turned(declared_azimuth(settings)) for each in starts]
 
 
@@ -167,6 +163,6 @@ def fitted_sample(setup: Setup, settings: Settings, patterns: Patterns, energy: 
     geometry, azimuth = setup.geometry, declared_azimuth(settings)
     if geometry.domains == 1 or settings.seeks_azimuth:
         azimuth = float(np.mean(geometry.azimuths - settings.sample.domains))
-    detection = patterns.detection(energy)
-    spread = detection.effects.spread("final state", setup.factor, detection.pixels.counts.clip(0))
+    pixels, factor = patterns.final_state(energy)
+    spread = factor.spread(setup.factor, pixels.counts.clip(0))
     return sample_of(geometry, azimuth, spread)

@@ -10,15 +10,14 @@ from fasttomo.decomposition.binned import Binned
 from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import Map, wavenumber
+from fasttomo.measurement.pixels import Pixels
 from fasttomo.measurement.substrate import SAME_SHELL, check_energies, with_substrate
 from fasttomo.model.atom_weights import DEGREES, Amplitudes
 from fasttomo.model.atoms import valence
-from fasttomo.model.background import flat_background, smooth_background
+from fasttomo.model.background import backgrounds
 from fasttomo.model.blur import Blur
-from fasttomo.model.effect import Effects
 from fasttomo.model.exact_emission import momenta
-from fasttomo.model.final_state import final_state, haze_of
-from fasttomo.model.forward import Detection
+from fasttomo.model.final_state import Factor, final_state, haze_of
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.levels import Level
 from fasttomo.model.projection import BLOCK, CLOUDS
@@ -62,7 +61,7 @@ class Patterns:
         owners = np.repeat(range(len(levels)), [each.degenerate for each in levels])
         self.partners = (owners == np.arange(len(levels))[:, None]).astype("f4")
         self.blur = Blur(binned.as_pixels(binned.energies[:1]))
-        self.detection = lru_cache(16)(self._detection)
+        self.final_state = lru_cache(16)(self._final_state)
 
     def emitted(self, setup: Setup, energy: float) -> np.ndarray:
         geometry = setup.geometry
@@ -76,8 +75,8 @@ class Patterns:
 
     def detected(self, emitted: np.ndarray, setup: Setup, energy: float) -> np.ndarray:
         """[level, cell]: with the resolution, and the final state's factor and haze."""
-        detection = self.detection(energy)
-        images, pixels = detection.of(emitted, setup.factor, setup.blur).signal, detection.pixels
+        pixels, factor = self.final_state(energy)
+        images = np.exp(factor.image(setup.factor).clip(-20, 20)) * self.blur.apply(emitted, setup.blur)
         if setup.haze:
             images += setup.haze * haze_of(images * self.binned.inside(energy), pixels)
         return images.reshape(len(images), -1)
@@ -85,11 +84,10 @@ class Patterns:
     def at(self, setup: Setup, energy: float) -> np.ndarray:
         return self.detected(self.emitted(setup, energy), setup, energy)
 
-    def _detection(self, energy: float) -> Detection:
+    def _final_state(self, energy: float) -> tuple[Pixels, Factor]:
         """It goes on beyond the horizon, so that a pattern can be interpolated up to there."""
         pixels = self.binned.as_pixels(np.array([energy]))
-        whole = replace(pixels, exposure=np.ones_like(pixels.exposure))
-        return Detection(whole, Effects([final_state(pixels)]), self.blur)
+        return replace(pixels, exposure=np.ones_like(pixels.exposure)), final_state(pixels)
 
 
 class Interpolated:
@@ -111,7 +109,7 @@ class Backgrounds:
 
     def __init__(self, binned: Binned, smooth: bool, substrate: Sequence[Map]) -> None:
         pixels = binned.as_pixels(binned.energies.max(keepdims=True))
-        terms = (smooth_background if smooth else flat_background)(pixels).patterns[0]
+        terms = backgrounds(pixels, smooth)[0]
         self.terms, self.substrate = terms.reshape(len(terms), -1), None
         if substrate:
             near = [m for m in substrate if np.abs(binned.energies - m.kinetic_energy).min() <= SAME_SHELL]

@@ -11,12 +11,9 @@ from fasttomo.decomposition.noise import Neighbours
 from fasttomo.decomposition.patterns import Backgrounds, Patterns, Setup
 from fasttomo.decomposition.positive import few_weights
 from fasttomo.errors import InputError
-from fasttomo.fitting.posterior import FADED
 from fasttomo.measurement.cleanmap import spacing
-from fasttomo.model.centres import WANDER
-from fasttomo.model.emission import NUDGE
 from fasttomo.model.final_state import HAZE
-from fasttomo.model.geometry import Geometry
+from fasttomo.model.geometry import NUDGE, WANDER, Geometry
 from fasttomo.reconstruction.inputs.execution import Progress
 
 BAND = 0.5  # eV of slices that are averaged: the maps change little over that
@@ -26,6 +23,7 @@ MOSTLY = 0.9  # the share of a band's slices in which a cell must be measured
 RESOLUTION, BLUR_WIDTH = 0.02, 0.003  # an ordinary σ in Å⁻¹, and by how many Å⁻² its square may differ
 PATCH = 0.4  # Å⁻² over which an error of the model keeps its sign: about one lobe
 ROUNDS, SETTLED = 12, 0.01  # the most steps, and the share of the misfit that a further one must gain
+FADED = 0.02  # of its first width: from there a prior can still grow back
 CLEARLY = 0.9  # of the upright molecule's misfit, below which a tilt is believed
 
 
@@ -110,7 +108,7 @@ def shared_setup(
     cell = np.mean(
         [spacing(k) ** 2 * (1 - n**-2) for k, n in zip((binned.kx, binned.ky), binned.factors, strict=True)]
     )
-    factor = np.zeros(patterns.detection(bands[0].energy).effects.size)
+    factor = np.zeros_like(patterns.final_state(bands[0].energy)[1].widths)
     plain = Setup(starts[0], np.zeros(2), RESOLUTION**2 + float(cell) / 12, 0, factor)
     if len(starts) == 1:
         return refined(bands, patterns, plain, progress)
@@ -130,7 +128,7 @@ def refined(bands: Sequence[Band], patterns: Patterns, start: Setup, progress: P
         [
             start.geometry.widths[start.geometry.free],
             [WANDER, WANDER, BLUR_WIDTH, HAZE],
-            patterns.detection(bands[0].energy).effects.widths(np.ones(1)),
+            patterns.final_state(bands[0].energy)[1].widths,
         ]
     )
     in_patch = max(PATCH / (spacing(patterns.kx) * spacing(patterns.ky)), 1)

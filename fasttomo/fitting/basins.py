@@ -14,9 +14,10 @@ from fasttomo.errors import InputError
 from fasttomo.fitting.basin_steps import SINGLE, Measured, iterate, new_state, regress
 from fasttomo.fitting.lapack import eigenpairs
 from fasttomo.measurement.cells import Cells
-from fasttomo.model.emission import views
+from fasttomo.measurement.pixels import Pixels
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.sites import Sites
+from fasttomo.model.waves import add_functions, shell_at
 
 Schedule = tuple[tuple[float, float, int], ...]  # (λ, ridge over the largest eigenvalue, iterations)
 THOROUGH: Schedule = ((0.95, 0.03, 110), (0.8, 0.003, 40), (0.0, 0.0002, 30))  # λ = 0 iterates the phases
@@ -36,12 +37,13 @@ class Outcome(NamedTuple):
 class Target:
     """The cells' counts, with the weights and the background by which a model of them is judged."""
 
-    def __init__(self, cells: Cells, backgrounds: np.ndarray) -> None:
+    def __init__(self, pixels: Pixels, cells: Cells, backgrounds: np.ndarray) -> None:
         """`backgrounds` are the patterns [map, pattern, kx, ky] that each map may hold besides."""
         self.cells = cells
         net = cells.counts - cells.background
         self.unit = float(net.clip(0).sum())
-        variance = cells.counts.clip(0) + cells.pedestal + FLOOR * net.max(axis=1, keepdims=True).clip(0)
+        pedestal = pixels.pedestal * cells.multiplicity + FLOOR * net.max(axis=1, keepdims=True).clip(0)
+        variance = cells.counts.clip(0) + pedestal
         weights = (cells.exposure > 0) * np.sqrt(self.unit / variance.clip(1e-300))
         patterns = np.stack([cells.sum(each) * weights for each in backgrounds.swapaxes(0, 1)], axis=-1)
         smooth, sizes, _ = np.linalg.svd(patterns, full_matrices=False)
@@ -53,8 +55,8 @@ class Target:
 
         observed, self.moduli = without_background(net), np.sqrt(net.clip(0) / self.unit).astype("f4")
         self.measured = Measured(*(each.astype("f4") for each in (weights, observed, smooth)))
-        shot_noise = np.sum(weights**2 * cells.counts.clip(0)) / self.unit**2 * cells.counted
-        lopsided = np.square(without_background(cells.lopsided)).sum()
+        shot_noise = np.sum(weights**2 * cells.counts.clip(0)) / self.unit**2 * pixels.counted
+        lopsided = np.square(without_background(lopsidedness(pixels, cells))).sum()
         # All as misfits. The last is what folding hides, so that folded and whole cells compare.
         self.norm = 2 * float(np.sqrt(np.square(observed).sum() + 1e-30))
         self.noise = float(np.sqrt(shot_noise)) / self.norm
@@ -62,12 +64,21 @@ class Target:
         self.hidden = flat * float(np.sqrt(max(lopsided - 2 * shot_noise, 0))) / self.norm
 
 
+def lopsidedness(pixels: Pixels, cells: Cells) -> np.ndarray:
+    """What the quadrants of a folded cell differ by, which a model with mirrors cannot explain."""
+    if not {(1, -1), (-1, 1)} <= set(cells.flips):
+        return np.zeros(cells.shape)
+    side = np.sign(pixels.kx[:, None] * pixels.ky)
+    level = (cells.counts - cells.background) / cells.exposure.clip(1e-300)
+    return cells.sum(side * (pixels.counts - pixels.background)) - level * cells.sum(side * pixels.exposure)
+
+
 class Basins:
     """In the unknowns u, the model [unknown, emitter × map × cell] is orthonormal."""
 
     def __init__(self, basis: Sites, geometry: Geometry, target: Target) -> None:
         self.basis, self.target, self.shares = basis, target, geometry.shares
-        exposure, prior = target.cells.exposure, np.sqrt(basis.envelope[basis.leading])
+        prior = np.sqrt(basis.envelope[basis.leading])
         model = leading_matrix(basis, geometry, target.cells)
         of_domains = model.reshape(len(model), geometry.domains, -1).swapaxes(0, 1)
         gram = sum(
@@ -79,7 +90,7 @@ class Basins:
         self.model = aligned_zeros((len(whiten), model[0].size), SINGLE)
         np.matmul(whiten.astype("f4"), model.reshape(len(model), -1), out=self.model)
         self.strengths = values[kept] / values[-1]
-        self.to_coefficients = whiten * np.sqrt(target.unit / exposure.max())
+        self.to_coefficients = whiten
 
     def steps(self, schedule: Schedule) -> tuple[np.ndarray, np.ndarray]:
         """Of each iteration: λ, and the factor by which its ridge shrinks each unknown."""
@@ -99,9 +110,8 @@ class Basins:
         iterate(self.model, aligned(self.model.T, SINGLE), target.measured, *self.steps(schedule), state)
         regress(target.measured, state)
         misfits = np.hypot(np.sqrt(state.left) / target.norm, target.hidden)
-        scales = np.exp(np.log(state.flux).mean(axis=1, keepdims=True) / 2)
         coefficients = np.zeros((len(starts), self.basis.size))
-        coefficients[:, self.basis.leading] = state.u[:, : len(self.model)] @ self.to_coefficients * scales
+        coefficients[:, self.basis.leading] = state.u[:, : len(self.model)] @ self.to_coefficients
         directions = state.u / (np.linalg.norm(state.u, axis=1, keepdims=True) + 1e-30)
         outcomes = map(Outcome, misfits.tolist(), coefficients, state.shares, directions)
         return sorted(outcomes, key=lambda outcome: outcome.misfit)
@@ -115,22 +125,26 @@ class Basins:
 
 def leading_matrix(basis: Sites, geometry: Geometry, cells: Cells) -> np.ndarray:
     """[leading function, emitter, map, cell]. An emitter is one part of one orbital in one orientation."""
-    seen = [waves for ways in views(basis, geometry, cells.momenta) for waves in ways]
-    parts, count = basis.expansion.parts, np.count_nonzero(basis.leading)
+    turns = [turn for domain in range(geometry.domains) for turn in geometry.rotations(domain)]
+    expansion, count = basis.expansion, np.count_nonzero(basis.leading)
+    parts, (maps, length) = len(expansion.parts), cells.shape
     gain, senses = cells.exposure / cells.exposure.max(), np.tile(geometry.senses.clip(0), geometry.domains)
-    shape = count, len(seen) * parts, *cells.shape
+    shape = count, len(turns) * parts, maps, length
     if (size := 4 * math.prod(shape)) > MAX_BYTES:
         raise InputError(
             f"this molecule, in these orientations, needs {size / 1e9:.0f} GB, past the search's limit of "
             f"{MAX_BYTES / 1e9:.0f} GB. Use fewer domains, or a smaller --k-max."
         )
-    matrix = np.zeros(shape, "f4")
-    places, targets = (
-        np.arange(count * matrix.shape[1]).reshape(count, -1, parts),
-        np.full((basis.size, parts), -1),
-    )
-    for number, waves in enumerate(seen):
-        targets[basis.leading] = places[:, number]
-        scales = np.tile(np.sqrt(senses[number] * gain).astype("f4"), (parts, 1, 1))
-        waves.add_matrix(scales, targets, matrix.reshape(-1, *cells.shape))
+    matrix, work = np.zeros(shape, "f4"), np.empty((len(expansion.kinds) + 1, length), "f4")
+    firsts = (np.cumsum(basis.leading)[expansion.rows] - 1) * shape[1] + expansion.kinds[
+        expansion.channels, 0
+    ]
+    for number, k in enumerate(geometry.refracted(geometry.undistorted(cells.momenta)).swapaxes(0, 1)):
+        radius = float(np.linalg.norm(k, axis=0).min())  # the least is on the shell
+        shells = np.array([shell_at(expansion, each, radius) for each in range(len(expansion.kinds))], "f4")
+        for way, turn in enumerate(turns):
+            targets = np.where(basis.leading[expansion.rows], (firsts + way * parts) * maps + number, -1)
+            q = np.vstack([turn.T @ k, np.ones(length)], dtype="f4")
+            scales = np.tile(np.sqrt(senses[way] * gain[number]).astype("f4"), (parts, 1))
+            add_functions(expansion, targets, shells, q, length, scales, work, matrix.reshape(-1, length))
     return matrix

@@ -1,11 +1,51 @@
-"""SciPy's LAPACK, called so that other threads go on meanwhile, which its own wrappers do not allow."""
+"""SciPy's BLAS and LAPACK, from Python and from kernels, without the GIL, which its own wrappers keep."""
 
 import ctypes
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import get_cython_function_address
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+
+LOWER, LEFT, PLAIN, TRANSPOSED = b"LLNT"  # Fortran's options, as the numbers of their letters
+
+
+class Routines(NamedTuple):
+    """Addresses for `fortran`. To those a matrix's rows are columns, so LOWER is our upper triangle."""
+
+    ssymm: int
+    ssyrk: int
+    strsm: int
+    spotrf: int
+
+
+@cache
+def routines() -> Routines:
+    libraries = ("blas", "blas", "blas", "lapack")
+    pairs = zip(libraries, Routines._fields, strict=True)
+    return Routines(*(get_cython_function_address(f"scipy.linalg.cython_{a}", name) for a, name in pairs))
+
+
+@intrinsic
+def fortran(_: Any, address: Any, arguments: Any) -> Any:
+    """Call a routine in single precision on a tuple of arrays, whole numbers and real ones."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointers = []
+        for kind, value in zip(arguments, cgutils.unpack_tuple(builder, values[1]), strict=True):
+            if isinstance(kind, types.Array):
+                pointer = context.make_array(kind)(context, builder, value).data
+            else:
+                narrow = types.float32 if isinstance(kind, types.Float) else types.int32
+                pointer = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, narrow))
+            pointers.append(builder.bitcast(pointer, cgutils.voidptr_t))
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), pointers)
+
+    return types.void(address, arguments), emit
 
 
 @cache

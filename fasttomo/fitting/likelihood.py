@@ -1,91 +1,188 @@
-"""How well a model explains the pixels.
+"""The likelihood of the cells' counts. They are Gaussian, about
 
-The measure is Poisson's deviance. Data that are not counts get the same one, since shot noise grows with the
-intensity in any unit; its scale, the dispersion, comes from the residuals.
+    flux · signal + background level + substrate,
+
+with the covariance  noise + 2·Re(A* C A) + |C|² + factor + background  in each map. The final state adds a
+random field to the amplitudes A: a wave from each atom j, which changes slowly with the direction,
+
+    C(k, k′) = σ² · mean|A|² · Σ_j w_j·exp(−i(k − k′)·R_j) · exp(ALIGNMENT·(k̂·k̂′ − 1)).
+
+The factor is the part that all atoms share. It and a smooth background are Gaussian processes too, so none
+of the three has parameters, but only a strength.
 """
 
-from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.fitting.outliers import band_weights
-from fasttomo.model.forward import Forward, Parameters
+from fasttomo.engines.products import aligned_zeros
+from fasttomo.fitting import likelihood_steps as steps
+from fasttomo.fitting.lapack import routines
+from fasttomo.fitting.likelihood_steps import BACKGROUND, CENTRE, FACTOR, FIELD, FLUX, LEVEL, NOISE
+from fasttomo.fitting.observed import ACCURACY, Observed
+from fasttomo.model.emission import SINGLE, Points, new_views, signal_at
+from fasttomo.model.geometry import NUDGE, WANDER, Geometry, rotation
+from fasttomo.model.sites import Sites
+
+# The signal may differ from its plain regression by this share, and by so many times that one's variance.
+ANCHORED, ANCHOR_NOISE = 0.01, 10
 
 
+class Parameters(NamedTuple):
+    coefficients: np.ndarray  # of the orbital's basis
+    geometry: np.ndarray  # its free values
+    maps: np.ndarray  # [map, kind]: the log flux, the centre (kx, ky), and the amount of each addend
+
+    @property
+    def flux(self) -> np.ndarray:
+        return np.exp(self.maps[:, FLUX].clip(-30, 30))
+
+    def vector(self) -> np.ndarray:
+        return np.concatenate([self.coefficients, self.geometry, self.maps.ravel()])
+
+    def with_vector(self, vector: np.ndarray) -> "Parameters":
+        size, own = len(self.coefficients), len(self.coefficients) + len(self.geometry)
+        return Parameters(vector[:size], vector[size:own], vector[own:].reshape(self.maps.shape))
+
+
+class Covariance(NamedTuple):
+    """Of the counts. Its terms are the noise, the field, the factor and the background."""
+
+    factors: np.ndarray  # [row, cell, cell]
+    anchors: np.ndarray  # [row, cell]; see `anchors_of`
+    log_determinant: float
+    wanted: np.ndarray  # [map, term]: the residuals' weight along each term, and
+    expected: np.ndarray  # what it would be if the strength were right: the term's degrees of freedom
+    information: np.ndarray  # [map, term, term] about their log variances, as these residuals have it
+    background: np.ndarray  # [row, cell]: the part of the residuals that it explains, and
+    scattered: np.ndarray  # that which the field and the factor do
+    coherence: float  # the share of the variance that is the final state's, and so recurs in other maps
+
+
+@dataclass(frozen=True, eq=False)
 class Likelihood:
-    """If it is `robust`, sharp bands above the model are discounted.
+    observed: Observed
+    basis: Sites
+    guess: Geometry  # which tells what is free
 
-    With `scattering`, a smooth misfit is put down to the final state, whose errors are few.
+    def geometry(self, at: Parameters) -> Geometry:
+        return self.guess.with_values(self.guess.free, at.geometry)
+
+    def signal(self, at: Parameters, points: Points | None = None) -> np.ndarray:
+        points, centres = points or self.observed.points, at.maps[:, CENTRE:LEVEL]
+        emitted = signal_at(points, self.basis.expansion, at.coefficients, self.geometry(at), centres)
+        return emitted * at.flux[points.maps, None]
+
+    def residuals(self, at: Parameters, signal: np.ndarray) -> np.ndarray:
+        observed = self.observed
+        added = np.einsum("rk,rkc->rc", at.maps[observed.points.maps, LEVEL:], observed.addends)
+        return observed.counts - observed.known - added - signal
+
+    def scene(self, at: Parameters) -> steps.Scene:
+        expansion, geometry = self.basis.expansion, self.geometry(at)
+        views = new_views(expansion, geometry, self.observed.area.shape[1])
+        values = at.coefficients.astype("f4"), geometry.values.copy(), at.maps[:, CENTRE:LEVEL].copy()
+        return steps.Scene(expansion, *values, at.flux, views)
+
+    def field(self, at: Parameters) -> steps.Field:
+        """Each site scatters as much as the orbital has near it."""
+        geometry, (sites, nearness) = self.geometry(at), self.basis.scattering
+        near = at.coefficients[:, None] ** 2 * nearness
+        shares = np.array([near[rows].sum(axis=0) for rows in self.basis.table.partners]) + 1e-30
+        shares /= shares.sum()
+        own = np.cov(sites.T, aweights=shares.sum(axis=0), bias=True)
+        turns = (rotation(2, azimuth) for azimuth in geometry.azimuths)
+        (xx, xy, _), (_, yy, _), _ = np.tensordot(geometry.shares, [each @ own @ each.T for each in turns], 1)
+        waves = aligned_zeros((2 * len(sites) + 2, self.observed.area.shape[1]), SINGLE)
+        return steps.Field((sites / (2 * np.pi)).astype("f4"), np.sqrt(shares, dtype="f4"), xx, xy, yy, waves)
+
+    def sizes(self, signal: np.ndarray, residuals: np.ndarray, strengths: np.ndarray) -> np.ndarray:
+        """[row, term, cell]: the root of each term's variance; of the field, that of the haze C(k, k)."""
+        observed, signal = self.observed, signal.clip(0)
+        # Shot noise goes with the expected counts, unless those are far too few.
+        mean = np.maximum(observed.counts - residuals, observed.counts / 2).clip(0) + observed.pedestal
+        hazy = np.sqrt(np.maximum(observed.level_of(signal), observed.faintest))
+        level = observed.level_of(observed.counts.clip(0) + observed.pedestal)
+        sizes = strengths[observed.points.maps, :, None] * np.stack([np.sqrt(mean), hazy, signal, level], 1)
+        sizes[:, NOISE] = np.hypot(sizes[:, NOISE], ACCURACY * mean)
+        return sizes.astype("f4")
+
+    def covariance(self, at: Parameters, strengths: np.ndarray) -> Covariance:
+        """`strengths` are [map, term]."""
+        observed, signal = self.observed, self.signal(at)
+        residuals, (rows, width) = self.residuals(at, signal), signal.shape
+        sizes, vectors = self.sizes(signal, residuals, strengths), observed.probes.copy()
+        vectors[:, 0] = residuals
+        factors, terms = (np.empty((count, width, width), "f4") for count in (rows, sizes.shape[1]))
+        products = np.zeros((rows, sizes.shape[1], *vectors.shape[1:]), "f4")
+        given = observed.points, self.scene(at), self.field(at), observed.k, sizes, routines()
+        steps.factorise(*given, terms, np.zeros(1, np.intc), factors, vectors, products)
+
+        products[:, NOISE] = sizes[:, NOISE, None] ** 2 * vectors
+        parts, whitened = products[:, :, 0].copy(), products[:, :, 0].copy()
+        steps.whiten(observed.points, factors, routines(), whitened)
+        forms, information = (
+            np.tensordot(observed.rows_of_maps, each, 1)
+            for each in (np.einsum("rtvc,rvc->rtv", products, vectors), whitened @ whitened.swapaxes(1, 2))
+        )
+        seen, haze = observed.area > 0, sizes[:, FIELD] ** 2
+        scattered = (haze * (2 * signal.clip(0) + haze) + sizes[:, FACTOR] ** 2)[seen]
+        return Covariance(
+            factors=factors,
+            anchors=anchors_of(observed, signal, sizes[:, NOISE], parts[:, BACKGROUND]),
+            log_determinant=2 * np.log(factors.diagonal(axis1=1, axis2=2)[seen], dtype=float).sum(),
+            wanted=forms[..., 0],
+            expected=forms[..., 1:].mean(axis=2),
+            information=information,
+            background=parts[:, BACKGROUND],
+            scattered=(residuals - parts[:, NOISE] - parts[:, BACKGROUND]).astype("f4"),
+            coherence=float(np.mean(scattered / (scattered + sizes[:, NOISE][seen] ** 2))),
+        )
+
+    def squares(self, at: Parameters, covariance: Covariance) -> float:
+        """rᵀ C⁻¹ r"""
+        lines = self.residuals(at, self.signal(at)).astype("f4")
+        anchored = np.sum(covariance.anchors * lines, axis=1) + covariance.anchors[:, -1]
+        steps.whiten(self.observed.points, covariance.factors, routines(), lines[:, None])
+        return float(np.square(lines, dtype=float).sum() + np.square(anchored, dtype=float).sum())
+
+    def normal_matrix(
+        self, at: Parameters, covariance: Covariance, *more: np.ndarray, maps: np.ndarray | None = None
+    ) -> np.ndarray:
+        """[J, more, r]ᵀ C⁻¹ [J, more, r]: Fisher's matrix, the gradient and the value, over these `maps`.
+
+        J is the derivative of the counts, r the residual, and `more` are any further patterns [row, cell].
+        """
+        observed, free, (count, kinds) = self.observed, self.guess.free, at.maps.shape
+        patterns = *observed.addends.swapaxes(0, 1), *more, self.residuals(at, self.signal(at))
+        given, own = np.stack(patterns, axis=1, dtype="f4"), len(at.coefficients) + len(free)
+        many = own + LEVEL + len(patterns)
+        places = np.tile(np.arange(many), (count, 1))
+        places[:, own : own + kinds] += kinds * np.arange(count)[:, None]
+        places[:, own + kinds :] += kinds * (count - 1)
+        rows = np.arange(len(given)) if maps is None else np.flatnonzero(np.isin(observed.points.maps, maps))
+        nudges = NUDGE * np.append(self.guess.widths[free], [WANDER, WANDER])
+        upper = np.zeros((places.max() + 1, places.max() + 1))
+        room = aligned_zeros((many, given.shape[2]), SINGLE), np.empty((many, many), "f4")
+        model = observed.points, rows, self.scene(at), free, nudges, given, places
+        steps.add_normal_matrix(*model, covariance.factors, covariance.anchors, routines(), *room, upper)
+        matrix = upper + upper.T
+        np.fill_diagonal(matrix, upper.diagonal() * (1 + 3e-6))  # it is summed in single precision
+        return matrix
+
+
+def anchors_of(
+    observed: Observed, signal: np.ndarray, noise: np.ndarray, background: np.ndarray
+) -> np.ndarray:
+    """u of a further observation in each row, u·residual + u[−1] = 0 ± 1: the signal is as it looks.
+
+    The field can imitate the signal itself. Without this a fit would dim it, and leave it to the field.
     """
-
-    def __init__(self, model: Forward, robust: bool = False, scattering: bool = False) -> None:
-        self.model, self.pixels, self.robust, self.scattering = model, model.pixels, robust, scattering
-        self.seen = np.flatnonzero(self.pixels.seen)
-        # The same pedestal under data and model leaves the fit unbiased, and lets nodes move across pixels.
-        self.pedestal = self.pixels.pedestal * self.pixels.multiplicity.ravel()[self.seen]
-        self.observed = (self.pixels.counts.ravel()[self.seen] + self.pedestal).clip(self.pedestal / 100)
-        self.kept = self.weights = np.ones(len(self.seen))
-
-    def within(self, keep: np.ndarray) -> "Likelihood":
-        """A copy that counts only the pixels where `keep[map, kx, ky]` is true."""
-        part = copy(self)
-        part.kept = np.broadcast_to(keep, self.pixels.counts.shape).ravel()[self.seen] * 1.0
-        part.weights = self.weights * part.kept
-        return part
-
-    def divided_by(self, dispersions: np.ndarray) -> "Likelihood":
-        """A copy in which each map's deviance counts that much less."""
-        divided = copy(self)
-        divided.weights = self.weights / dispersions[self.seen // self.pixels.counts[0].size]
-        return divided
-
-    def around(self, at: Parameters) -> "Likelihood":
-        """A copy that is ready for parameters near these."""
-        near = copy(self)
-        near.model = replace(self.model, source=self.model.source.around(at.coefficients, at.geometry))
-        if self.robust:
-            near.weights = self.kept * near.beside_bands(at).ravel()[self.seen]
-        return near
-
-    def beside_bands(self, at: Parameters) -> np.ndarray:
-        """[map, kx, ky]: 1 where no sharp band stands above the model, and down to 0 where one does."""
-        mean = np.maximum(self.raised(self.model.predict(at).counts), self.pedestal)
-        return band_weights(self.image((self.observed - mean) / np.sqrt(mean)), self.pixels)
-
-    def raised(self, expected: np.ndarray) -> np.ndarray:
-        """The seen pixels, on their pedestal."""
-        return expected.ravel()[self.seen] + self.pedestal
-
-    def deviances(self, mean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Half of each pixel's deviance, and its slope. Below half the pedestal it goes on as a parabola."""
-        safe = np.maximum(mean, self.pedestal / 2)
-        ratio, below = self.observed / safe, mean - safe
-        slope = 1 - ratio + below / safe
-        values = safe - self.observed * (1 - np.log(ratio)) + below * (slope - below / safe / 2)
-        return values, slope
-
-    def value(self, at: Parameters) -> float:
-        return float(self.weights @ self.deviances(self.raised(self.model.predict(at).counts))[0])
-
-    def value_and_gradient(self, at: Parameters) -> tuple[float, np.ndarray]:
-        """Half the deviance."""
-        predicted = self.model.predict(at)
-        values, slopes = self.deviances(self.raised(predicted.counts))
-        return float(self.weights @ values), self.model.pull(at, predicted, self.image(self.weights * slopes))
-
-    def information(self, at: Parameters) -> np.ndarray:
-        """Fisher's matrix."""
-        predicted = self.model.predict(at)
-        weight = self.weights / np.maximum(self.raised(predicted.counts), self.pedestal)
-        return self.model.information(predicted, self.image(weight))
-
-    def image(self, values: np.ndarray) -> np.ndarray:
-        """Values of the seen pixels in their places, and 0 elsewhere."""
-        image = np.zeros(self.pixels.counts.shape)
-        image.ravel()[self.seen] = values
-        return image
-
-
-def map_sums(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.einsum("mxy,mxy->m", a, b)
+    pattern = signal / observed.area.clip(1e-9) - (signal.sum(axis=1) / observed.area.sum(axis=1))[:, None]
+    pattern *= observed.area > 0
+    variances = np.square(ANCHORED * np.sum(pattern * signal, axis=1))
+    variances += ANCHOR_NOISE * np.square(pattern * noise).sum(axis=1)
+    anchors = pattern / np.sqrt(variances + 1e-100)[:, None]
+    anchors[:, -1] = -np.sum(anchors * background, axis=1)
+    return anchors.astype("f4")

@@ -15,11 +15,15 @@ PASSES = 5  # bands raise the surroundings that they are to stand out from, unti
 FLANK = 0.08  # Å⁻¹
 CUTOFF = 2.5  # standard deviations at which a pixel's weight has fallen to a half
 LOPSIDED = 3  # times the squares of the errors below the model: 2 would give the variance of symmetric ones
-DISCOUNTED = 0.5  # the weight below which a pixel is reported as such
 
 
-def band_weights(excess: np.ndarray, pixels: Pixels) -> np.ndarray:
-    """From 0 to 1, for the residuals [map, kx, ky] over the noise."""
+def banded(pixels: Pixels, expected: np.ndarray) -> np.ndarray:
+    """[map, kx, ky]: where the counts stand sharply above the `expected` ones."""
+    excess = (
+        pixels.seen
+        * (pixels.counts - expected)
+        / np.sqrt(expected.clip(0) + pixels.pedestal * pixels.multiplicity.clip(1))
+    )
     across, along = (window_of(k) for k in (pixels.kx, pixels.ky))
 
     def around(images: np.ndarray) -> np.ndarray:
@@ -39,7 +43,7 @@ def band_weights(excess: np.ndarray, pixels: Pixels) -> np.ndarray:
     # A band's flanks are too faint to stand out pixel by pixel, but would pull the fit together.
     flanks = (1, *(2 * round(FLANK / spacing(k)) + 1 for k in (pixels.kx, pixels.ky)))
     lost = np.square(np.square(np.square((seen - weights).astype(float))))
-    return weights * (1 - ndimage.maximum_filter(lost, flanks))
+    return pixels.seen & (weights * (1 - ndimage.maximum_filter(lost, flanks)) < 0.5)
 
 
 def window_of(k: np.ndarray) -> np.ndarray:

@@ -1,147 +1,166 @@
-"""Fitting a model to the pixels, with its regularisation learned from them.
+"""Fitting one model: its parameters by Gauss and Newton, and the strengths of its errors by their evidence.
 
-Every parameter has a Gaussian prior. After each descent the variances are set to what the data support
-(MacKay's evidence rule), so functions and effects that the maps do not need fade away. This takes the place
-of a chosen sparsity and a chosen ridge.
+A final state errs alike in neighbouring maps, and in the mirror images within one, which the likelihood takes
+for independent. So the likelihood is tempered: it counts 1/T times.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
 
 from fasttomo.fitting.lapack import inverse_root
-from fasttomo.fitting.likelihood import Likelihood
-from fasttomo.fitting.priors import FreePrior
-from fasttomo.fitting.residuals import Residuals, residuals_of
-from fasttomo.model.forward import Parameters
-from fasttomo.model.geometry import INSTRUMENT
+from fasttomo.fitting.likelihood import Covariance, Likelihood, Parameters
+from fasttomo.fitting.likelihood_steps import CENTRE, FLUX, LEVEL
+from fasttomo.fitting.observed import Observed
+from fasttomo.fitting.priors import Prior
+from fasttomo.fitting.strengths import first_strengths, learned_strengths, scattering_of
+from fasttomo.measurement.maps import count_shells
+from fasttomo.model.geometry import WANDER, Geometry
 
-BLUR_WIDTH = 0.2**2  # Å⁻²: a disordered film blurs far more than an analyser
-FADED = 0.02  # of its first width: from there a prior can still grow back
-OVERSHOT, HALVINGS = 1.25, 5  # times the deviance before a step, which a fading prior raises by far less
-SETTLED = 0.2  # a gain in log posterior too small to take another step for
+FOR_EACH_SHELL = 0.35  # how much of a final state's error recurs in another shell, in computed ones
+FLUX_WIDTH = 3.0  # of its logarithm, which is as good as free
+SAMPLES = 16
+MOST_ROUNDS, MOST_STEPS, HALVINGS = 14, 3, 6
+LEARNING = 3  # rounds that a free orbital's prior takes at least
+SETTLED = 2.0  # a gain in −2·log posterior too small to go on for
+HOPELESS = 30  # a lead in −2·log posterior that no prior odds make up for
 
 
 @dataclass(frozen=True, eq=False)
 class Fit:
     parameters: Parameters
-    prior: FreePrior  # of the coefficients
-    widths: np.ndarray  # of the priors of the geometry's free values
-    scales: np.ndarray  # of each effect's prior
-    centres: np.ndarray  # of the effects' priors
-    residuals: Residuals
-    freedom: float = 0.0  # how many parameters the data determine
-    complexity: float = 0.0  # −2 log of Occam's factor: what the evidence charges for its parameters
+    prior: Prior
+    strengths: np.ndarray  # [map, term]: of the noise, the field, the factor and the background
+    scattering: float  # see `scattering_of`
+    deviance: float  # −2·log likelihood
+    tempering: float
+    complexity: float  # −2·log of Occam's factor: what the evidence charges for the parameters
+    freedom: float  # how many of them the data determine
+    deviations: np.ndarray  # [sample, coefficient]: of samples of the posterior from its peak
+    background: np.ndarray  # [row, cell]: the likeliest smooth one
+    scattered: np.ndarray  # and what the final state has likeliest added
 
-
-def first_guess(likelihood: Likelihood, at: Parameters, prior: FreePrior | None = None) -> Fit:
-    source, effects = likelihood.model.source, likelihood.model.effects.parts
-    held = np.concatenate(
-        [np.full(len(each.widths), each.multiplies and not each.scales) for each in effects]
-    )
-    prior, widths = prior or FreePrior.around(source.basis, at.coefficients), source.guess.widths
-    return Fit(
-        at,
-        prior,
-        widths[source.guess.free],
-        np.ones(len(effects)),
-        at.effects * held,
-        residuals_of(likelihood, at),
-    )
-
-
-def other_priors(likelihood: Likelihood, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
-    """The mean and the variance of every parameter after the coefficients."""
-    guess, widths = likelihood.model.source.guess, likelihood.model.effects.widths(fit.scales)
-    mean = np.concatenate([guess.values[guess.free], fit.centres, [0]])
-    return mean, np.concatenate([fit.widths, widths, [BLUR_WIDTH]]) ** 2
-
-
-def whitener(likelihood: Likelihood, fit: Fit) -> np.ndarray:
-    """W such that W Wᵀ is the posterior's covariance, in the Gaussian approximation."""
-    curvature = likelihood.divided_by(fit.residuals.dispersions).information(fit.parameters)
-    diagonal, count = np.einsum("ii->i", curvature), len(fit.parameters.coefficients)
-    diagonal *= 1 + 1e-10  # against rounding
-    diagonal[count:] += 1 / other_priors(likelihood, fit)[1]
-    fit.prior.add_precision(curvature[:count, :count])
-    return inverse_root(curvature)
-
-
-def descend(likelihood: Likelihood, fit: Fit, whiten: np.ndarray, steps: int) -> Parameters:
-    """L-BFGS on the posterior, in coordinates where its curvature is about the identity."""
-    origin, (mean, variance) = fit.parameters.vector(), other_priors(likelihood, fit)
-    likelihood, count = likelihood.divided_by(fit.residuals.dispersions), len(fit.parameters.coefficients)
-
-    def objective(step: np.ndarray) -> tuple[float, np.ndarray]:
-        vector = origin + whiten @ step
-        value, gradient = likelihood.value_and_gradient(fit.parameters.with_vector(vector))
-        vector[count:] -= mean
-        restoring = np.concatenate([fit.prior.restoring(vector[:count]), vector[count:] / variance])
-        return value + vector @ restoring / 2, (gradient + restoring) @ whiten
-
-    # The first trial of L-BFGS-B has length 1, so the unit is made that of a Newton step.
-    first = objective(np.zeros(len(origin)))
-    unit = max(float(np.linalg.norm(first[1])), 1e-12)
-
-    def scaled(step: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = objective(unit * step) if step.any() else first
-        return value, unit * gradient
-
-    options = {"maxiter": steps, "maxfun": 2 * steps, "gtol": 0, "ftol": SETTLED / max(first[0], 1)}
-    best = minimize(scaled, np.zeros(len(origin)), jac=True, method="L-BFGS-B", options=options)
-    return fit.parameters.with_vector(origin + whiten @ (unit * best.x))
-
-
-def with_learned_prior(likelihood: Likelihood, fit: Fit, whiten: np.ndarray) -> Fit:
-    """variance ← value² / (the share of the parameter that the data, not the prior, determine)."""
-    at, effects, source = fit.parameters, likelihood.model.effects, likelihood.model.source
-    count, (mean, variance) = len(at.coefficients), other_priors(likelihood, fit)
-    others = 1 - np.einsum("ij,ij->i", whiten[count:], whiten[count:]) / variance
-    determined = at.with_vector(np.concatenate([fit.prior.determined(whiten[:count]), others]).clip(1e-9))
-    scales = fit.scales.copy()
-    for number, each in enumerate(effects.parts):
-        own = effects.slices[each.name]
-        power = np.sum(np.square((at.effects - fit.centres)[own] / each.widths)) / max(
-            determined.effects[own].sum(), 1e-3
+    def evidence(self, tempering: float) -> float:
+        """−2·log of it, if the likelihood is tempered by this much in place of the fit's own."""
+        return (
+            self.deviance / tempering
+            + self.complexity
+            + self.freedom * max(np.log(self.tempering / tempering), 0)
         )
-        scales[number] = np.clip(np.sqrt(power), *each.scales) if each.scales else scales[number]
-    # An error of the axes fades too, so that allowing for it costs nothing where it is absent.
-    free, widest = source.guess.free, source.guess.widths[source.guess.free]
-    needed = (np.abs(at.geometry) / np.sqrt(determined.geometry)).clip(FADED * widest, widest)
-    occam = at.coefficients @ fit.prior.restoring(at.coefficients) + fit.prior.log_determinant
-    occam += np.sum((at.vector()[count:] - mean) ** 2 / variance + np.log(variance))
-    return replace(
-        fit,
-        prior=fit.prior.learned(source.basis, at.coefficients, whiten[:count], fit.residuals.doubt),
-        widths=np.where(np.isin(source.guess.names[free], INSTRUMENT), needed, widest),
-        scales=scales,
-        freedom=float(determined.vector().sum()),
-        complexity=float(occam - 2 * np.log(whiten.diagonal()).sum()),
-    )
 
 
-def stepped(
-    likelihood: Likelihood, fit: Fit, whiten: np.ndarray, steps: int
-) -> tuple[Likelihood, Parameters]:
-    """A descent, and the likelihood around its end. It takes the geometry as linear, so it may overshoot."""
-    at, origin = descend(likelihood, fit, whiten, steps), fit.parameters
-    near, dispersions = likelihood.around(at), fit.residuals.dispersions
-    if at.geometry.size:
-        most = OVERSHOT * likelihood.divided_by(dispersions).value(origin)
-        for _ in range(HALVINGS):
-            if near.divided_by(dispersions).value(at) <= most:
+class Expectation(NamedTuple):
+    """The prior of all parameters."""
+
+    mean: np.ndarray
+    precision: np.ndarray
+    log_determinant: float
+
+    def penalty(self, at: Parameters) -> float:
+        offset = at.vector() - self.mean
+        return float(offset @ self.precision @ offset)
+
+
+def expectation(guess: Geometry, prior: Prior, at: Parameters) -> Expectation:
+    """Each map's flux is free, but their mean stays where it is, since that is the orbital's norm."""
+    size, count = len(at.coefficients), len(at.maps)
+    means, widths = np.zeros_like(at.maps), np.ones_like(at.maps)
+    means[:, FLUX], widths[:, CENTRE:LEVEL] = at.maps[:, FLUX].mean(), WANDER
+    widths[:, FLUX] = FLUX_WIDTH
+    variances = np.concatenate([np.ones(size), guess.widths[guess.free], widths.ravel()]) ** 2
+    precision, (own, log_determinant) = np.diag(1 / variances), prior.precision
+    precision[:size, :size] = own
+    fluxes = size + len(at.geometry) + at.maps.shape[1] * np.arange(count) + FLUX
+    precision[np.ix_(fluxes, fluxes)] += (100 / count) ** 2
+    mean = Parameters(np.zeros(size), guess.values[guess.free], means).vector()
+    return Expectation(mean, precision, log_determinant + 2 * float(np.log(guess.widths[guess.free]).sum()))
+
+
+def first_guess(likelihood: Likelihood, coefficients: np.ndarray, start: Geometry) -> Parameters:
+    """With each map's flux and background from its regression on the signal."""
+    observed = likelihood.observed
+    maps = np.zeros((len(observed.pixels.energies), LEVEL + observed.addends.shape[1]))
+    at = Parameters(coefficients / np.linalg.norm(coefficients), start.values[likelihood.guess.free], maps)
+    signal, net = likelihood.signal(at), observed.counts - observed.known
+    varying, measured = (each - observed.level_of(each) for each in (signal, net))
+    scatter, power, overlap = map(observed.by_map, (measured**2, varying**2, varying * measured))
+    flux = np.maximum(overlap, 0.3 * np.sqrt(scatter * power)) / power.clip(1e-300) + 1e-12
+    maps[:, FLUX] = np.log(flux)
+    maps[:, LEVEL] = observed.mean_of(net) - flux * observed.mean_of(signal)
+    return at
+
+
+def normalised(at: Parameters) -> Parameters:
+    norm, maps = np.linalg.norm(at.coefficients), at.maps.copy()
+    maps[:, FLUX] += 2 * np.log(norm)
+    return Parameters(at.coefficients / norm, at.geometry, maps)
+
+
+def descent(
+    likelihood: Likelihood, covariance: Covariance, tempering: float, expected: Expectation, at: Parameters
+) -> tuple[Parameters, np.ndarray, float, float]:
+    """Where a few steps lead; W of the posterior's covariance W·Wᵀ; the squares left; and the gain."""
+    gained = 0.0
+    for _ in range(MOST_STEPS):
+        normal = likelihood.normal_matrix(at, covariance) / tempering
+        squares, origin = normal[-1, -1], at.vector()
+        before, root = squares + expected.penalty(at), inverse_root(normal[:-1, :-1] + expected.precision)
+        step = root @ ((normal[-1, :-1] - expected.precision @ (origin - expected.mean)) @ root)
+        gain = 0.0
+        for halving in range(HALVINGS):
+            trial = at.with_vector(origin + step / 2**halving)
+            left = likelihood.squares(trial, covariance) / tempering
+            if left + expected.penalty(trial) < before:
+                at, squares, gain = trial, left, before - left - expected.penalty(trial)
                 break
-            at = at.with_vector((at.vector() + origin.vector()) / 2)
-            near = likelihood.around(at)
-    return near, at
+        gained += gain
+        if gain < max(SETTLED / 2, squares / 20):  # a new covariance would change as much
+            break
+    return at, root, squares * tempering, gained
 
 
-def refine(likelihood: Likelihood, fit: Fit, rounds: int, steps: int = 12) -> tuple[Likelihood, Fit]:
-    """Both are ready around the same parameters, before and after."""
-    for _ in range(rounds):
-        whiten = whitener(likelihood, fit)
-        likelihood, at = stepped(likelihood, fit, whiten, steps)
-        fit = with_learned_prior(likelihood, replace(fit, parameters=at), whiten)
-        fit = replace(fit, residuals=residuals_of(likelihood, at))
-    return likelihood, fit
+def tempering_of(observed: Observed, covariance: Covariance) -> float:
+    """How often the final state's error recurs, as far as it outweighs the noise."""
+    in_shells = 1 + FOR_EACH_SHELL * (count_shells(observed.pixels.energies) - 1)
+    return 1 + covariance.coherence * (in_shells * observed.images_in(covariance.scattered) - 1)
+
+
+def fitted(
+    likelihood: Likelihood, at: Parameters, prior: Prior, smooth: bool, to_beat: float = np.inf
+) -> Fit:
+    """It is given up once it cannot reach the deviance `to_beat` any more."""
+    energies, size = likelihood.observed.pixels.energies, len(at.coefficients)
+    strengths, deviance = first_strengths(likelihood, at, smooth), np.inf
+    for number in range(MOST_ROUNDS):
+        at = normalised(at)
+        covariance, expected = likelihood.covariance(at, strengths), expectation(likelihood.guess, prior, at)
+        tempering = tempering_of(likelihood.observed, covariance)
+        # Residuals far beyond the covariance would overrule every prior, so they count less till it grows.
+        excess = max(covariance.wanted.sum() / covariance.expected.sum() / 2, 1)
+        at, root, squares, gained = descent(likelihood, covariance, tempering * excess**2, expected, at)
+        learned, learnable = learned_strengths(covariance, strengths)
+        before, deviance = deviance, squares + covariance.log_determinant
+
+        within_reach = MOST_STEPS * (before - deviance + learnable) + HOPELESS * tempering
+        settled = gained + learnable / tempering < SETTLED and (number >= LEARNING or not prior.is_learned)
+        if settled or (number > 1 and deviance - to_beat > within_reach) or number == MOST_ROUNDS - 1:
+            break
+        strengths = learned
+        prior = prior.learned(likelihood.basis, at.coefficients, np.square(root[:size]).sum(axis=1))
+    # Each map's own parameters are integrated out with its counts, and the shared ones make Occam's factor.
+    count = size + len(at.geometry)
+    shared = root[:count] @ root[:count].T
+    return Fit(
+        parameters=at,
+        prior=prior,
+        strengths=strengths,
+        scattering=scattering_of(strengths, energies),
+        deviance=deviance - min(learnable, tempering),
+        tempering=tempering,
+        complexity=expected.penalty(at) + expected.log_determinant - float(np.linalg.slogdet(shared)[1]),
+        freedom=count - float(np.vdot(shared, expected.precision[:count, :count])),
+        deviations=np.random.default_rng(0).standard_normal((SAMPLES, len(root))) @ root[:size].T,
+        background=covariance.background,
+        scattered=covariance.scattered,
+    )

@@ -20,31 +20,27 @@ import numpy as np
 from fasttomo import __version__
 from fasttomo.engines.mirrors import Symmetric
 from fasttomo.errors import InputError
+from fasttomo.fitting.likelihood import Parameters
 from fasttomo.fitting.posterior import Fit
-from fasttomo.fitting.priors import FreePrior, LevelPrior
-from fasttomo.fitting.residuals import Residuals
-from fasttomo.fitting.screening import Screened
+from fasttomo.fitting.priors import Prior
 from fasttomo.io import serialise
 from fasttomo.io.atomic import atomic_write
 from fasttomo.measurement.maps import Map, Maps
 from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.forward import Parameters
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid
-from fasttomo.model.lattice import Lattice
 from fasttomo.model.levels import Level
 from fasttomo.model.molecule import Molecule
 from fasttomo.model.sheet import Sheet
 from fasttomo.model.symmetry import Symmetry
 from fasttomo.reconstruction.inputs.settings import Settings
-from fasttomo.reconstruction.search.fits import FittedOrbital
-from fasttomo.reconstruction.search.starts import Start
+from fasttomo.reconstruction.search.hypothesis import Admixed, Fitted, Hypothesis, Step
 from fasttomo.solver.clusters import Cluster, SearchResult
 from fasttomo.solver.solution import GapTerms, Solution
 
 SEARCHING = (SearchResult, Cluster, Solution, GapTerms, Symmetric)
-BASES = (AtomicBasis, Sheet, Lattice, Molecule, Symmetry, Grid)
-FITTING = (Level, Screened, Start, FittedOrbital, Geometry, Fit, FreePrior, LevelPrior, Parameters, Residuals)
+BASES = (AtomicBasis, Sheet, Molecule, Symmetry, Grid)
+FITTING = (Level, Hypothesis, Admixed, Step, Fitted, Geometry, Fit, Prior, Parameters)
 CLASSES = {kind.__name__: kind for kind in (*SEARCHING, *BASES, *FITTING)}
 IDENTITY = "identity.json"
 INTERVAL = 1.0  # seconds between saves, at least

@@ -29,8 +29,8 @@ from fasttomo.reconstruction.result import (
     Trust,
 )
 
-# Version 2 added the atoms and the sample, and 3 the levels and the instrument.
-FORMAT = OwnFormat(RESULT_FORMAT, 3, "result", "reconstruct")
+# Version 2 added the atoms and the sample, and 3 the levels and the instrument, and 4 what was adopted.
+FORMAT = OwnFormat(RESULT_FORMAT, 4, "result", "reconstruct")
 
 # The names of these classes and of their fields are the file's format.
 CLASSES = {
@@ -44,7 +44,7 @@ UNITS = {
     "angstrom": ("origin", "axes", "positions", "size", "thickness", "voxel", "margin", "resolution"),
     "1/angstrom": ("kx", "ky", "k_max", "lowpass", "blur", "centre", "centres", "mask", "damping"),
     "angstrom^(-3/2)": ("values", "spread"),
-    "eV": ("kinetic_energy", "energies", "inner_potential", "energy"),
+    "eV": ("kinetic_energy", "energies", "inner_potential", "energy", "binding_energy"),
     "degree": ("incidence", "azimuth", "molecule_azimuth", "tilt"),
 }
 
@@ -58,6 +58,7 @@ def write_result(path: str | os.PathLike[str], result: Result) -> None:
     require_type("result", result, Result, "The path comes first.")
     with created(path) as file:
         extras = {"maps": tuple(result.maps), "notes": result.maps.notes, "gap": result.gap}
+        extras["binding_energy"] = result.maps.binding_energy
         serialise.put_fields(file, "Result", FORMAT.header | vars(result) | extras, compress=True)
         label_units("", file)
         file.visititems(label_units)
@@ -81,4 +82,5 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     """
     with FORMAT.opened(path) as file:
         fields = serialise.get_fields(file, CLASSES)
-        return serialise.record_of(Result, fields | {"maps": Maps(fields["maps"], fields["notes"])})
+        maps = Maps(fields["maps"], fields["notes"], binding_energy=fields.get("binding_energy"))
+        return serialise.record_of(Result, fields | {"maps": maps})

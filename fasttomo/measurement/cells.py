@@ -1,4 +1,4 @@
-"""A few maps, summed into cells that just resolve the molecule: all that a rough search needs."""
+"""Pixels, summed into cells that just resolve a molecule, and packed in rows."""
 
 from collections.abc import Collection
 
@@ -8,45 +8,65 @@ from scipy import sparse
 from fasttomo.measurement.maps import wavenumber
 from fasttomo.measurement.pixels import Pixels
 
-MOST_MAPS = 4  # a flat molecule shows the same pattern in all
-LANES = 16  # cells that fill the widest vector
+LANES = 16  # cells that the compiled loops take at a time
 
 
-def evenly(count: int) -> np.ndarray:
-    """The numbers of a few maps, from the first to the last."""
-    return np.unique(np.linspace(0, count - 1, MOST_MAPS).round().astype(int))
+def packed(counts: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """So many cells of each map, in even rows of at `most` cells.
+
+    Returns each row's map and size, each cell's place among all rows, and their padded length, which
+    leaves a cell to spare.
+    """
+    rows = -(-counts // most)
+    sizes = np.concatenate([(np.arange(n) + count) // n for n, count in zip(rows, counts, strict=True) if n])
+    length = (int(sizes.max()) // LANES + 1) * LANES
+    return (
+        np.arange(len(counts)).repeat(rows),
+        sizes,
+        np.flatnonzero(np.arange(length) < sizes[:, None]),
+        length,
+    )
 
 
 class Cells:
-    """Arrays [map, cell], padded with empty cells. Pixels that one of the `flips` relates share a cell."""
+    """Arrays [row, cell], padded with empty cells. A row is a map, or a strip of one that exceeds `most`.
 
-    def __init__(self, pixels: Pixels, width: float, flips: Collection[tuple[int, int]]) -> None:
-        lit = np.flatnonzero(((pixels.counts - pixels.background) * pixels.seen).max(axis=(1, 2)) > 0)
-        self.maps = lit[evenly(len(lit))]
-        number, i, j = np.nonzero(pixels.seen[self.maps])
-        images = np.array([[x * pixels.kx[i], y * pixels.ky[j]] for x, y in sorted(flips)])
+    Pixels that one of the `flips` relates share a cell.
+    """
+
+    def __init__(
+        self,
+        pixels: Pixels,
+        width: float,
+        flips: Collection[tuple[int, int]] = ((1, 1),),
+        most: int = 2**40,
+    ) -> None:
+        number, i, j = np.nonzero(pixels.seen)
+        images = np.array(
+            [np.meshgrid(x * pixels.kx, y * pixels.ky, indexing="ij") for x, y in sorted(flips)]
+        )
         folded = np.take_along_axis(images, (images[:, 0] + 1e-3 * images[:, 1]).argmax(0)[None, None], 0)[0]
-        x, y = np.floor(folded / width + 1e-3).astype(int) + 2**19
-        keys, cell = np.unique(number * 2**40 + x * 2**20 + y, return_inverse=True)
-        starts = np.searchsorted(keys, np.arange(len(self.maps) + 1) * 2**40)
-        self.shape = len(self.maps), -(-int(np.diff(starts).max()) // LANES) * LANES
-        cell += number * self.shape[1] - starts[number]
-        where = np.ravel_multi_index((self.maps[number], i, j), pixels.counts.shape)
+        x, y = (each - each.min() for each in np.floor(folded / width + 1e-3).astype(int))
+        present = np.zeros((len(pixels.energies), x.max() + 1, y.max() + 1), bool)
+        keys = np.ravel_multi_index((number, x[i, j], y[i, j]), present.shape)
+        present.ravel()[keys] = True
+        rows, self.sizes, places, length = packed(present.sum(axis=(1, 2)), most)
+        self.maps, self.shape, self.flips = rows, (len(rows), length), flips
+        cell = places[np.cumsum(present)[keys] - 1]
+        where = np.ravel_multi_index((number, i, j), pixels.counts.shape)
         self.summing = sparse.csr_array(
-            (np.ones(len(cell)), (cell, where)), (self.shape[0] * self.shape[1], pixels.counts.size)
+            (np.ones(len(cell)), (cell, where)), (len(rows) * length, pixels.counts.size)
         )
-        self.counts, self.exposure, self.background, self.multiplicity = map(self.sum, pixels.arrays[:4])
-        self.pedestal, self.counted = pixels.pedestal * self.multiplicity, pixels.counted
-
-        # What the quadrants of a cell differ by, which a model with mirrors cannot explain.
-        side = np.sign(pixels.kx[:, None] * pixels.ky) * ((1, -1) in flips and (-1, 1) in flips)
-        level = (self.counts - self.background) / self.exposure.clip(1e-300)
-        self.lopsided = self.sum(side * (pixels.counts - pixels.background)) - level * self.sum(
-            side * pixels.exposure
+        self.counts, self.exposure, self.background, self.multiplicity = map(
+            self.sum, (pixels.counts, pixels.exposure, pixels.background, pixels.multiplicity)
         )
 
-        exposure, total = pixels.exposure.ravel()[where], self.exposure.ravel().clip(1e-300)
-        kx, ky = ((np.bincount(cell, exposure * k, len(total)) / total).reshape(self.shape) for k in folded)
+        def mean(values: np.ndarray) -> np.ndarray:
+            return self.sum(pixels.exposure * values) / self.exposure.clip(1e-300)
+
+        kx, ky = map(mean, folded)
+        xx, xy, yy = (mean(folded[a] * folded[b]) for a, b in ((0, 0), (0, 1), (1, 1)))
+        self.moments = np.stack([kx, ky, xx - kx**2, xy - kx * ky, yy - ky**2], axis=1)
         shells = wavenumber(pixels.energies[self.maps])[:, None]
         self.momenta = np.array([kx, ky, np.sqrt((shells**2 - kx**2 - ky**2).clip(0))])
 

@@ -136,14 +136,19 @@ class Maps(Sequence[Map]):
     maps: at least one, in any order.
     notes: sentences on how they were read.
     spectra: the fit in energy of each map that is the amplitude of a peak.
+    binding_energy: of their orbital in eV, if it is known, which makes far deeper levels unlikely.
     energies: the kinetic energy of each map, in eV.
     """
 
     def __init__(
-        self, maps: Iterable[Map], notes: Iterable[str] = (), spectra: Mapping[Map, Spectrum] | None = None
+        self,
+        maps: Iterable[Map],
+        notes: Iterable[str] = (),
+        spectra: Mapping[Map, Spectrum] | None = None,
+        binding_energy: float | None = None,
     ) -> None:
         self._maps = tuple(sorted(maps, key=lambda each: each.kinetic_energy))
-        self._notes = tuple(notes)
+        self._notes, self.binding_energy = tuple(notes), binding_energy
         self.spectra = {each: spectra[each] for each in self._maps if spectra and each in spectra}
         if not self._maps:
             raise InputError("There are no maps. Give at least one.")
@@ -193,7 +198,7 @@ class Maps(Sequence[Map]):
     def __getitem__(self, index: slice) -> "Maps": ...
     def __getitem__(self, index: int | slice) -> "Map | Maps":
         if isinstance(index, slice):
-            return Maps(self._maps[index], self._notes, self.spectra)
+            return Maps(self._maps[index], self._notes, self.spectra, self.binding_energy)
         return self._maps[index]
 
     def __len__(self) -> int:

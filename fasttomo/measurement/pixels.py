@@ -1,4 +1,4 @@
-"""All maps as one stack on one pixel grid, summed over the symmetries that the intensity must have."""
+"""All maps as one stack on one pixel grid."""
 
 import math
 from collections.abc import Sequence
@@ -6,9 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import ndimage
 
-from fasttomo.engines.sets import Signs
 from fasttomo.errors import InputError
 from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.measurement.cleanmap import ON_GRID, CleanMap, resampled, spacing
@@ -21,7 +19,6 @@ FEWEST = 200  # pixels
 FAINT = 1e-3  # of the peak
 FULL_BIN = 0.7  # a bin with less of its area measured no longer has its weight at its centre
 BORDER = 3  # unmeasured pixels kept around the data, from which a blur reaches in
-BLUR_REACH = 0.13  # Å⁻¹
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +37,6 @@ class Pixels:
     counted: bool
     peak: float  # the brightest of the detector's pixels, about
     pedestal: float  # counts too few to matter, in one of the detector's pixels
-    folded: tuple[bool, bool] = (False, False)  # whether the axis holds |k|, and is mirrored at its start
 
     @cached_property
     def kz(self) -> np.ndarray:
@@ -60,12 +56,6 @@ class Pixels:
     def view(self) -> float:
         """The largest k∥ that is seen."""
         return float(self.radius[self.seen.any(axis=0)].max())
-
-    @cached_property
-    def within_reach(self) -> np.ndarray:
-        """The seen pixels, and those from which a blur reaches them."""
-        x, y = (2 * min(BORDER, math.ceil(BLUR_REACH / spacing(k))) + 1 for k in (self.kx, self.ky))
-        return ndimage.maximum_filter(self.seen, (1, x, y))
 
     @cached_property
     def seen(self) -> np.ndarray:
@@ -91,28 +81,9 @@ class Pixels:
     def within(self, keep: np.ndarray) -> "Pixels":
         return self.on(self.kx, self.ky, self.arrays * keep)
 
-    def fold(self, signs: Signs) -> "Pixels":
-        """A mirror in z makes k → −k a symmetry of the maps; one in x or y as well, kx → −kx and ky → −ky."""
-        flips = [bool(sign or (other and signs[2])) for sign, other in (signs[:2], signs[1::-1])]
-        axes, arrays, folded = [self.kx, self.ky], self.arrays, [False, False]
-        for axis, k in enumerate((self.kx, self.ky)):
-            if flips[axis] and is_symmetric(k):
-                arrays, axes[axis], folded[axis] = fold_axis(arrays, (2 + axis,)), k[len(k) // 2 :], True
-        if signs[2] and not any(flips) and is_symmetric(self.kx) and is_symmetric(self.ky):
-            arrays, axes[0] = fold_axis(arrays, (2, 3)), self.kx[len(self.kx) // 2 :]
-        return replace(self.on(axes[0], axes[1], arrays), folded=(folded[0], folded[1]))
-
-
-def is_symmetric(k: np.ndarray) -> bool:
-    return abs(k[0] + k[-1]) < ON_GRID * spacing(k)
-
-
-def fold_axis(arrays: np.ndarray, flipped: tuple[int, ...]) -> np.ndarray:
-    size = arrays.shape[flipped[0]]
-    images = np.flip(arrays, flipped).copy()
-    if size % 2:
-        np.moveaxis(images, flipped[0], 0)[size // 2] = 0  # the centre line is counted once
-    return (arrays + images).take(range(size // 2, size), flipped[0])
+    def of_maps(self, numbers: np.ndarray) -> "Pixels":
+        few = replace(self, energies=self.energies[numbers], lights=tuple(self.lights[n] for n in numbers))
+        return few.on(self.kx, self.ky, self.arrays[:, numbers])
 
 
 def stack(cleaned: CleanMaps, widest: float = WIDEST, foldable: bool = True) -> Pixels:

@@ -31,6 +31,20 @@ def overlaps(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return np.tensordot(first * traceless_squares()[:, None], second, ((1, 2, 3), (1, 2, 3)))
 
 
+def norms(weights: np.ndarray) -> np.ndarray:
+    return np.sqrt(np.einsum("noma,noma,m->n", weights, weights, traceless_squares()))
+
+
+def likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The overlaps of normalised orbitals."""
+    return overlaps(first, second) / np.outer(norms(first), norms(second))
+
+
+def like(first: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The other orbitals, each as strong as the first."""
+    return others * (norms(first) / norms(others))[:, None, None, None]
+
+
 class Amplitudes:
     """The transforms of several orbitals at any momenta, as one matrix product in single precision."""
 

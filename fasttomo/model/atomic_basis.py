@@ -59,15 +59,8 @@ class AtomicBasis(Sites):
     def positions(self) -> np.ndarray:
         return self.molecule.symmetric_positions
 
-    @property
-    def on_heavy_atoms(self) -> np.ndarray:
-        """Which functions stand on an atom from the third row on. Those scatter far more than carbon."""
-        return self.molecule.numbers[self.table.sites] > NEON
-
-    @property
-    def heavy_share(self) -> float:
-        numbers = self.molecule.numbers
-        return float(np.sum(numbers > NEON) / (np.sum(numbers > 1) or 1))
+    def scatterers(self) -> np.ndarray:
+        return self.positions[self.molecule.numbers > self.is_pi]  # hydrogen holds only σ orbitals
 
     def functions(self, sites: np.ndarray) -> Iterator[Functions]:
         numbers = self.molecule.numbers[sites]

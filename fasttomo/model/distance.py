@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fasttomo.engines.sets import Signs
-from fasttomo.model.basis import Basis
 from fasttomo.model.grid import Grid, radius
+from fasttomo.model.sites import Sites
 from fasttomo.solver.similarity import align
 
 
@@ -21,8 +21,8 @@ class Signature:
         self.shares = powers / (powers.sum() or 1)
         self.spectra = orthonormal(spectra)[0]
 
-    def partner(self, number: int) -> "Signature":
-        return Signature(self.spectra[number, None], self.ks, self.pinned, self.signs)
+    def strongest(self, count: int) -> "Signature":
+        return Signature(self.spectra[np.argsort(-self.shares)[:count]], self.ks, self.pinned, self.signs)
 
     def distance_to(self, other: "Signature") -> float:
         """A long orbital that is shifted by half a lobe resembles one of the opposite parity."""
@@ -44,7 +44,7 @@ def distance_between(first: np.ndarray, second: np.ndarray) -> float:
     return math.sqrt(max(0.0, 1 - overlap) / 2)
 
 
-def signatures(basis: Basis, coefficients: np.ndarray, grid: Grid | None = None) -> list[Signature]:
+def signatures(basis: Sites, coefficients: np.ndarray, grid: Grid | None = None) -> list[Signature]:
     """One for each row of the coefficients."""
     grid = grid or basis.grid
     ks = grid.coarse_momenta

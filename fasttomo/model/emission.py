@@ -1,155 +1,211 @@
-"""What the molecules emit, Σ_domains share · Σ_orbitals |FT ψ(R⁻¹ k)|², for a basis on sites.
+"""What the molecules emit into the cells of a map:
 
-It is exact in the coefficients. In the geometry it is linear around an anchor, which follows the fit.
+    signal = exposure · mean over the cell of  light(k) · Σ_orientations share · Σ_orbitals |FT ψ(R⁻¹ k)|²
+
+The mean is taken at six points that have the cell's own centre and covariance, widened by the resolution.
+A view is one of those points of every cell, seen from one orientation. `values` are a `Geometry`'s.
 """
 
-from copy import copy
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.measurement.pixels import Pixels
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.sites import Sites
-from fasttomo.model.waves import Waves
+from fasttomo.engines.compiler import serial, subroutine
+from fasttomo.engines.products import aligned_zeros
+from fasttomo.measurement.cells import LANES
+from fasttomo.measurement.light import HAND, S_SHARE, Light
+from fasttomo.measurement.maps import wavenumber
+from fasttomo.model.geometry import BARREL_RADIUS, SCALARS, Geometry
+from fasttomo.model.waves import Expansion, add_functions, shell_at, sum_waves
 
-TURNING, SHARING = ("azimuths", "tilt"), ("log_shares", "lean")  # fields that leave the light as it is
-NUDGE = 0.01  # of a value's width: the step of its finite difference
-# Pixels far outnumber what they determine, so Fisher's matrix is summed over one in n: those where
-# i + step·j + map is a multiple of n, which lie on a square net that moves from map to map.
-THINNINGS = {10: 3, 5: 2, 2: 1, 1: 0}  # n: step
-FOR_EACH_FUNCTION, FOR_EACH_MAP = 8, 600  # pixels that must be left
-
-
-def views(basis: Sites, geometry: Geometry, k: np.ndarray) -> list[list[Waves]]:
-    """[domain][way of lying]: the basis as it is seen at momenta `k[3, map, point]` in the vacuum."""
-    inside = geometry.refracted(geometry.undistorted(k)).astype("f4", order="C")
-    lengths = np.sqrt(np.square(inside).sum(axis=0).min(axis=1), dtype=float)  # the least is on the shell
-    return [
-        [Waves(basis.expansion, inside, lengths, turn) for turn in geometry.rotations(domain)]
-        for domain in range(geometry.domains)
-    ]
+# The middle and a pentagon: x, y and the weight. Their fourth moment is that of a slightly blurred square.
+RING = 2.8**0.5 * np.exp(2j * np.pi * np.arange(5) / 5)
+NODES = np.array([[0, *RING.real], [0, *RING.imag], [2 / 7, *[1 / 7] * 5]], "f4")
+CORNERS = NODES.shape[1]
+SINGLE = np.dtype("f4")
+PER_EV = float(wavenumber(1)) ** 2  # k² in Å⁻²
+# Counted from the end of the values.
+TILT, LEAN, POTENTIAL, REFRACTED, SCALE, ELLIPSE, SHEAR, BARREL, BLUR = range(-len(SCALARS), 0)
 
 
-class Emission:
-    """Its parameters are the coefficients, then the geometry's free values. Images are [map, kx, ky]."""
+class Points(NamedTuple):
+    """Cells, packed in rows of one map each."""
 
-    anchor: Geometry
-    views: list[list[Waves]]  # at the anchor, as are
-    weights: np.ndarray  # [domain, way of lying, map, point]: its share, and the change in the light
-    relit: np.ndarray  # [map, point]: that change alone
-    slopes: np.ndarray  # [free value, map, point]
+    moments: np.ndarray  # [row, 5, cell]: the mean kx and ky, and their covariances xx, xy and yy
+    exposure: np.ndarray  # [row, cell], without the light's factor
+    sizes: np.ndarray  # [row]: how many cells it holds
+    maps: np.ndarray  # [row]: the number of its map
+    energies: np.ndarray  # [map]
+    lights: np.ndarray  # [map, 8]; see `light_terms`
 
-    def __init__(self, basis: Sites, geometry: Geometry, pixels: Pixels) -> None:
-        self.basis, self.guess, self.pixels = basis, geometry, pixels
-        self.points = np.flatnonzero(pixels.within_reach.any(axis=0))
-        self.k = np.array([self.at_points(each) for each in np.moveaxis(pixels.momenta, -1, 0)])
-        self.lit = self.light_in(geometry)
-        wanted = max(FOR_EACH_FUNCTION * basis.size, FOR_EACH_MAP * len(pixels.energies))
-        n = max(n for n in THINNINGS if n == 1 or n * wanted <= np.count_nonzero(pixels.seen))
-        number, i, j = np.ix_(*map(range, pixels.counts.shape))
-        self.sampling = n * ((i + THINNINGS[n] * j + number) % n == 0)
 
-    def at_points(self, image: np.ndarray) -> np.ndarray:
-        return image.reshape(len(image), -1).take(self.points, axis=1).astype("f4")
+class Views(NamedTuple):
+    """What `emit` leaves of one row."""
 
-    def image(self, values: np.ndarray) -> np.ndarray:
-        image = np.zeros(self.pixels.counts.shape)
-        image.reshape(len(image), -1)[:, self.points] = values
-        return image
+    q: np.ndarray  # [view, 4, cell]: the momentum in the molecule's frame, and 1
+    gains: np.ndarray  # [view, cell]: all that multiplies |FT ψ|²
+    shares: np.ndarray  # [view]: of its orientation and its point
+    amplitudes: np.ndarray  # [view, part, cell]
+    shells: np.ndarray  # [channel]
+    k: np.ndarray  # [4, cell]: one corner's momentum inside the surface, and the light's factor
+    work: np.ndarray
+    scales: np.ndarray
+    domains: int
+    tilt_axis: int
 
-    def around(self, coefficients: np.ndarray, free: np.ndarray) -> "Emission":
-        """A copy that is ready for parameters near these."""
-        near = copy(self)
-        near.anchor = self.guess.with_values(self.guess.free, free)
-        near.views, near.relit = views(self.basis, near.anchor, self.k), self.relit_by(near.anchor)
-        near.weights = shares_in(near.anchor) * near.relit
-        near.slopes = near.geometry_slopes(coefficients)
-        return near
 
-    def light_in(self, geometry: Geometry) -> np.ndarray:
-        """[map, point]"""
-        k, factors = geometry.undistorted(self.k), np.ones(self.k.shape[1:], "f4")
-        for light in set(filter(None, self.pixels.lights)):
-            maps = [number for number, each in enumerate(self.pixels.lights) if each == light]
-            factors[maps] = geometry.light_factor(light, k[:, maps])
-        return factors
+def new_views(expansion: Expansion, geometry: Geometry, cells: int) -> Views:
+    count, parts, channels = CORNERS * geometry.orientations, len(expansion.parts), len(expansion.kinds)
+    shapes = [(count, 4, cells), (count, cells), count, (count, parts, cells), channels, (4, cells)]
+    arrays = (aligned_zeros(shape, SINGLE) for shape in (*shapes, (channels + 1, cells), (parts, cells)))
+    views = Views(*arrays, geometry.domains, geometry.tilt_axis)  # type: ignore[call-arg, arg-type]
+    views.q[:, 3] = 1
+    return views
 
-    def relit_by(self, geometry: Geometry) -> np.ndarray:
-        """The exposure holds the light's factor in the guessed geometry, so that is divided out."""
-        return self.light_in(geometry) / self.lit.clip(self.lit.max(axis=1, keepdims=True) / 1000)
 
-    def geometry_slopes(self, coefficients: np.ndarray) -> np.ndarray:
-        """By finite differences. A domain whose views stay is not computed again."""
-        anchor, slopes = self.anchor, np.zeros((len(self.guess.free), *self.k.shape[1:]), "f4")
-        before = intensities(amplitudes_in(self.views, coefficients)) if len(slopes) else np.zeros(0)
-        for slope, index in zip(slopes, anchor.free, strict=True):
-            step = NUDGE * anchor.widths[index]
-            nudged, after = anchor.with_values(index, anchor.values[index] + step), before.copy()
-            if anchor.names[index] not in (*SHARING, "refracted_light"):
-                turned = slice(index, index + 1) if index < anchor.domains else slice(None)
-                after[turned] = intensities(
-                    amplitudes_in(views(self.basis, nudged, self.k)[turned], coefficients)
-                )
-            relit = self.relit_by(nudged) if anchor.names[index] not in TURNING + SHARING else self.relit
-            slope[:] = (shares_in(nudged) * relit * after - self.weights * before).sum(axis=(0, 1)) / step
-        return slopes
+def light_terms(light: Light | None) -> list[float]:
+    """t in the factor (t₀·kx + t₁·ky + t₂·kz + t₃·k∥)² + (t₄·kx + t₅·ky + t₆)² + t₇."""
+    if light is None:
+        return [0.0] * 7 + [1.0]
+    cos, sin = math.cos(math.radians(light.incidence)), math.sin(math.radians(light.incidence))
+    if light.polarization == "toroid":
+        return [0, 0, sin, cos, 0, 0, 0, 0]
+    x, y = math.cos(math.radians(light.azimuth)), math.sin(math.radians(light.azimuth))
+    s, p = math.sqrt(S_SHARE[light.polarization]), math.sqrt(1 - S_SHARE[light.polarization])
+    hand, damped = HAND.get(light.polarization, 0), p * sin * float(light.damping)
+    return [p * cos * x, p * cos * y, p * sin, 0, -s * y, s * x, -hand * damped, (1 - hand**2) * damped**2]
 
-    def intensity(self, coefficients: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The image, and the amplitudes that `pull` and `information` need."""
-        amplitudes, moved = (
-            amplitudes_in(self.views, coefficients),
-            free - self.anchor.values[self.guess.free],
+
+@subroutine
+def whole_lanes(count: int) -> int:
+    """The loops run on into the empty cells, since the rest of a vector would be taken one by one."""
+    return -(-count // LANES) * LANES
+
+
+@serial
+def look(
+    points: Points, row: int, corner: int, values: np.ndarray, centre: np.ndarray, out: np.ndarray
+) -> None:
+    """Where one corner of each cell truly looks; `Geometry` has the formulas."""
+    f, t, moments = np.float32, points.lights[points.maps[row]], points.moments[row]
+    shell, step = f(PER_EV * points.energies[points.maps[row]]), f(PER_EV * values[POTENTIAL])
+    first, second, blur = NODES[0, corner], NODES[1, corner], f(values[BLUR])
+    scale, barrel = f(1 + values[SCALE]), f(values[BARREL] / BARREL_RADIUS**2)
+    ellipse, shear, refracted = f(values[ELLIPSE]), f(values[SHEAR]), f(values[REFRACTED])
+    x0, y0, zero = f(centre[0]), f(centre[1]), f(0)
+    t0, t1, t2, t3, t4, t5, t6, t7 = t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7]
+    for i in range(whole_lanes(points.sizes[row])):
+        along = np.sqrt(max(moments[2, i] + blur, f(1e-12)))
+        skew = moments[3, i] / max(along, f(1e-3))
+        out[0, i] = moments[0, i] + first * along - x0
+        out[1, i] = (
+            moments[1, i] + first * skew + second * np.sqrt(max(moments[4, i] + blur - skew * skew, zero))
         )
-        total = (self.weights * intensities(amplitudes)).sum(axis=(0, 1))
-        return self.image(total + np.tensordot(moved.astype("f4"), self.slopes, 1)), amplitudes
-
-    def domain_images(self, coefficients: np.ndarray) -> list[np.ndarray]:
-        emitted = self.weights * intensities(amplitudes_in(self.views, coefficients))
-        return list(map(self.image, emitted.sum(axis=1)))
-
-    def pull(self, amplitudes: np.ndarray, slope: np.ndarray) -> np.ndarray:
-        """The gradient of Σ slope·intensity."""
-        slope, gradient = self.at_points(slope), np.zeros(self.basis.size)
-        for ways, own, weight in zip(self.views, amplitudes, self.weights, strict=True):
-            for waves, values in zip(ways, own * (2 * weight * slope)[:, None], strict=True):
-                gradient += waves.pull(values)
-        return np.concatenate([gradient, np.tensordot(self.slopes, slope)])
-
-    def information(
-        self, amplitudes: np.ndarray, scale: np.ndarray, columns: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """With J the Jacobian of scale·intensity: JᵀJ, and for each map `columns[map, column, pixel]`·J."""
-        size, count = self.basis.size + len(self.slopes), self.basis.size
-        among, across = np.zeros((size, size)), np.zeros((*columns.shape[:2], size))
-        rows = np.repeat(np.arange(count)[:, None], amplitudes.shape[2], axis=1)
-        for number, scales in enumerate(self.at_points(scale)):
-            if not len(chosen := np.flatnonzero(scales)):
-                continue
-            scales, jacobian = scales[chosen], np.zeros((size, len(chosen)), "f4")
-            for ways, own, weight in zip(self.views, amplitudes, self.weights, strict=True):
-                slopes = own[:, :, number].take(chosen, axis=-1) * (
-                    2 * weight[:, None, number, chosen] * scales
-                )
-                for waves, values in zip(ways, slopes, strict=True):
-                    waves.at(number, chosen).add_matrix(values[:, None], rows, jacobian[:, None])
-            jacobian[count:] = self.slopes[:, number, chosen] * scales
-            jacobian += np.float32(1e-15)  # products of less would be subnormal, and slow
-            among += jacobian @ jacobian.T
-            across[number] = columns[number][:, self.points[chosen]] @ jacobian.T
-        among.flat[:: size + 1] *= 1 + 3e-6  # it is summed in single precision
-        return among, across
+    for i in range(whole_lanes(points.sizes[row])):
+        u, v = out[0, i], out[1, i] - y0
+        stretch = scale + barrel * (u * u + v * v)
+        x, y = stretch * (u + ellipse * u + shear * v), stretch * (v - ellipse * v + shear * u)
+        across = x * x + y * y
+        outside = np.sqrt(max(shell - across, zero))
+        inside = np.sqrt(max(outside * outside + step, zero))
+        p, s = t0 * x + t1 * y + t3 * np.sqrt(across), t4 * x + t5 * y + t6
+        before, after = p + t2 * outside, p + t2 * inside
+        out[0, i], out[1, i], out[2, i] = x, y, inside
+        out[3, i] = max(before * before + refracted * (after * after - before * before) + s * s + t7, zero)
 
 
-def shares_in(geometry: Geometry) -> np.ndarray:
-    """[domain, way of lying, 1, 1]"""
-    return np.outer(geometry.shares, geometry.senses).astype("f4")[..., None, None]
+@serial
+def turn(k: np.ndarray, azimuth: float, tilt: float, axis: int, count: int, q: np.ndarray) -> None:
+    """q = k @ R, as in `Geometry.rotations`."""
+    a, b = np.float32(math.cos(math.radians(azimuth))), np.float32(math.sin(math.radians(azimuth)))
+    c, d = np.float32(math.cos(math.radians(tilt))), np.float32(math.sin(math.radians(tilt)))
+    for i in range(count):
+        q[0, i], q[1, i], q[2, i] = a * k[0, i] + b * k[1, i], a * k[1, i] - b * k[0, i], k[2, i]
+    u, v = q[(axis + 1) % 3], q[(axis + 2) % 3]
+    for i in range(count):
+        u[i], v[i] = c * u[i] + d * v[i], c * v[i] - d * u[i]
 
 
-def amplitudes_in(seen: list[list[Waves]], coefficients: np.ndarray) -> np.ndarray:
-    """[domain, way of lying, part, map, point]"""
-    return np.array([[waves.amplitudes(coefficients) for waves in ways] for ways in seen])
+@serial
+def emit(
+    points: Points,
+    row: int,
+    expansion: Expansion,
+    coefficients: np.ndarray,
+    values: np.ndarray,
+    centre: np.ndarray,
+    views: Views,
+    out: np.ndarray,
+) -> None:
+    """out = the signal in one row's cells."""
+    count, domains, exposure, light = (
+        whole_lanes(points.sizes[row]),
+        views.domains,
+        points.exposure[row],
+        views.k[3],
+    )
+    orientations, total = len(views.q) // CORNERS, 0.0
+    length = math.sqrt(PER_EV * max(points.energies[points.maps[row]] + values[POTENTIAL], 1e-3))
+    for channel in range(len(views.shells)):
+        views.shells[channel] = shell_at(expansion, channel, length)
+    for domain in range(domains):
+        total += math.exp(values[domains + domain])
+    for i in range(len(out)):
+        out[i] = 0
+    for view in range(len(views.q)):
+        domain, way = view % domains, view % orientations // domains
+        if view % orientations == 0:
+            look(points, row, view // orientations, values, centre, views.k)
+        sense = 1.0 if orientations == domains else 1 - values[LEAN] if way else values[LEAN]
+        views.shares[view] = (
+            NODES[2, view // orientations] * sense * math.exp(values[domains + domain]) / total
+        )
+        q, gains, amplitudes = views.q[view], views.gains[view], views.amplitudes[view]
+        turn(views.k, values[domain], values[TILT] * (1 - 2 * way), views.tilt_axis, count, q)
+        sum_waves(expansion, coefficients, views.shells, q, count, views.work, amplitudes)
+        share = views.shares[view]
+        for i in range(count):
+            gains[i] = share * exposure[i] * light[i]
+        for part in amplitudes:
+            for i in range(count):
+                out[i] += gains[i] * part[i] * part[i]
 
 
-def intensities(amplitudes: np.ndarray) -> np.ndarray:
-    """[domain, way of lying, map, point]"""
-    return np.einsum("dwamp,dwamp->dwmp", amplitudes, amplitudes)
+@serial
+def add_slopes(expansion: Expansion, views: Views, count: int, out: np.ndarray) -> None:
+    """out[coefficient] += the derivative of the signal that `emit` has just computed."""
+    count = whole_lanes(count)
+    for view in range(len(views.q)):
+        gains = views.gains[view]
+        for part in range(len(views.scales)):
+            scale, amplitudes = views.scales[part], views.amplitudes[view, part]
+            for i in range(count):
+                scale[i] = np.float32(2) * gains[i] * amplitudes[i]
+        add_functions(
+            expansion, expansion.rows, views.shells, views.q[view], count, views.scales, views.work, out
+        )
+
+
+@serial
+def emit_all(
+    points: Points,
+    expansion: Expansion,
+    coefficients: np.ndarray,
+    values: np.ndarray,
+    centres: np.ndarray,
+    views: Views,
+    out: np.ndarray,
+) -> None:
+    for row in range(len(out)):
+        emit(points, row, expansion, coefficients, values, centres[points.maps[row]], views, out[row])
+
+
+def signal_at(
+    points: Points, expansion: Expansion, coefficients: np.ndarray, geometry: Geometry, centres: np.ndarray
+) -> np.ndarray:
+    """[row, cell]"""
+    out = np.empty_like(points.exposure)
+    views, centres = new_views(expansion, geometry, out.shape[1]), np.ascontiguousarray(centres)
+    emit_all(points, expansion, coefficients.astype("f4"), geometry.values, centres, views, out)
+    return out

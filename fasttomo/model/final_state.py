@@ -1,22 +1,36 @@
-"""A final state that is not quite a plane wave: a smooth factor, and a haze."""
+"""A final state as `simulate` and `decompose` take it: a plane wave with a smooth factor, and a haze."""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from fasttomo.measurement.cleanmap import spacing
 from fasttomo.measurement.maps import wavenumber
 from fasttomo.measurement.pixels import Pixels
-from fasttomo.model.centres import smoothed
-from fasttomo.model.effect import Effect, in_each_map
+from fasttomo.model.blur import smoothed
 
 ANGULAR_DEGREE = 3
 ENERGY_TERMS = 4
 STRENGTH = 0.3  # of the lowest terms at 30 eV, in log intensity
 FALL = 0.6  # of a term's strength with each degree
 GRAZING = 0.25  # the cosine of the angle below which electrons skim the molecule
-LEFT = 0.1  # of the amplitudes at 30 eV
-LEFT_BY_HEAVY = 0.2  # besides, at any energy, if all atoms were like the sulphur of bithiophene
 HAZE, HAZE_REACH = 0.05, 0.6  # its share of the intensity around it, and that reach in Å⁻¹: about one lobe
+
+
+class Factor(NamedTuple):
+    """The logarithm of a factor on the intensity. Its values have independent Gaussian priors."""
+
+    patterns: np.ndarray  # [map, pattern, kx, ky]
+    along: np.ndarray  # [map, order]
+    widths: np.ndarray  # [order × pattern]
+
+    def image(self, values: np.ndarray) -> np.ndarray:
+        return np.einsum("mp,mpxy->mxy", self.along @ values.reshape(self.along.shape[1], -1), self.patterns)
+
+    def spread(self, values: np.ndarray, weights: np.ndarray) -> float:
+        """The standard deviation of its image."""
+        image, weights = self.image(values), weights / (weights.sum() or 1)
+        return float(np.sqrt(np.vdot(weights, (image - np.vdot(weights, image)) ** 2)))
 
 
 def relative_size(energies: np.ndarray) -> np.ndarray:
@@ -24,30 +38,17 @@ def relative_size(energies: np.ndarray) -> np.ndarray:
     return (30 / energies.clip(18, 40)) ** 1.5
 
 
-def final_state(pixels: Pixels) -> Effect:
+def final_state(pixels: Pixels) -> Factor:
     return smooth_factor(pixels.momenta, pixels.energies, (pixels.counts - pixels.background).clip(0))
 
 
-def expected_misfit(pixels: Pixels, heavy_share: float) -> float:
-    """What a true final state usually leaves of the amplitudes, once the factor and the haze are fitted."""
-    brightness = (pixels.counts - pixels.background).clip(0).sum(axis=(1, 2))
-    light = np.average((LEFT * relative_size(pixels.energies)) ** 2, weights=brightness)
-    return float(np.sqrt(light + heavy_share * LEFT_BY_HEAVY**2))
-
-
-def haze(pixels: Pixels) -> Effect:
-    """Scattered electrons fill the nodes, in proportion to the intensity around them, as no factor can."""
-    around = haze_of(pixels.counts - pixels.background, pixels).clip(0)
-    return in_each_map("haze", around[:, None], np.array(HAZE), (1e-2, 4))
-
-
 def haze_of(signal: np.ndarray, pixels: Pixels) -> np.ndarray:
-    """At a strength of 1."""
+    """Scattered electrons fill the nodes, in proportion to the intensity around them. At a strength of 1."""
     widths = HAZE_REACH / np.array([spacing(k) for k in (pixels.kx, pixels.ky)])
     return smoothed(signal, pixels.multiplicity, widths) * pixels.multiplicity
 
 
-def smooth_factor(momenta: np.ndarray, energies: np.ndarray, brightness: np.ndarray) -> Effect:
+def smooth_factor(momenta: np.ndarray, energies: np.ndarray, brightness: np.ndarray) -> Factor:
     """Polynomials in the direction of emission, times cosines along |k|."""
     u, v, w = np.moveaxis(momenta / np.linalg.norm(momenta, axis=-1, keepdims=True), -1, 0)
     # A π orbital's plane wave vanishes at the horizon and a true one does not, so the factor is steep there.
@@ -72,6 +73,5 @@ def smooth_factor(momenta: np.ndarray, energies: np.ndarray, brightness: np.ndar
     along = (
         np.cos(np.pi * np.outer((k - k.min()) / max(np.ptp(k), 1), orders)) * relative_size(energies)[:, None]
     )
-    mixing = sparse.csr_array(np.kron(along, np.eye(len(degrees))))
     widths = STRENGTH * FALL ** (np.add.outer(orders, degrees).ravel() - 1.0)
-    return Effect("final state", True, patterns.swapaxes(0, 1), mixing, widths)
+    return Factor(patterns.swapaxes(0, 1), along, widths)

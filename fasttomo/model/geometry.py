@@ -10,8 +10,10 @@ from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import wavenumber
 
 INSTRUMENT = ("scale", "ellipse", "shear", "barrel")
-SCALARS = ("tilt", "lean", "inner_potential", "refracted_light", *INSTRUMENT)
+SCALARS = ("tilt", "lean", "inner_potential", "refracted_light", *INSTRUMENT, "blur")
 BARREL_RADIUS = 2.0  # Å⁻¹
+WANDER = 0.03  # Å⁻¹ by which a map's centre may be off: about a pixel of a momentum microscope
+NUDGE = 0.01  # of a value's width: the step of its finite difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Geometry:
     ellipse: float = 0.0
     shear: float = 0.0
     barrel: float = 0.0
+    blur: float = 0.0  # the variance of the momentum resolution, in Å⁻²
     tilt_axis: int = 1
     widths: np.ndarray = field(default_factory=lambda: np.zeros(0))  # by which each value may be off
 
@@ -91,6 +94,10 @@ class Geometry:
         return np.array([self.lean, 1 - self.lean] if self.tilt else [1.0])
 
     @property
+    def tilts(self) -> tuple[float, ...]:
+        return (self.tilt, -self.tilt) if self.tilt else (0.0,)
+
+    @property
     def orientations(self) -> int:
         return self.domains * len(self.senses)
 
@@ -101,8 +108,7 @@ class Geometry:
 
     def rotations(self, domain: int) -> Iterator[np.ndarray]:
         """R of each way in which a domain's molecules lie. In their frame, a momentum k is k @ R."""
-        for tilt in (self.tilt, -self.tilt) if self.tilt else (0.0,):
-            yield rotation(2, self.azimuths[domain]) @ rotation(self.tilt_axis, tilt)
+        return (turn_of(self.azimuths[domain], tilt, self.tilt_axis) for tilt in self.tilts)
 
     def undistorted(self, k: np.ndarray) -> np.ndarray:
         """The true momenta of the pixels that the axes put at `k[3, ..., point]`, on one shell each."""
@@ -129,6 +135,10 @@ class Geometry:
         if not self.inner_potential:
             return outside
         return (outside + self.refracted_light * (light.factor(*self.refracted(k)) - outside)).clip(0)
+
+
+def turn_of(azimuth: float, tilt: float, axis: int) -> np.ndarray:
+    return rotation(2, azimuth) @ rotation(axis, tilt)
 
 
 def rotation(axis: int, degrees: float) -> np.ndarray:

@@ -11,17 +11,15 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from fasttomo.measurement.maps import wavenumber
-from fasttomo.measurement.pixels import Pixels
 from fasttomo.model.atomic_basis import RESIZING
 from fasttomo.model.atoms import Radial
 from fasttomo.model.grid import Grid
-from fasttomo.model.separable import Factors, mirrored_waves
 from fasttomo.model.sites import Functions, Sites
 from fasttomo.model.symmetry import Symmetry
 
 CARBON = 6
 SPACING = 0.6  # Å, unless the highest shell needs less
+BOND = 1.4  # Å between the places where unknown atoms are taken to scatter
 LAYER_SPACING = 0.8  # Å
 SHELL_REACH = 1.9  # Å of the support's margin that an atom's shell fills, so that sites need not
 FADE = 0.4  # Å over which a site is expected to weaken by 1/e, outside the size
@@ -37,7 +35,6 @@ class Sheet(Sites):
     pooling = 0.25
     own_error = 0.02
     has_atoms = False
-    heavy_share = 0.0
 
     @property
     def key(self) -> tuple:
@@ -79,23 +76,9 @@ class Sheet(Sites):
         beyond = (np.abs(self.positions[:, :2]) - np.array(self.grid.extent[:2]) / 2 + inset).clip(0)
         return np.exp(-2 * np.linalg.norm(beyond, axis=1) / FADE)
 
-    @property
-    def is_separable(self) -> bool:  # type: ignore[override]
-        """Whether it is one flat orbital, with no symmetry but mirrors."""
-        (first, *others), flat = self.symmetries, not self.positions[:, 2].any()
-        return flat and not others and bool(first.signs[2]) and first == Symmetry.of_mirrors(first.signs)
-
-    def factors(self, pixels: Pixels) -> Factors:
-        """In the order of `table`, which keeps the sites on the negative side of each mirror."""
-        signs, k = self.symmetries[0].signs, wavenumber(pixels.energies)[:, None, None]
-        x, y = (
-            mirrored_waves(momenta, r[r < 0] if sign else r, sign) / math.sqrt(1 + abs(sign))
-            for momenta, r, sign in zip(
-                (pixels.kx, pixels.ky), map(np.unique, self.positions.T), signs, strict=False
-            )
-        )
-        l, across = (1, math.sqrt(3) * pixels.kz / k) if signs[2] < 0 else (0, np.ones_like(pixels.kz))
-        return x, y, np.array([Radial(CARBON, l, order).at(k) * across for order in range(self.sizes)])
+    def scatterers(self) -> np.ndarray:
+        x, y = (np.linspace(-0.5, 0.5, round(length / BOND) + 1) * length for length in self.grid.extent[:2])
+        return np.stack(np.meshgrid(x, y, [0.0]), axis=-1).reshape(-1, 3)
 
     def on_support(self, coefficients: np.ndarray) -> np.ndarray:
         """The orbital on the voxels of the support, up to a factor."""
@@ -117,7 +100,14 @@ class Sheet(Sites):
             coefficients[rows] = on_sites @ (above - below if axes else above + below)
         return coefficients * self.leading
 
+    def from_sheet(self, other: "Sheet", coefficients: np.ndarray) -> np.ndarray:
+        """The coefficients of an orbital on a sheet that has fewer radial functions."""
+        found = np.zeros(self.size)
+        found[self.table.orders < other.sizes] = coefficients
+        return found
+
     def functions(self, sites: np.ndarray) -> Iterator[Functions]:
         for axes in ((), (2,)):
-            for order, width in enumerate(RESIZING[: self.sizes]):
+            for order in range(self.sizes):
+                width = RESIZING[min(order, 1)]
                 yield Functions(sites, Radial(CARBON, len(axes), order), {axes: np.ones(len(sites))}, width)

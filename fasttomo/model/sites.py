@@ -19,6 +19,7 @@ from fasttomo.model.harmonics import Axes
 from fasttomo.model.symmetry import Symmetry
 from fasttomo.model.waves import Expansion, Term, expansion_of
 
+SPREAD = 1.4  # Å, a bond: how far from its atom an electron is scattered
 FAINTEST = 1e-4  # of the strongest variance: no function is ruled out for good
 
 
@@ -36,6 +37,8 @@ class Table(NamedTuple):
     partners: list[slice]  # of the coefficients
     sites: np.ndarray  # of each coefficient, as are
     widths: np.ndarray
+    orders: np.ndarray  # of its radial function
+    origins: np.ndarray  # the coefficient whose shell it resizes; at order 0, itself
 
 
 class Sites:
@@ -45,11 +48,8 @@ class Sites:
     symmetries: tuple[Symmetry, ...]  # of each orbital that shares the peak
     sizes: int  # radial functions of each shell
     pooling: float  # Å within which sites are expected to be alike in strength
-    is_separable = False
-
-    @property
-    def trend_degree(self) -> int:
-        return self.sizes - 1
+    own_error: float  # the E that it leaves of a DFT orbital, in nine fits of ten
+    has_atoms: bool  # whether it stands on the molecule's true atoms
 
     @property
     def positions(self) -> np.ndarray:
@@ -58,12 +58,23 @@ class Sites:
     def functions(self, sites: np.ndarray) -> Iterator[Functions]:
         raise NotImplementedError
 
+    def scatterers(self) -> np.ndarray:
+        """[place, 3] from where an electron that leaves the orbital may seem to come."""
+        raise NotImplementedError
+
+    @cached_property
+    def scattering(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those places, and [coefficient, place]: how much each scatters of a function and its images."""
+        places, flips = self.scatterers(), np.array(self.symmetries[0].flips)[:, None, None]
+        distances = np.linalg.norm(flips * self.positions[self.table.sites, None] - places, axis=-1)
+        return places, np.exp(-distances / SPREAD).sum(axis=0)
+
     def site_envelope(self) -> np.ndarray:
         return np.ones(len(self.positions))
 
     @cached_property
     def table(self) -> Table:
-        terms, partners, sites, widths = [], [], [], []
+        terms, partners, sites, widths, orders, origins = [], [], [], [], [], []
         tree, count = KDTree(self.positions), 0
         for symmetry in self.symmetries:
             images = np.array([tree.query(self.positions * flip)[1] for flip in symmetry.flips])
@@ -77,9 +88,11 @@ class Sites:
                     own += [Term(rows, kind.radial, *part) for part in parts if np.abs(part[1]).max() > 1e-9]
                     sites += kind.sites[kept].tolist()
                     widths += [kind.width] * int(kept.sum())
+                    orders += [kind.radial.order] * int(kept.sum())
+                    origins += (np.r_[rows] - kind.radial.order * kept.sum()).tolist()  # orders come in turn
             terms.append(own)
             partners.append(slice(first, count))
-        return Table(terms, partners, np.array(sites, int), np.array(widths))
+        return Table(terms, partners, np.array(sites, int), *map(np.array, (widths, orders, origins)))
 
     @property
     def size(self) -> int:
@@ -112,6 +125,17 @@ class Sites:
         power, known = (self.neighbourhoods @ each[self.leading] for each in (coefficients**2, determined))
         variances = power / known
         return variances * self.table.widths**2 + FAINTEST * variances.max() * self.envelope
+
+    def resizings(self, coefficients: np.ndarray) -> np.ndarray:
+        """[order, coefficient]: the directions that would resize all shells of this orbital alike."""
+        table, found = self.table, []
+        for order in range(1, table.orders.max() + 1):
+            own = table.orders == order
+            shells, direction = coefficients[table.origins[own]], np.zeros(self.size)
+            direction[own] = shells
+            direction[table.origins[own]] = -shells * (shells @ coefficients[own]) / (shells @ shells or 1)
+            found.append(direction)
+        return np.reshape(found, (-1, self.size))
 
     @cached_property
     def expansion(self) -> Expansion:

@@ -19,7 +19,7 @@ from fasttomo.reconstruction.inputs.task import prepare
 from fasttomo.reconstruction.paper.plain import plain_method
 from fasttomo.reconstruction.pipeline import fitted_method
 from fasttomo.reconstruction.result import Result
-from fasttomo.reconstruction.search.search import search
+from fasttomo.reconstruction.search.search import first_fits
 
 
 def reconstruct(
@@ -109,8 +109,7 @@ def run(maps: Maps, settings: Settings, execution: Execution) -> Result:
             return fitted_method(maps, settings, execution)
         azimuth = None
         if settings.seeks_azimuth:
-            found = search(
-                prepare(maps, replace(settings, plain=False)), execution.doing("finding the azimuth")
-            )
+            task = prepare(maps, replace(settings, plain=False))
+            found = first_fits(task, execution.doing("finding the azimuth"))
             azimuth = round(float(found.best.geometry.azimuths[0]))
         return plain_method(maps, settings, execution, azimuth)

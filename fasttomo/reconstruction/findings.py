@@ -1,76 +1,78 @@
 """From the best fit and its checks to a `Result`."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from fasttomo.fitting.likelihood import Likelihood
-from fasttomo.fitting.outliers import DISCOUNTED
-from fasttomo.measurement.maps import Maps
+from fasttomo.fitting.likelihood_steps import CENTRE, LEVEL
+from fasttomo.fitting.observed import substrate_peak
+from fasttomo.fitting.residuals import predicted, residuals_of, signal_image
+from fasttomo.measurement.maps import Maps, wavenumber
 from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.emission import Emission
-from fasttomo.model.forward import Parameters, Prediction
 from fasttomo.model.normalising import as_orbital
 from fasttomo.model.orbital import Orbital
-from fasttomo.reconstruction.inputs.settings import Settings
+from fasttomo.reconstruction.inputs.dataset import Dataset
 from fasttomo.reconstruction.reported import instrument_of, sample_of
-from fasttomo.reconstruction.result import (
-    FittedInstrument,
-    FittedMaps,
-    FittedSample,
-    ParityTrial,
-    Result,
-    Rival,
-    Trust,
-)
-from fasttomo.reconstruction.search.fits import FittedOrbital
-from fasttomo.reconstruction.search.found import Found
-from fasttomo.reconstruction.search.ranking import rough_scores
-from fasttomo.reconstruction.trust.assignment import SAME_LEVEL
-from fasttomo.reconstruction.trust.bound import error_bound
+from fasttomo.reconstruction.result import FittedMaps, FittedSample, Result, Rival, SearchRecord, Trust
+from fasttomo.reconstruction.search.hypothesis import Fitted, likelihood_of
+from fasttomo.reconstruction.search.moves import adopted
+from fasttomo.reconstruction.trust.assignment import SAME_LEVEL, parity_trials
 from fasttomo.reconstruction.trust.checks import Checks
 from fasttomo.reconstruction.trust.extrapolation import Extrapolated, extrapolated
-from fasttomo.solver.problem import parity_names
+from fasttomo.reconstruction.trust.wording import described, reasons_for
 
 
-def result_of(
-    checks: Checks, verdict: str, reasons: tuple[str, ...], maps: Maps, settings: Settings
-) -> Result:
-    final, task, likelihood = checks.final, checks.found.task, checks.likelihood
-    if likelihood.pixels is not task.dataset.pixels:
-        likelihood = final.likelihood(task.dataset, folded=False)
-    predicted = likelihood.model.predict(final.fit.parameters)
-    orbital, *partners = orbitals_of(final, checks.orbital)
-    sample = fitted_sample(checks, likelihood, predicted)
+def result_of(checks: Checks, whole: Dataset, maps: Maps, record: SearchRecord | None) -> Result:
+    """`whole` holds the pixels that bands cross, too."""
+    best, task = checks.best, checks.posterior.task
+    (orbital, *partners), sample = orbitals_of(best, checks.orbital), fitted_sample(checks)
 
-    def rival(other: FittedOrbital, distance: float) -> Rival:
-        shown = orbitals_of(other, extrapolated(other, likelihood.pixels))[0]
-        return Rival(shown, other.parity, other.residuals.misfit, distance)
+    def misfit_of(fitted: Fitted) -> float:
+        if fitted is best:
+            return checks.residuals.misfit
+        return residuals_of(
+            task.dataset.pixels, predicted(likelihood_of(task, fitted.hypothesis), fitted.fit)
+        ).misfit
+
+    def rival(other: Fitted, distance: float) -> Rival:
+        shown = orbitals_of(other, extrapolated(task, other))[0]
+        return Rival(shown, other.hypothesis.parity, misfit_of(other), distance, described(checks, other))
 
     return Result(
         orbital=orbital,
         partners=tuple(partners),
-        level=next((each.name for each in checks.assignment[:1] if each.distance < SAME_LEVEL), None),
+        level=next(
+            (
+                each.name
+                for each in checks.assignment[:1]
+                if each.distance < SAME_LEVEL and not checks.is_blank
+            ),
+            None,
+        ),
         assignment=checks.assignment,
-        parity=final.parity,
-        misfit=final.residuals.misfit,
-        verdict=str(verdict),
-        reasons=reasons,
-        trust=trust_in(checks, likelihood),
+        adopted=adopted(task, best),
+        parity=best.hypothesis.parity,
+        misfit=checks.residuals.misfit,
+        verdict=str(checks.verdict),
+        reasons=reasons_for(checks),
+        trust=trust_in(checks),
         sample=sample,
-        instrument=fitted_instrument(final, likelihood) if settings.molecule else None,
-        rivals=tuple(rival(*pair) for pair in checks.rivals.items()),
-        parities=parity_trials(checks.found),
-        k_max=final.basis.grid.k_max,
-        search=checks.found.record,
-        fitted_maps=fitted_maps(final, likelihood, predicted, sample.molecule_azimuth - task.cleaned.azimuth),
+        instrument=instrument_of(best.geometry, best.fit.parameters.maps[:, CENTRE:LEVEL])
+        if best.basis.has_atoms
+        else None,
+        rivals=tuple(rival(each.fitted, each.distance) for each in checks.rivals if each.fitted),
+        parities=parity_trials(checks.posterior, misfit_of),
+        k_max=best.basis.grid.k_max,
+        search=record,
+        fitted_maps=fitted_maps(checks, whole, sample.molecule_azimuth - task.cleaned.azimuth),
         maps=maps,
         steps=task.cleaned.steps,
-        settings=settings,
+        settings=task.settings,
     )
 
 
-def orbitals_of(fitted: FittedOrbital, shown: Extrapolated) -> list[Orbital]:
+def orbitals_of(fitted: Fitted, shown: Extrapolated) -> list[Orbital]:
     basis = fitted.basis
     if not isinstance(basis, AtomicBasis):
         return [as_orbital(values, basis.grid) for values in shown.voxels]
@@ -81,101 +83,84 @@ def orbitals_of(fitted: FittedOrbital, shown: Extrapolated) -> list[Orbital]:
     ]
 
 
-def parity_trials(found: Found) -> tuple[ParityTrial, ...]:
-    """Of a parity that was too far behind to be fitted, the figures are those that its start promised."""
-    final, own = found.final, found.best.start
-    reference, *promised = rough_scores([own, *found.starts])[0].tolist()
-    trials = [ParityTrial(fit.parity, fit.residuals.misfit, margin) for fit, margin in found.margins.items()]
-    for score, start in sorted(zip(promised, found.starts, strict=True), key=lambda pair: pair[0]):
-        misfit = math.sqrt(max(final.residuals.misfit**2 + start.excess - own.excess, 0))
-        trials.append(
-            ParityTrial(parity_names(start.basis.symmetries[0].signs), min(misfit, 1.0), score - reference)
-        )
-    # Several bases may go by one name, as with a half turn or with partners.
-    named = {each.parity: each for each in reversed(trials) if each.parity != final.parity}
-    others = sorted(named.values(), key=lambda trial: trial.margin)
-    return ParityTrial(final.parity, final.residuals.misfit, 0.0), *others
+def relative_flux(checks: Checks) -> np.ndarray:
+    """What is left of each map's brightness when the orbital has its radial profile."""
+    pixels, best = checks.posterior.task.dataset.pixels, checks.best
+    shells = wavenumber(pixels.energies + max(best.geometry.inner_potential, 0))
+    flux = best.fit.parameters.flux / checks.orbital.profile.at(shells) ** 2
+    return flux / np.exp(np.log(flux).mean())
 
 
-def background_of(likelihood: Likelihood, at: Parameters) -> np.ndarray:
-    """The counts that are not the molecules' at all."""
-    effects = likelihood.model.effects
-    own = (effects.image(name, at.effects) for name in ("background", "substrate") if name in effects.slices)
-    return sum(own, start=likelihood.pixels.background)
-
-
-def trust_in(checks: Checks, likelihood: Likelihood) -> Trust:
-    best, at, left_out = checks.final, checks.final.fit.parameters, checks.left_out
-    log_flux = sum(likelihood.model.effects.image(name, at.effects)[:, 0, 0] for name in ("flux", "trend"))
+def trust_in(checks: Checks) -> Trust:
+    best, left_out, posterior = checks.best, checks.left_out, checks.posterior
+    area, most = posterior.task.dataset.pixels.multiplicity.sum(axis=(1, 2)), posterior.largest_admixture
     return Trust(
-        noise=best.residuals.noise,
-        systematic=best.residuals.systematic,
+        noise=checks.residuals.noise,
+        systematic=checks.residuals.systematic,
         left_out=left_out.misfit if left_out else math.nan,
         left_out_by_map=left_out.by_map if left_out else np.array([math.nan]),
-        agreeing=checks.found.agreeing,
-        runs=checks.found.runs,
+        agreeing=posterior.votes[0],
+        runs=posterior.votes[1],
         expected_error=checks.spread.error,
         resolution=checks.spread.resolution,
         spread=checks.spread.voxels / best.basis.grid.voxel**1.5,
-        flux=np.exp(log_flux),
-        background=background_of(likelihood, at).sum(axis=(1, 2))
-        / likelihood.pixels.multiplicity.sum(axis=(1, 2)).clip(1),
-        blur=at.resolution,
-        error_bound=error_bound(checks),
+        flux=relative_flux(checks),
+        background=checks.prediction.background.sum(axis=(1, 2)) / area.clip(1),
+        blur=math.sqrt(max(best.geometry.blur, 0)),
+        error_bound=checks.bound,
         extrapolated=checks.orbital.unseen,
         corrected=checks.corrected,
+        admixture=most.most if most else None,
     )
 
 
-def fitted_sample(checks: Checks, likelihood: Likelihood, predicted: Prediction) -> FittedSample:
-    geometry, effects, values = (
-        checks.final.geometry,
-        likelihood.model.effects,
-        checks.final.fit.parameters.effects,
+def fitted_sample(checks: Checks) -> FittedSample:
+    geometry, task, (signal, factor, _) = checks.best.geometry, checks.posterior.task, checks.prediction
+    pixels, scales = task.dataset.pixels, None
+    if pixels.substrate.any():
+        scales = tuple(
+            (checks.best.fit.parameters.maps[:, -1] * pixels.peak / substrate_peak(pixels)).tolist()
+        )
+    scattering = math.sqrt(np.average(np.log(factor) ** 2, weights=signal.clip(0) + 1e-300))
+    return sample_of(
+        geometry,
+        task.common_turn(geometry, checks.best.hypothesis.made("turn")),
+        scattering,
+        scales,
+        task.cleaned.azimuth,
     )
-    scattering, scales, task = None, None, checks.found.task
-    if "final state" in effects.slices:
-        scattering = effects.spread("final state", values, predicted.signal.clip(0))
-    if "substrate" in effects.slices:
-        fitted, given = (
-            each.sum(axis=(1, 2))
-            for each in (effects.image("substrate", values), likelihood.pixels.substrate)
+
+
+def fitted_maps(checks: Checks, whole: Dataset, azimuth: float) -> FittedMaps:
+    """The counts are divided by the exposure, with its light, by the flux and by the final state's factor."""
+    best, pixels, fitted_on = checks.best, whole.pixels, checks.posterior.task.dataset
+    likelihood, at = replace(checks.likelihood, observed=whole.observed), best.fit.parameters
+    prediction = (
+        checks.prediction if whole is fitted_on else predicted(checks.likelihood, best.fit, whole.observed)
+    )
+    gain = np.where(pixels.seen, pixels.exposure, np.nan) * relative_flux(checks)[:, None, None]
+    more = {"final_state": np.where(pixels.seen, prediction.factor, np.nan)}
+    if (geometry := best.geometry).domains > 1:
+        alone = (
+            replace(geometry, log_shares=np.where(each, 0, -30.0)).with_widths(log_shares=0)
+            for each in np.eye(geometry.domains)
         )
-        scales = tuple((fitted / given.clip(1e-300)).tolist())
-    # The turn that all domains share is the molecule's, if there is only one or it was left open.
-    turn = float(np.mean(geometry.azimuths - task.guess.azimuths))
-    shared = turn * (geometry.domains == 1 or task.settings.seeks_azimuth)
-    return sample_of(geometry, shared, scattering, scales, task.cleaned.azimuth)
-
-
-def fitted_instrument(best: FittedOrbital, likelihood: Likelihood) -> FittedInstrument:
-    centres = best.fit.parameters.effects[likelihood.model.effects.slices["centres"]]
-    return instrument_of(best.geometry, centres)
-
-
-def fitted_maps(
-    best: FittedOrbital, likelihood: Likelihood, predicted: Prediction, azimuth: float
-) -> FittedMaps:
-    model, pixels, at = likelihood.model, likelihood.pixels, best.fit.parameters
-    hidden = np.where(pixels.seen, 1, np.nan)
-    gain, more = predicted.gain * hidden, {}
-    if isinstance(model.source, Emission) and best.geometry.domains > 1:
-        more["domains"] = hidden * model.blur.apply(
-            np.array(model.source.domain_images(at.coefficients)), at.blur[0]
-        )
-    if likelihood.robust:
-        more["background"] = background_of(likelihood, at) / gain
-        more["discounted"] = pixels.seen & (likelihood.image(likelihood.weights) < DISCOUNTED)
-    if "final state" in model.effects.slices:
-        more["final_state"] = hidden * np.exp(model.effects.image("final state", at.effects))
-    measured = (pixels.counts - predicted.background) / gain
+        images = [
+            signal_image(replace(likelihood, guess=each), at._replace(geometry=each.values[each.free]))
+            for each in alone
+        ]
+        more["domains"] = geometry.shares[:, None, None, None] * np.array(images) / gain
+    if best.hypothesis.smooth or pixels.substrate.any():
+        more["background"] = prediction.background / (gain * prediction.factor)
+        more["discounted"] = pixels.seen & ~fitted_on.pixels.seen
+    measured = (pixels.counts - prediction.background) / (gain * prediction.factor)
     return FittedMaps(
         pixels.energies,
         pixels.kx,
         pixels.ky,
         measured,
-        hidden * predicted.blurred,
-        best.residuals.by_map,
+        prediction.signal / gain,
+        checks.residuals.by_map,
         azimuth=azimuth,
         **more,
     )

@@ -105,6 +105,7 @@ class ParityTrial:
     parity: tuple[str, ...]
     misfit: float
     margin: float  # by which the chosen parity is better; above 1 it is clearly so
+    fitted: bool = True  # or else both figures are estimates, from its best start on coarse cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,6 +116,7 @@ class Rival:
     parity: tuple[str, ...]
     misfit: float
     distance: float  # E from the best
+    name: str = ""  # its level or its parity, and the flags that it needs
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +138,7 @@ class Trust:
     error_bound: float | None = None  # an E that the true error stays below in nine runs of ten
     extrapolated: float | None = None  # the share of the orbital's power that lies where no map looked
     corrected: float | None = None  # E by which the data moved the orbital from the atoms' valence shells
+    admixture: float | None = None  # the largest amplitude of a further level that the maps allow
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,6 +168,7 @@ class Result:
     )
     assignment: tuple[Assignment, ...] = ()  # of all levels that were tried, the best first
     instrument: FittedInstrument | None = None  # as fitted, if the atoms are known
+    adopted: tuple[str, ...] = ()  # the flags that would declare what the search added to the sample
 
     @property
     def gap(self) -> float:
@@ -176,11 +180,22 @@ class Result:
         """The orbital and its partners."""
         return (self.orbital, *self.partners)
 
+    @property
+    def bound_in_words(self) -> str:
+        """What the error bound says, which depends on the verdict."""
+        bound = self.trust and self.trust.error_bound
+        if not bound or bound > 0.7:
+            return "no bound on the error can be given"
+        if self.verdict == "inconsistent":
+            return f"E ≤ {bound:.3f} only if the reasons are put right"
+        return f"E ≤ {bound:.3f} {'in nine runs of ten' if self.settings.molecule else 'in most runs'}"
+
     def summary(self) -> dict[str, Any]:
         """The main figures, as plain values for JSON."""
         facts: dict[str, Any] = {
             "verdict": self.verdict,
             "reasons": list(self.reasons),
+            "adopted": list(self.adopted),
             "level": self.level,
             "assignment": [
                 {name: value for name, value in vars(each).items() if name != "image"}

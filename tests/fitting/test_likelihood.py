@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from fasttomo.model.forward import Parameters
+from fasttomo.model.lattice import Lattice
 from scipy.linalg import eigvalsh
 
 import fasttomo as ft
@@ -12,10 +14,8 @@ from fasttomo.measurement import pixels as stacking
 from fasttomo.measurement.cleaning import clean
 from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.blur import Blur
-from fasttomo.model.forward import Parameters
 from fasttomo.model.geometry import INSTRUMENT, Geometry
 from fasttomo.model.grid import Grid
-from fasttomo.model.lattice import Lattice
 from fasttomo.model.symmetry import all_symmetries
 from fasttomo.reconstruction.inputs.dataset import Dataset
 from tests.orbitals import atoms_of, huckel, molecule_of

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from fasttomo.model.lattice import Lattice, cloud
+from fasttomo.model.separable import SeparableEmission
 
 import fasttomo as ft
 from fasttomo.engines.mirrors import unfolded
@@ -13,8 +15,6 @@ from fasttomo.model.atoms import MOMENTA, Radial, valence
 from fasttomo.model.emission import Emission
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid, to_voxels
-from fasttomo.model.lattice import Lattice, cloud
-from fasttomo.model.separable import SeparableEmission
 from fasttomo.model.sheet import Sheet
 from fasttomo.model.symmetry import Symmetry, all_symmetries
 from fasttomo.model.waves import BLOCK, Waves

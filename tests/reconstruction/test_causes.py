@@ -1,9 +1,9 @@
 from types import SimpleNamespace
 
 import pytest
+from fasttomo.reconstruction.diagnosis.causes import Cause, Flaw, as_it_turned_out
 
 from fasttomo.model.geometry import Geometry
-from fasttomo.reconstruction.diagnosis.causes import Cause, Flaw, as_it_turned_out
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.trust.wording import remedy
 

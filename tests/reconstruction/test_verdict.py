@@ -4,16 +4,16 @@ import re
 from dataclasses import replace
 
 import pytest
+from fasttomo.reconstruction.diagnosis.causes import Cause, Flaw
+from fasttomo.reconstruction.trust.bound import error_bound
+from fasttomo.reconstruction.trust.verdict import verdict_on
 
 import fasttomo as ft
 from fasttomo.fitting.basins import leading_matrix
 from fasttomo.io.example import pentacene_homo
-from fasttomo.reconstruction.diagnosis.causes import Cause, Flaw
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.pipeline import checked_orbital
-from fasttomo.reconstruction.trust.bound import error_bound
-from fasttomo.reconstruction.trust.verdict import verdict_on
 from fasttomo.reconstruction.trust.wording import reasons_for
 from tests.orbitals import huckel, molecule_of
 from tools import challenge

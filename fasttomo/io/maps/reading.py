@@ -127,6 +127,7 @@ class _MapCollection(Collection):
         self.pixels = 0  # as measured
         self.delay_at: dict[str, float] = {}  # for the energies that each recording states
         self.are_mixed = False
+        self.binding_energies: list[float] = []
 
     def take(self, recording: Recording, origin: Origin, handed: Counter) -> None:
         reading, source = origin.reading, recording.source
@@ -152,6 +153,8 @@ class _MapCollection(Collection):
         self.maps += maps
         self.notes += maps.notes
         self.spectra |= maps.spectra
+        if reading.binding_energy is not None:
+            self.binding_energies.append(float(reading.binding_energy))
 
     def check_complete(self) -> None:
         if self.are_mixed:
@@ -167,7 +170,7 @@ class _MapCollection(Collection):
         kept = sum(each.intensity.size for each in self.maps)
         if kept < self.pixels:
             self.notes.append(f"The maps' {self.pixels:,} pixels were summed into {kept:,} larger ones.")
-        return Maps(self.maps, self.notes, self.spectra)
+        return Maps(self.maps, self.notes, self.spectra, max(self.binding_energies, default=None))
 
     def _make_room(self, count: int, shape: tuple[int, int]) -> int:
         """Bin the maps so far to their share of `count` maps, and give the width of bins for the next."""

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from fasttomo.fitting.likelihood import map_sums
+from fasttomo.fitting.residuals import map_sums
 from fasttomo.measurement.cleaning import clean
 from fasttomo.measurement.maps import Maps, require_shells
 from fasttomo.measurement.pixels import Pixels, stack

@@ -1,20 +1,19 @@
-"""The bases in which random starts are tried: families of them, from the most ordinary to the least."""
+"""The bases in which orbitals are sought: on the atoms, or within the size."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import combinations_with_replacement, product
-from typing import NamedTuple
 
 from fasttomo.errors import InputError
 from fasttomo.model.atomic_basis import AtomicBasis
+from fasttomo.model.grid import Grid
 from fasttomo.model.molecule import FLIPS, Flip
 from fasttomo.model.sheet import Sheet
 from fasttomo.model.symmetry import MIRRORS, Symmetry, all_symmetries
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.inputs.task import Task
-from fasttomo.reconstruction.search.departures import Departure
 from fasttomo.solver.problem import SIGNS, parity_names
 
 SiteBasis = AtomicBasis | Sheet
@@ -22,20 +21,6 @@ MAX_FUNCTIONS = 6000  # a fit factors a dense matrix of this order
 
 # Many levels, and many causes, have one basis, and its tables take a while.
 shared_basis, shared_sheet = lru_cache(64)(AtomicBasis), lru_cache(16)(Sheet)
-
-
-class Family(NamedTuple):
-    """It holds the opposite of a given parity in the plane too, so that the parity is tested."""
-
-    bases: list[SiteBasis]
-    departures: tuple[str, ...]
-
-
-def families(task: Task) -> list[Family]:
-    found = [each for each in (on_atoms if task.settings.molecule else within_size)(task) if each.bases]
-    if not found or any(each.most_functions > MAX_FUNCTIONS for each in found[0].bases):
-        raise too_large()
-    return found
 
 
 def too_large() -> InputError:
@@ -60,47 +45,52 @@ def atomic_basis(task: Task, symmetries: tuple[Symmetry, ...], pi: bool) -> Atom
     return shared_basis(molecule, task.grid, symmetries, task.sizes, pi and not by_mirror)
 
 
-def on_atoms(task: Task) -> Iterator[Family]:
-    """π orbitals, then σ orbitals; or the reverse, if the parity says so."""
+def on_atoms(task: Task, pi: bool, count: int) -> list[SiteBasis]:
+    """For so many π or σ orbitals, in each of the molecule's symmetries."""
     molecule = task.settings.molecule
     assert molecule
-    symmetries = list(all_symmetries(kept_flips(task.settings)))
-    for pi in (False, True) if task.settings.parity[2] == "even" else (True, False):
-        fitting = [
-            each for each in symmetries if not molecule.is_flat or each.signs[2] in (0, -1 if pi else 1)
-        ]
-        bases = (atomic_basis(task, each, pi) for each in partner_sets(task, fitting))
-        departures = (Departure.NO_LEVEL,) * bool(task.levels) + (Departure.SIGMA,) * (not pi)
-        yield Family([each for each in bases if each.is_possible], departures)
+    symmetries = all_symmetries(kept_flips(task.settings))
+    fitting = [each for each in symmetries if not molecule.is_flat or each.signs[2] in (0, -1 if pi else 1)]
+    bases = (atomic_basis(task, each, pi) for each in partner_sets(fitting, count))
+    return [each for each in bases if each.is_possible]
 
 
-def within_size(task: Task) -> Iterator[Family]:
-    """Both mirrors in the plane, then one, then a half turn or nothing."""
-    parity, alone = task.settings.parity, task.settings.sample.degenerate == 1
-    x, y, z = ((0,) if word == "none" else (1, -1) for word in parity)
-    z = z if parity[2] == "auto" else (SIGNS[parity[2]],)
+def symmetry_groups(settings: Settings) -> list[list[Symmetry]]:
+    """From the size: both mirrors in the plane, then one, then a half turn, then none; as far as allowed.
+
+    Each holds the opposite of a given parity in the plane too, so that the parity is tested.
+    """
+    x, y, z = ((0,) if word == "none" else (1, -1) for word in settings.parity)
+    z = z if settings.parity[2] == "auto" else (SIGNS[settings.parity[2]],)
     half_turn = [flip for flip in FLIPS if flip[0] == flip[1] and (z[0] or flip[2] > 0)]
+    both, either = product(x, y, z), [*product((0,), y, z), *product(x, (0,), z)]
     groups = [
-        list(map(Symmetry.of_mirrors, product(x, y, z))) * bool(x[0] or y[0]),
-        list(map(Symmetry.of_mirrors, [*product((0,), y, z), *product(x, (0,), z)])) * bool(x[0] and y[0]),
+        list(map(Symmetry.of_mirrors, both)) if x[0] or y[0] else [],
+        list(map(Symmetry.of_mirrors, either)) if x[0] and y[0] else [],
         [Symmetry.like((way, 1, sign), half_turn) for way in (1, -1) for sign in z],
         [Symmetry.of_mirrors((0, 0, sign)) for sign in z],
     ]
-    first, *later = filter(None, groups)
-    for symmetries in [first, *later * (alone or not groups[0])]:
-        sheets = (shared_sheet(task.grid, each, task.sizes) for each in partner_sets(task, symmetries))
-        halvings = max(
-            round(math.log2(len(first[0].flips) / len(symmetries[0].flips))), symmetries is not first
-        )
-        small = [each for each in sheets if each.most_functions <= MAX_FUNCTIONS]
-        if symmetries is first and not small:
-            raise too_large()
-        yield Family([*small], (Departure.LOST_SYMMETRY,) * halvings)
+    return list(filter(None, groups))
 
 
-def partner_sets(task: Task, symmetries: Sequence[Symmetry]) -> Iterable[tuple[Symmetry, ...]]:
+def within_size(task: Task, grid: Grid, symmetries: Sequence[Symmetry], count: int) -> list[SiteBasis]:
+    sheets = (shared_sheet(grid, each, task.sizes) for each in partner_sets(symmetries, count))
+    return [each for each in sheets if each.most_functions <= MAX_FUNCTIONS]
+
+
+def ordinary_bases(task: Task, grid: Grid, count: int) -> list[SiteBasis]:
+    """With the atoms π orbitals, unless the parity says otherwise. From the size, the most symmetric ones."""
+    if task.settings.molecule:
+        pi = task.settings.parity[2] != "even"
+        return on_atoms(task, pi, count) or on_atoms(task, not pi, count)
+    if not (sheets := within_size(task, grid, symmetry_groups(task.settings)[0], count)):
+        raise too_large()
+    return sheets
+
+
+def partner_sets(symmetries: Sequence[Symmetry], count: int) -> Iterable[tuple[Symmetry, ...]]:
     """A mirror tells the partners of a degenerate set apart, as far as there are kinds enough."""
-    count, mirrored = task.settings.sample.degenerate, any(any(each.signs[:2]) for each in symmetries)
+    mirrored = any(any(each.signs[:2]) for each in symmetries)
     most = math.ceil(count / len(symmetries)) if mirrored else count
     choices = combinations_with_replacement(symmetries, count)
     return (each for each in choices if max(map(each.count, each)) <= most)

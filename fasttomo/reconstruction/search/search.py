@@ -1,124 +1,115 @@
-"""The search for the best orbital: each source offers starts, and those that could win are fitted."""
+"""The search: fit the hypotheses that could win, and make every move from the fits that carry weight."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.fitting.screening import screened
-from fasttomo.model.emission import amplitudes_in, intensities, views
-from fasttomo.model.geometry import Geometry
 from fasttomo.reconstruction.inputs.execution import Execution
+from fasttomo.reconstruction.inputs.odds import cost_of
 from fasttomo.reconstruction.inputs.task import Task
-from fasttomo.reconstruction.search import sources
-from fasttomo.reconstruction.search.departures import Departure
-from fasttomo.reconstruction.search.fits import fit_start, without_bands
-from fasttomo.reconstruction.search.found import Found
-from fasttomo.reconstruction.search.free_profile import with_free_profile
-from fasttomo.reconstruction.search.paper_starts import papers_search
-from fasttomo.reconstruction.search.scattering import with_scattering
-from fasttomo.reconstruction.search.starts import Start
+from fasttomo.reconstruction.search.bases import ordinary_bases
+from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis, Step, fit
+from fasttomo.reconstruction.search.level_starts import level_starts, misfits_of
+from fasttomo.reconstruction.search.moves import open_moves, proposals
+from fasttomo.reconstruction.search.orientations import orientations
+from fasttomo.reconstruction.search.posterior import REACH, Estimate, Posterior, is_chosen, ranked
+from fasttomo.reconstruction.search.random_starts import in_best_of
 
-Source = Callable[[Task, Found, Execution], list[Start]]
-SOURCES: tuple[Source, ...] = (
-    sources.ordinary,
-    sources.again,
-    partial(sources.more_runs, False),
-    sources.admixed,
-    *(partial(sources.less_ordinary, number) for number in range(3)),
-    partial(sources.more_runs, True),
-    sources.other_z,
-)
+FINALISTS = 3  # of one move's hypotheses, that are fitted
+MOST_ROUNDS = 6  # a turn, a tilt, three domains and an admixture take five
+OPEN_TILT = 1 / 3  # the odds of a tilt that the user has left open: its prior covers a third of the range
 
 
-def search(task: Task, execution: Execution) -> Found:
-    found, rough = Found(task), task
-    for number, source in enumerate(SOURCES):
-        step = execution.named(f"searching {number}")
-        before, found = found, extended(found, source(rough, found, step), rough, step)
-        if found.fits and not before.fits:
-            rough = replace(task, dataset=without_bands(task.dataset, found.best))
-    if not found.fits:
+def search(posterior: Posterior, execution: Execution) -> Posterior:
+    """Goes on from the first fits."""
+    for number in range(MOST_ROUNDS):
+        moves = {
+            key: move for key, move in open_moves(posterior.weighty).items() if key not in posterior.made
+        }
+        if not moves:
+            break
+        step = execution.named(f"round {number + 1}")
+        offered = step.spread([partial(proposals, posterior.task, *each) for each in moves.values()])
+        batches = [ranked(own, parent) for own, (_, parent) in zip(offered, moves.values(), strict=True)]
+        posterior = extended(replace(posterior, made=posterior.made | moves.keys()), batches, step)
+    return posterior
+
+
+def first_fits(task: Task, execution: Execution) -> Posterior:
+    """The likeliest starts, and in any case the likeliest of those that the user asked for."""
+    step = execution.named("starts")
+    starts = ranked([each for own in step.spread(list(first_starts(task))) for each in own], None)
+    if not (asked := [each.hypothesis for each in starts if is_chosen(task, each.hypothesis)]):
         raise unsatisfiable(task)
-    if task.settings.uses_the_paper:
-        step = execution.named("searching the grid")
-        starts, record = papers_search(rough, found.best.start, step)
-        found = replace(extended(found, starts, rough, step), record=record)
-    if found.awaits_scattering:
-        return with_scattering(found, execution.doing("allowing for scattering"))
-    return found
+    return extended(Posterior(task), [starts], step, asked[:1])
 
 
-def extended(found: Found, starts: Sequence[Start], rough: Task, execution: Execution) -> Found:
-    """With further starts, from the pixels of the `rough` task, and the fits of the promising ones."""
-    if not starts:
-        return found
-    task = found.task
-    starts = [with_tilt_noted(task, each) for each in starts]
-    if task.levels:
-        starts = [
-            each if each.level else judged_anew(rough, each, each.geometry, each.coefficients)
-            for each in starts
-        ]
-    # From the size, a fit can bend a false mirror into a small misfit, so there starts meet only starts.
-    gives_up_symmetry = Departure.LOST_SYMMETRY in starts[0].departures
-    best = [found.best] if found.fits and not gives_up_symmetry else []
-    incumbent = [judged_anew(rough, each.start, each.geometry, each.coefficients) for each in best]
-    if not (found.fits or task.dataset.scattering):  # one fit shows whether the electrons scatter
-        found = with_fits(found, found.worth_fitting(starts, incumbent)[:1], execution.named("first"))
-    found = with_fits(found, found.worth_fitting(starts, incumbent), execution)
-    return replace(found, starts=(*found.starts, *starts))
+def first_starts(task: Task) -> Iterator[partial[list[Hypothesis]]]:
+    """The levels, or else random starts of the most ordinary symmetries, in every open orientation."""
+    settings, smooth = task.settings, task.settings.cleaning.background == "smooth"
+    geometries = orientations(settings, task.guess)
+    for tilted in dict.fromkeys(bool(each.tilt) for each in geometries):
+        own = [each for each in geometries if bool(each.tilt) == tilted]
+        steps = (Step("open tilt", cost_of(OPEN_TILT)),) if tilted and not task.guess.tilt else ()
+        if task.offers:
+            yield partial(level_starts, task, task.offers, own, smooth, steps)
+            continue
+        bases = ordinary_bases(task, task.grid, settings.sample.degenerate)
+        like = Hypothesis(bases[0], task.guess, smooth, 1, of_sample=steps)
+        groups = [bases] if len(own) > 1 else [[each] for each in bases]
+        yield from (partial(in_best_of, task, like, group, own) for group in groups)
 
 
-def with_fits(found: Found, starts: Sequence[Start], execution: Execution) -> Found:
-    task = found.task
-    tasks = [partial(fit_start, task.dataset, task.guess, each) for each in starts]
-    more = replace(found, fits=(*found.fits, *execution.doing("fitting").spread(tasks)))
-    if not starts or (found.fits and more.best is found.best):
-        return more
-    return replace(more, freed=with_free_profile(task, more.best, execution.doing("refining")))
-
-
-def with_tilt_noted(task: Task, start: Start) -> Start:
-    if task.settings.sample.tilt != "auto" or not start.geometry.tilt or Departure.TILT in start.departures:
-        return start
-    return replace(start, departures=(Departure.TILT, *start.departures))
-
-
-def judged_anew(task: Task, start: Start, geometry: Geometry, coefficients: np.ndarray) -> Start:
-    """With the misfit that this orbital has on the coarse cells.
-
-    Levels are judged on cells that are not summed over any symmetry, which would hide errors of the others.
-    """
-    target = (
-        task.dataset.target(task.grid.extent, {(1, 1)})
-        if task.levels
-        else task.dataset.target_for(start.basis, geometry)
+def extended(
+    posterior: Posterior,
+    batches: Sequence[Sequence[Estimate]],
+    execution: Execution,
+    required: Sequence[Hypothesis] = (),
+) -> Posterior:
+    """With the fits of those hypotheses that could win, and the estimates of all."""
+    chosen = list[Hypothesis]()
+    for batch in filter(None, batches):
+        promising = (each.hypothesis for each in batch if each.score < min(batch[0].score, 0) + REACH)
+        for each in islice((each for each in promising if not posterior.has_tried(each, chosen)), FINALISTS):
+            chosen.append(each)
+    chosen += [each for each in required if each not in chosen]
+    to_beat = min((each.fit.deviance for each in posterior.fits), default=np.inf)
+    fits = execution.doing("fitting").spread(
+        [partial(judged, posterior.task, each, to_beat) for each in chosen]
     )
-    # Each map has cells of its own, so they cannot share their waves.
-    seen = (
-        views(start.basis, geometry, np.ascontiguousarray(k[:, None]))
-        for k in target.cells.momenta.swapaxes(0, 1)
-    )
-    emitted = np.concatenate([intensities(amplitudes_in(each, coefficients)) for each in seen], axis=2)
-    misfit = screened(target, np.einsum("dwmc,w->dmc", emitted, geometry.senses)[None]).misfits.item()
-    return replace(start, misfit=misfit, noise=target.noise)
+    estimates = (each for batch in batches for each in batch)
+    return replace(posterior, fits=(*posterior.fits, *fits), estimates=(*posterior.estimates, *estimates))
+
+
+def judged(task: Task, hypothesis: Hypothesis, to_beat: float) -> Fitted:
+    """The fit. With the atoms it gets the rough misfit of where it ended, for its moves to be judged by."""
+    fitted = fit(task, hypothesis, to_beat)
+    if not hypothesis.level:
+        return fitted
+    misfits, _ = misfits_of(task, [fitted.weights], [fitted.geometry], hypothesis.smooth)
+    return replace(fitted, hypothesis=replace(hypothesis, misfit=misfits.item(), fitted=True))
 
 
 def unsatisfiable(task: Task) -> InputError:
     settings = task.settings
     parity = ",".join(settings.parity)
     if settings.level:
-        level = task.levels[0]
+        level = task.offers[0].level
         return InputError(
-            f"{level.name} has {level.degenerate} orbital{'s' * (level.degenerate > 1)} of parity "
+            f"{level.name} has {orbitals(level.degenerate)} of parity "
             f"{','.join(level.parity)}, which contradicts --parity {parity} or --degenerate "
             f"{settings.sample.degenerate}. Leave those out: the level tells them."
         )
     return InputError(
-        f"The valence shells of these atoms cannot carry {settings.sample.degenerate} orbital"
-        f"{'s' * (settings.sample.degenerate > 1)} of parity {parity}: the atoms lie on its nodes. Give auto "
-        "for an axis; `fasttomo info` on the geometry lists each level's parity."
+        f"The valence shells of these atoms cannot carry {orbitals(settings.sample.degenerate)} of parity "
+        f"{parity}: the atoms lie on its nodes. Give auto for an axis; `fasttomo info` on the geometry lists "
+        "each level's parity."
     )
+
+
+def orbitals(count: int) -> str:
+    return "1 orbital" if count == 1 else f"{count} orbitals"

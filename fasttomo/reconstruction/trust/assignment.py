@@ -1,91 +1,106 @@
-"""Which level the maps show: every level's misfit, its margin, and its distance from the result."""
+"""Which level and parity the maps show: their misfits and margins, and the levels' E from the result."""
 
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from fasttomo.measurement.pixels import Pixels
 from fasttomo.model.atom_weights import Amplitudes
 from fasttomo.model.distance import distance_between
 from fasttomo.model.grid import radius
-from fasttomo.reconstruction.result import Assignment
-from fasttomo.reconstruction.search.departures import Departure
-from fasttomo.reconstruction.search.found import Found
-from fasttomo.reconstruction.search.ranking import rough_scores
-from fasttomo.reconstruction.search.starts import SAME, Start
+from fasttomo.reconstruction.inputs.task import Task
+from fasttomo.reconstruction.result import Assignment, ParityTrial
+from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis
+from fasttomo.reconstruction.search.posterior import CLEAR, Posterior
 
 SAME_LEVEL = 0.2  # an E: our frontier levels are nearer to DFT's, and a level with half of another is further
 PICTURED = 6  # levels
 
 
-def assignment_of(found: Found) -> tuple[Assignment, ...]:
-    """First the level of the best fit: of those whose fits ended there, the nearest. Empty without levels."""
-    best, levels = found.best, {each.name: each for each in found.task.levels}
-    starts = [
-        each
-        for each in found.starts
-        if each.level and each.level.name in levels and Departure.ADMIXTURE not in each.departures
-    ]
-    if not starts:
-        return ()
-    rows: dict[str, tuple[Start, float]] = {}
-    for score, start in sorted(
-        zip(rough_scores(starts)[0].tolist(), starts, strict=True), key=lambda pair: pair[0]
-    ):
-        assert start.level
-        rows.setdefault(start.level.name, (start, score))
-    distances = dict(zip(rows, distances_from(found, [levels[name].weights for name in rows]), strict=True))
+def margins(posterior: Posterior) -> Iterator[tuple[Hypothesis, Fitted | None, float]]:
+    """By which the best fit leads: first the other fits, and then what was only screened; each in order."""
+    least = posterior.scores[posterior.best]
+    yield posterior.best.hypothesis, posterior.best, 0.0
+    yield from ((each.hypothesis, each, (score - least) / CLEAR) for each, score in posterior.scores.items())
+    for each, score in sorted(posterior.unfitted.items(), key=lambda pair: pair[1]):
+        yield each, None, (score - least) / CLEAR
 
-    fitted: dict[str, float] = {}
-    arrived = set()
-    for fit, margin in found.margins.items():
-        if fit.start.level and (name := fit.start.level.name) in rows:
-            if found.allows(fit.start) and (fit is best or fit.distance_to(best) < SAME):
-                arrived.add(name)
-            else:
-                fitted.setdefault(name, margin)
-    near = [name for name in rows if distances[name] < SAME_LEVEL and found.allows(rows[name][0])]
-    first = min(sorted(arrived) or near or rows, key=distances.__getitem__)
-    margins = {name: fitted.get(name, score - rows[first][1]) for name, (_, score) in rows.items()} | {
-        first: 0.0
+
+def assignment_of(posterior: Posterior) -> tuple[Assignment, ...]:
+    """First the levels of the best fit, or else the nearest. Empty without levels."""
+    task, best = posterior.task, posterior.best
+    listed = {each.level.name: each.level for each in task.offers if not each.own}
+    leads: dict[str, float] = {}
+    closest: dict[str, Hypothesis] = {}
+    for hypothesis, fitted, margin in margins(posterior):
+        for name in listed.keys() & (hypothesis.names if fitted is best else hypothesis.names[:1]):
+            leads.setdefault(name, margin)
+        for name in listed.keys() & hypothesis.names:
+            known = closest.setdefault(name, hypothesis)
+            closest[name] = min(
+                known,
+                hypothesis,
+                key=lambda each: (len(each.names), len(each.admixed), each.fitted, each.misfit),
+            )
+    if not closest:
+        return ()
+    found = distances(task, best.weights, [listed[name].weights for name in closest])
+    apart = dict(zip(closest, found, strict=True))
+    first = best.hypothesis.names or (min(apart, key=apart.__getitem__),)
+    leads = {
+        name: 0.0 if name in first else leads.get(name, max(leads.values())) - leads.get(first[0], 0)
+        for name in closest
     }
-    order = sorted(rows, key=lambda name: (name != first, margins[name]))
-    pixels = found.task.dataset.pixels
+    order = sorted(
+        closest, key=lambda name: (first.index(name) if name in first else len(first), leads[name], name)
+    )
     return tuple(
         Assignment(
             name,
-            rows[name][0].misfit,
-            margins[name],
-            distances[name],
-            map_of(rows[name][0], pixels) if place < PICTURED else None,
+            closest[name].misfit,
+            leads[name],
+            apart[name],
+            map_of(task, listed[name].weights, closest[name]) if place < PICTURED else None,
         )
         for place, name in enumerate(order)
     )
 
 
-def distances_from(found: Found, sets: list[np.ndarray]) -> list[float]:
-    """E in place, between the best orbital and each set of weights."""
-    grid, sets = found.task.grid, [found.best.weights, *sets]
-    ks = grid.coarse_momenta
-    k = np.array(np.meshgrid(*ks, indexing="ij"))
-    k = k[:, (radius(ks) <= grid.k_max) & (k[2] >= 0)]
-    parts = Amplitudes(found.task.levels[0].molecule, np.concatenate(sets)).at(k) * np.where(
-        k[2], 1, 0.5**0.5
-    )
-    own, *others = np.split(parts[:, 0] + 1j * parts[:, 1], np.cumsum(list(map(len, sets)))[:-1])
-    return [distance_between(own, each) for each in others]
+def parity_trials(posterior: Posterior, misfit_of: Callable[[Fitted], float]) -> tuple[ParityTrial, ...]:
+    """Several bases may go by one name, as with a half turn or with partners."""
+    trials: dict[tuple[str, ...], ParityTrial] = {}
+    for hypothesis, fitted, margin in margins(posterior):
+        if (parity := hypothesis.parity) not in trials:
+            trials[parity] = ParityTrial(
+                parity, misfit_of(fitted) if fitted else hypothesis.misfit, margin, bool(fitted)
+            )
+    chosen, *others = trials.values()
+    return chosen, *sorted(others, key=lambda each: each.margin)
 
 
-def map_of(start: Start, pixels: Pixels) -> np.ndarray:
-    """[kx, ky]: the level's own intensity in the middle one of the maps, with a peak of 1."""
-    assert start.level
+def distances(task: Task, weights: np.ndarray, others: Sequence[np.ndarray]) -> list[float]:
+    """E in place, between these weights on the atoms and each of the others."""
+    grid, sets = task.grid, [weights, *others]
+    assert task.settings.molecule
+    k = np.array(np.meshgrid(*grid.coarse_momenta, indexing="ij"))
+    k = k[:, (radius(grid.coarse_momenta) <= grid.k_max) & (k[2] >= 0)]
+    parts = Amplitudes(task.settings.molecule, np.concatenate(sets)).at(k) * np.where(k[2], 1, 0.5**0.5)
+    own, *theirs = np.split(parts[:, 0] + 1j * parts[:, 1], np.cumsum(list(map(len, sets)))[:-1])
+    return [distance_between(own, each) for each in theirs]
+
+
+def map_of(task: Task, weights: np.ndarray, hypothesis: Hypothesis) -> np.ndarray:
+    """[kx, ky]: a level's own intensity in the middle one of the maps, with a peak of 1."""
+    pixels, molecule = task.dataset.pixels, task.settings.molecule
+    assert molecule
     geometry, middle = (
-        replace(start.geometry, lean=np.clip(start.geometry.lean, 0, 1)),
+        replace(hypothesis.geometry, lean=np.clip(hypothesis.geometry.lean, 0, 1)),
         len(pixels.energies) // 2,
     )
     seen, image = pixels.seen[middle], np.full(pixels.seen.shape[1:], np.nan)
-    emitted = Amplitudes(start.level.molecule, start.level.weights).intensities(
-        geometry, pixels.momenta[middle, seen].T[:, None]
+    k = np.array(
+        [*(each[seen] for each in np.meshgrid(pixels.kx, pixels.ky, indexing="ij")), pixels.kz[middle, seen]]
     )
+    emitted = Amplitudes(molecule, weights[:, :1]).intensities(geometry, k[:, None])
     image[seen] = np.einsum("odwmp,d,w->p", emitted, geometry.shares, geometry.senses)
     return (image / (np.nanmax(image) or 1)).astype("f4")

@@ -1,155 +1,157 @@
-"""All that is known of how far the best orbital may be off."""
+"""All that is known of how far the best orbital may be off, and the bound and the verdict that follow."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from enum import StrEnum
+from functools import cached_property, partial
 from operator import call
 from typing import Any
 
 import numpy as np
 
 from fasttomo.fitting.likelihood import Likelihood
-from fasttomo.fitting.residuals import Residuals
-from fasttomo.measurement.cleanmap import CleanMap
-from fasttomo.measurement.maps import count_shells
+from fasttomo.fitting.residuals import Prediction, Residuals, predicted, residuals_of
 from fasttomo.model.distance import signatures
-from fasttomo.model.grid import overhang
-from fasttomo.reconstruction.diagnosis.causes import Cause
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.result import Assignment
-from fasttomo.reconstruction.search.departures import Departure
-from fasttomo.reconstruction.search.fits import FittedOrbital
-from fasttomo.reconstruction.search.found import Found
-from fasttomo.reconstruction.search.free_profile import bend_of
-from fasttomo.reconstruction.search.ranking import DECISIVE
-from fasttomo.reconstruction.search.starts import FINALISTS
+from fasttomo.reconstruction.search.hypothesis import Fitted, likelihood_of
+from fasttomo.reconstruction.search.posterior import CLEAR, Posterior
+from fasttomo.reconstruction.trust.alternatives import RECOGNISABLE, Alternative, alternatives, rivals_among
 from fasttomo.reconstruction.trust.assignment import assignment_of
+from fasttomo.reconstruction.trust.caveats import caveats
 from fasttomo.reconstruction.trust.extrapolation import Extrapolated, extrapolated
-from fasttomo.reconstruction.trust.pairs import may_be_a_pair
-from fasttomo.reconstruction.trust.uncertainty import (
-    Spread,
-    folds,
-    left_out_residuals,
-    posterior_spread,
-    predicted_without,
-)
+from fasttomo.reconstruction.trust.uncertainty import Spread, left_out_signal, posterior_spread
 
-RECOGNISABLE = 0.1  # an E at which the lobes and nodes are still all in place
-FAKED_ADMIXTURE = 0.25  # the margin that it seldom gains on a pure level with a true final state
-FAINT_PARTNER = 0.2  # of the strongest one's power; degenerate orbitals all have the same
+UNRELATED = math.sqrt(0.5)  # the largest E
+COVERED = 0.9  # the share of the posterior within the bound
+TAIL = 1.8  # that quantile over the rms, of an error with a few dimensions
+HIDDEN = 0.4  # from the size, the E that goes into the orbital for each unit of the field's strength
+TOLERATED = 0.45  # the systematic misfit that a true final state leaves at most, of σ levels at low energies
+BLANK = 5  # times what its parameters would explain of white noise, since resampling correlates the pixels
+FAINT_PARTNER = 0.1  # of the strongest one's power; degenerate orbitals all have the same
+
+
+class Verdict(StrEnum):
+    RELIABLE = "reliable"
+    AMBIGUOUS = "ambiguous"  # different orbitals fit as well
+    INCONSISTENT = "inconsistent"  # the model does not fit the data
 
 
 @dataclass(frozen=True, eq=False)
 class Checks:
-    found: Found
-    likelihood: Likelihood  # of the final orbital
+    posterior: Posterior
+    likelihood: Likelihood  # of the best fit, as are
+    prediction: Prediction
+    residuals: Residuals
+    left_out: Residuals | None
     orbital: Extrapolated
     spread: Spread
-    left_out: Residuals | None
     assignment: tuple[Assignment, ...]
-    rivals: dict[FittedOrbital, float]  # different orbitals that fit as well, with their distance E
-    refuting: FittedOrbital | None  # of a parity or a level that was ruled out, and yet clearly better
-    partners: int  # how many the maps hold
-    corrected: float  # E between the orbital and the part of it that the valence shells make up
-    jitter: float  # the rms of the log flux about its trend
-    trend: float  # the rms of that trend, as far as it was put down to the flux
-    factor: float  # the rms of the final state's log factor, where the orbital may have caused that
-    bend: float  # and of its part that is quadratic in |k|, where the orbital may have caused that
-    overhang: float  # the share of the density beside the size that was given
-    scaled_alike: bool  # whether each map seems to have been scaled to the same peak or sum
-    may_be_a_pair: bool  # whether the maps have the symmetry of a degenerate pair's
-    causes: Sequence[Cause] = ()  # that a diagnosis found
-    outgrown: Cause | None = None  # by which the size was found too small, and enlarged
+    alternatives: list[Alternative]
 
     @property
     def settings(self) -> Settings:
-        return self.found.task.settings
+        return self.posterior.task.settings
 
     @property
-    def final(self) -> FittedOrbital:
-        return self.found.final
+    def best(self) -> Fitted:
+        return self.posterior.best
+
+    @cached_property
+    def rivals(self) -> list[Alternative]:
+        return rivals_among(self.posterior, self.alternatives)
+
+    @cached_property
+    def caveats(self) -> dict[str, float]:
+        return dict(caveats(self.posterior, self.orbital))
+
+    @property
+    def elsewhere(self) -> float:
+        """The quantile of the other hypotheses' distances."""
+        nearest = sorted(self.alternatives, key=lambda each: each.distance)
+        return nearest[np.searchsorted(np.cumsum([each.weight for each in nearest]), COVERED)].distance
+
+    @cached_property
+    def bound(self) -> float:
+        if self.is_blank or self.is_misfit:
+            return UNRELATED
+        basis, profile = self.best.basis, self.orbital.profile
+        assumed = 0 if basis.has_atoms else math.hypot(HIDDEN * self.best.fit.scattering, profile.change / 2)
+        own = TAIL * math.hypot(self.spread.error, profile.error)
+        other = max([self.elsewhere, *self.caveats.values()])
+        return min(math.hypot(own, basis.own_error, assumed, other), UNRELATED)
+
+    @cached_property
+    def corrected(self) -> float:
+        """E between the orbital and its part in the valence shells, as they were at the start."""
+        basis, fitted, start = self.best.basis, self.best.coefficients, self.best.hypothesis.coefficients
+        scale = (
+            fitted @ (start * basis.leading) / (start @ (start * basis.leading) or 1)
+            if self.best.hypothesis.level
+            else 0
+        )
+        whole, shells = signatures(basis, np.array([fitted, np.where(basis.leading, fitted, scale * start)]))
+        return math.hypot(whole.distance_to(shells), self.orbital.profile.change)
+
+    @property
+    def refuting(self) -> Fitted | None:
+        """A different orbital that the user has ruled out, and that wins clearly all the same."""
+        behind = self.posterior.scores[self.best] > CLEAR
+        differs = (
+            self.alternatives[0].distance > RECOGNISABLE
+            or self.posterior.leader.basis.grid != self.best.basis.grid
+        )
+        return self.posterior.leader if behind and differs else None
+
+    @cached_property
+    def partners(self) -> int:
+        """How many the maps hold."""
+        shares = signatures(self.best.basis, self.best.coefficients)[0].shares
+        return int(np.count_nonzero(shares > FAINT_PARTNER * shares.max()))
+
+    @property
+    def lacks_partners(self) -> bool:
+        return self.partners < self.settings.sample.degenerate
+
+    @cached_property
+    def is_blank(self) -> bool:
+        """Whether the orbital explains no more than its parameters could of noise."""
+        pixels = self.posterior.task.dataset.pixels
+        seen = pixels.seen / pixels.multiplicity.clip(1e-9)
+        left, signal = (
+            (each * seen)[pixels.seen]
+            for each in (pixels.counts - self.prediction.counts, self.prediction.signal)
+        )
+        return bool(signal.var() * signal.size < BLANK * (self.best.fit.freedom + CLEAR) * left.var())
+
+    @property
+    def is_misfit(self) -> bool:
+        return self.residuals.systematic > TOLERATED
+
+    @property
+    def verdict(self) -> Verdict:
+        outgrown = self.best.hypothesis.made("larger size")
+        if self.refuting or outgrown or self.lacks_partners or self.is_blank or self.is_misfit:
+            return Verdict.INCONSISTENT
+        return Verdict.RELIABLE if self.bound <= RECOGNISABLE else Verdict.AMBIGUOUS
 
 
-def check(found: Found, execution: Execution) -> Checks:
-    task, best, final = found.task, found.best, found.final
+def check(posterior: Posterior, execution: Execution) -> Checks:
+    task, best = posterior.task, posterior.best
     execution.progress("judging", 0, 1)
-    likelihood = final.likelihood(task.dataset)
+    likelihood, pixels = likelihood_of(task, best.hypothesis), task.dataset.pixels
     tasks: list[Callable[[], Any]] = [
-        partial(posterior_spread, likelihood, final.fit),
-        partial(assignment_of, found),
-        *(partial(predicted_without, likelihood, final.fit, fold) for fold in folds(likelihood)),
+        partial(left_out_signal, likelihood, best.fit),
+        partial(extrapolated, task, best),
+        partial(predicted, likelihood, best.fit),
+        partial(posterior_spread, best.basis, best.fit),
+        partial(assignment_of, posterior),
+        partial(alternatives, posterior),
     ]
-    spread, assignment, *predictions = execution.each(call, tasks)
-    orbital = extrapolated(final, task.dataset.pixels)  # here, where its large arrays reuse freed memory
-    whole, shells = signatures(best.basis, np.array([best.coefficients, best.uncorrected]))
-    effects, values, seen = (
-        likelihood.model.effects,
-        final.fit.parameters.effects,
-        likelihood.pixels.seen * 1.0,
-    )
-    from_size = not task.settings.molecule
+    signal, orbital, prediction, *others = execution.each(call, tasks)
+    left_out = None if signal is None else residuals_of(pixels, prediction._replace(signal=signal))
     return Checks(
-        found,
-        likelihood,
-        orbital,
-        spread,
-        left_out_residuals(likelihood, final.fit, predictions),
-        assignment,
-        rivals_in(found),
-        refuting=next((each for each, margin in found.margins.items() if margin < -DECISIVE), None),
-        partners=int(np.count_nonzero(whole.shares > FAINT_PARTNER * whole.shares.max())),
-        corrected=whole.distance_to(shells),
-        jitter=effects.spread("flux", values, seen),
-        trend=effects.spread("trend", values, seen),
-        factor=effects.spread(
-            "final state", values, likelihood.model.predict(final.fit.parameters).signal.clip(0)
-        )
-        if from_size and task.dataset.scattering
-        else 0.0,
-        bend=bend_of(task.dataset, best) if from_size and not found.freed else 0.0,
-        overhang=overhang(orbital.voxels[0], final.basis.grid) if from_size else 0.0,
-        scaled_alike=from_size and not task.settings.cleaning.flux and scaled_alike(task.cleaned.maps),
-        may_be_a_pair=may_be_a_pair(found),
+        posterior, likelihood, prediction, residuals_of(pixels, prediction), left_out, orbital, *others
     )
-
-
-def rivals_in(found: Found) -> dict[FittedOrbital, float]:
-    """Those that rank as well, and those that fit better and lost only by their handicap."""
-    best, rivals, reach = found.best, {}, 1.0
-    if not best.basis.has_atoms and best.geometry.domains > 2:
-        reach = DECISIVE  # such a basis has many basins, and a search finds only some of them
-    if best.residuals.systematic > max(best.residuals.allowance, best.residuals.detectable):
-        reach = DECISIVE  # none explains the maps, so their order says little
-    if found.task.levels and not best.start.level and not best.residuals.is_clean:
-        reach = np.inf  # so many functions may have imitated any flaw of the sample, or of the final state
-    for other, margin in found.margins.items():
-        close = (
-            margin < reach or fits_better(other, best, margin) if found.allows(other.start) else margin < -1
-        )
-        if close and other is not best and (distance := best.distance_to(other)) > RECOGNISABLE:
-            rivals[other] = distance
-    return dict(list(rivals.items())[:FINALISTS])
-
-
-def fits_better(other: FittedOrbital, best: FittedOrbital, margin: float) -> bool:
-    """Whether it does by more than a final state would let it, though it lost by its handicap."""
-    gain = other.start.handicap - best.start.handicap - margin
-    if other.residuals.deviances.sum() >= best.residuals.deviances.sum():
-        return False
-    if Departure.ADMIXTURE not in other.start.departures:
-        return gain > 1  # σ and free orbitals have many functions to imitate it with
-    halves = 2 * other.residuals.systematic**2 < best.residuals.systematic**2 and not best.residuals.is_clean
-    return gain > FAKED_ADMIXTURE or halves
-
-
-def scaled_alike(maps: Sequence[CleanMap]) -> bool:
-    """Maps of one energy under two lights may well be as bright as each other."""
-    sizes = np.array(
-        [
-            (each.counts.max(), each.counts.sum(), each.counts.sum() / np.count_nonzero(each.exposure))
-            for each in maps
-        ]
-    )
-    several = count_shells([each.kinetic_energy for each in maps]) > 1
-    return several and bool((np.ptp(sizes, axis=0) < 0.005 * sizes.max(axis=0)).any())

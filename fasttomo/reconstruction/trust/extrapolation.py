@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.measurement.pixels import Pixels
+from fasttomo.fitting.likelihood_steps import FLUX
+from fasttomo.fitting.radial_profile import RadialProfile, radial_profile
+from fasttomo.measurement.maps import wavenumber
 from fasttomo.model.atom_weights import DEGREES
 from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.atoms import Radial, valence
@@ -16,8 +18,14 @@ from fasttomo.model.distance import orthonormal
 from fasttomo.model.grid import of_radius, to_voxels
 from fasttomo.model.harmonics import traceless_squares
 from fasttomo.model.sheet import CARBON
-from fasttomo.reconstruction.search.fits import FittedOrbital
+from fasttomo.reconstruction.inputs.task import Task
+from fasttomo.reconstruction.search.hypothesis import Fitted
 
+# The rms of the log intensity by which DFT orbitals depart from carbon's shells, and from other elements'.
+DEPARTURES = (0.15, 0.4)
+ANY_ORBITAL = {0.15: 0.7, 0.5: 0.25, 1.5: 0.05}  # the same without the atoms, with its odds
+SCATTERED = 1.5  # times its field's strength: the trend that a true final state has
+FLUX_TREND = 1.0  # a beamline's flux changes severalfold over its range
 LEEWAY = 2.5  # times the odds that its atoms' shells have there; antibonding DFT orbitals reach twice those
 
 
@@ -26,17 +34,34 @@ class Extrapolated(NamedTuple):
     mixing: np.ndarray  # that made them so, from the fit's partners
     unseen: float  # the share of their power that no map saw
     excess: float  # the share of the fit's power that was faded out
+    profile: RadialProfile  # that they were given
 
 
-def extrapolated(fitted: FittedOrbital, pixels: Pixels) -> Extrapolated:
-    grid = fitted.basis.grid
+def extrapolated(task: Task, fitted: Fitted) -> Extrapolated:
+    grid, profile = fitted.basis.grid, profile_of(task, fitted)
     spectra = fitted.basis.transform(fitted.coefficients, grid.momenta)
-    unseen, excess = fade(spectra, fitted, pixels.view)
+    spectra *= of_radius(profile.at, grid.momenta)
+    unseen, excess = fade(spectra, fitted, task.dataset.pixels.view)
     spectra, mixing = orthonormal(spectra)
-    return Extrapolated(np.array([to_voxels(each, grid) for each in spectra]), mixing, unseen, excess)
+    return Extrapolated(
+        np.array([to_voxels(each, grid) for each in spectra]), mixing, unseen, excess, profile
+    )
 
 
-def fade(spectra: np.ndarray, fitted: FittedOrbital, view: float) -> tuple[float, float]:
+def profile_of(task: Task, fitted: Fitted) -> RadialProfile:
+    """Only known atoms tell a trend in flux from the size of the lobes. A final state has one too."""
+    molecule, scattering = task.settings.molecule, SCATTERED * fitted.fit.scattering
+    departures, trends = dict(ANY_ORBITAL), {scattering: 1.0}
+    if molecule:
+        power = np.square(fitted.weights).sum(axis=(0, 1, 2))
+        departures = {np.average(np.where(molecule.numbers == CARBON, *DEPARTURES), weights=power): 1.0}
+    if molecule and not task.settings.cleaning.flux:
+        trends[scattering + FLUX_TREND] = 0.5
+    shells = wavenumber(task.dataset.pixels.energies + max(fitted.geometry.inner_potential, 0))
+    return radial_profile(shells, fitted.fit.parameters.maps[:, FLUX], departures, trends)
+
+
+def fade(spectra: np.ndarray, fitted: Fitted, view: float) -> tuple[float, float]:
     """In place. Returns the share of their power that no map saw, and the share that was faded out."""
     grid = fitted.basis.grid
     kx, ky, _ = ks = grid.momenta
@@ -54,13 +79,13 @@ def fade(spectra: np.ndarray, fitted: FittedOrbital, view: float) -> tuple[float
     return float(powers.sum(where=beyond + beside > 0) / powers.sum()), float(1 - powers.sum() / before)
 
 
-def usual_odds(fitted: FittedOrbital, distances: Sequence[np.ndarray]) -> list[float]:
+def usual_odds(fitted: Fitted, distances: Sequence[np.ndarray]) -> list[float]:
     """Of the shells' power lying where each distance is not 0."""
     shells = shell_power(fitted, fitted.basis.grid.momenta)
     return [shells.sum(where=each > 0) / shells.sum(where=each == 0) for each in distances]
 
 
-def shell_power(fitted: FittedOrbital, ks: list[np.ndarray]) -> np.ndarray:
+def shell_power(fitted: Fitted, ks: list[np.ndarray]) -> np.ndarray:
     """Of the shells that the orbital is made of, without their interference. From the size, of carbon's."""
     strengths = {Radial(CARBON, 1): 1.0}
     if isinstance(basis := fitted.basis, AtomicBasis):

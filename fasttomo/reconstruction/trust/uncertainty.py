@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fasttomo.fitting.lapack import inverse_root
 from fasttomo.fitting.likelihood import Likelihood
-from fasttomo.fitting.posterior import Fit, descend, whitener
-from fasttomo.fitting.residuals import Residuals, residuals_from
+from fasttomo.fitting.posterior import SAMPLES, Fit
+from fasttomo.fitting.residuals import signal_image
 from fasttomo.model.distance import signatures
 from fasttomo.model.grid import radius
+from fasttomo.model.sites import Sites
 from fasttomo.solver.similarity import align
 
-SAMPLES = 16
 FOLDS = 4
 BANDS = 16  # of |k|, in which the resolution is judged
 RESOLVED = 0.25  # the most spread, in power, that a resolved band may have
@@ -23,12 +24,10 @@ class Spread(NamedTuple):
     resolution: float  # half the shortest wavelength that is determined, in Å
 
 
-def posterior_spread(likelihood: Likelihood, fit: Fit) -> Spread:
+def posterior_spread(basis: Sites, fit: Fit) -> Spread:
     """Inside the highest shell."""
-    basis, coefficients = likelihood.model.source.basis, fit.parameters.coefficients
-    whiten, grid = whitener(likelihood, fit)[: basis.size], basis.grid
-    draws = np.random.default_rng(0).standard_normal((SAMPLES, whiten.shape[1]))
-    best, *samples = signatures(basis, np.vstack([coefficients, coefficients + draws @ whiten.T]))
+    coefficients, grid = fit.parameters.coefficients, basis.grid
+    best, *samples = signatures(basis, np.vstack([coefficients, coefficients + fit.deviations]))
     ks, spectrum = best.ks, best.spectra[0]
     free = [None if pinned else k for k, pinned in zip(ks, best.pinned, strict=True)]
     deviations = np.array(
@@ -57,20 +56,21 @@ def posterior_spread(likelihood: Likelihood, fit: Fit) -> Spread:
     return Spread(voxels, float(np.sqrt(np.mean(errors**2))), float(np.pi / reach))
 
 
-def folds(likelihood: Likelihood) -> list[np.ndarray]:
-    """Which maps are left out together. A single map cannot be."""
-    count = len(likelihood.pixels.energies)
-    return [np.arange(count) % FOLDS == fold for fold in range(min(FOLDS, count) * (count > 1))]
-
-
-def predicted_without(likelihood: Likelihood, fit: Fit, left_out: np.ndarray) -> np.ndarray:
-    """The signal of these maps, by a fit that goes on without them. They keep their flux and background."""
-    others = likelihood.within(~left_out[:, None, None])
-    coefficients = descend(others, fit, whitener(others, fit), steps=25).coefficients
-    signal = likelihood.model.predict(fit.parameters._replace(coefficients=coefficients)).signal
-    return left_out[:, None, None] * signal
-
-
-def left_out_residuals(likelihood: Likelihood, fit: Fit, signals: list[np.ndarray]) -> Residuals | None:
-    background = likelihood.model.predict(fit.parameters).background
-    return residuals_from(likelihood, np.sum(signals, axis=0), background) if signals else None
+def left_out_signal(likelihood: Likelihood, fit: Fit) -> np.ndarray | None:
+    """Each map's, as one step of Newton's without its fold predicts it. A single map cannot be left out."""
+    at, size, count = fit.parameters, len(fit.parameters.coefficients), len(fit.parameters.maps)
+    if count == 1:
+        return None
+    folds, own = [np.arange(first, count, FOLDS) for first in range(min(FOLDS, count))], np.r_[:size, -1]
+    covariance = likelihood.covariance(at, fit.strengths)
+    normals = [
+        likelihood.normal_matrix(at, covariance, maps=each)[np.ix_(own, own)] / fit.tempering
+        for each in folds
+    ]
+    signal, precision = np.zeros(likelihood.observed.pixels.counts.shape), fit.prior.precision[0]
+    for fold, normal in zip(folds, normals, strict=True):
+        others = np.sum(normals, axis=0) - normal
+        root = inverse_root(others[:-1, :-1] + precision)
+        step = root @ ((others[-1, :-1] - precision @ at.coefficients) @ root)
+        signal += signal_image(likelihood, at._replace(coefficients=at.coefficients + step), fold)
+    return signal

@@ -2,125 +2,91 @@
 
 from collections.abc import Iterator
 
+from fasttomo.model.atom_weights import norms
 from fasttomo.model.geometry import Geometry
-from fasttomo.reconstruction.diagnosis.causes import ABSENT, Cause, Flaw
-from fasttomo.reconstruction.result import Assignment
 from fasttomo.reconstruction.search.bases import kept_flips
-from fasttomo.reconstruction.search.departures import Departure
-from fasttomo.reconstruction.trust import bound
+from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis
+from fasttomo.reconstruction.search.moves import CLEAN, adopted
+from fasttomo.reconstruction.trust.alternatives import RECOGNISABLE
 from fasttomo.reconstruction.trust.assignment import SAME_LEVEL
-from fasttomo.reconstruction.trust.checks import RECOGNISABLE, Checks
-from fasttomo.reconstruction.trust.verdict import Verdict, is_misfit, refuting_cause
-
-REMEDIES = {
-    Flaw.TOO_SMALL: "the size is too small (it is in Å): give a larger --size",
-    Flaw.PARTNER: "a second orbital adds to the maps: give --degenerate 2 for a degenerate pair, or --peaks "
-    "for a second peak in the energy window",
-    Flaw.FINAL_STATE: "the final state is not quite a plane wave, or the centres wander: give --molecule, "
-    "with which both are fitted",
-    Flaw.BACKGROUND: "the background is not flat: give --background smooth, or --substrate with maps of the "
-    "clean surface",
-}
+from fasttomo.reconstruction.trust.caveats import SECOND_ORBITAL
+from fasttomo.reconstruction.trust.checks import Checks, Verdict
 
 
-def reasons_for(verdict: Verdict, checks: Checks) -> tuple[str, ...]:
+def reasons_for(checks: Checks) -> tuple[str, ...]:
     """The first say why, the next which level it is, and the last what was assumed."""
-    if verdict is Verdict.RELIABLE:
-        why = [*assurances(checks), *better_explanations(checks)]
-    elif verdict is Verdict.INCONSISTENT:
-        why = list(contradictions(checks))
-    else:
-        why = list(doubts(checks)) or [uncertain(checks)]
-    return (*why, *identity(checks), *assumptions(checks))
+    why = {Verdict.RELIABLE: assurances, Verdict.AMBIGUOUS: doubts, Verdict.INCONSISTENT: contradictions}
+    first, added = list(why[checks.verdict](checks)), list(additions(checks))
+    ordered = first + added if checks.verdict is Verdict.INCONSISTENT else added + first
+    return (*ordered, *identity(checks), *assumptions(checks))
 
 
 def percent(share: float) -> str:
     return f"{share:.2%}" if share < 0.01 else f"{share:.1%}"
 
 
-def remedy(cause: Cause, azimuth: float) -> str:
-    """The flaw and its flag, as a clause. The maps were turned back by `azimuth`."""
-    assert cause.fit
-    geometry, size = cause.fit.geometry, cause.settings.extent
-    if cause.flaw is Flaw.SWAPPED:
-        return f"the two lengths are swapped, or the maps' axes are: give --size {size[0]:g} {size[1]:g}"
-    if cause.flaw is Flaw.TURNED:
-        angle = (azimuth + geometry.azimuths[geometry.shares.argmax()] + 90) % 180 - 90
-        return f"the molecule is turned, or its axes are swapped: give --molecule-azimuth {angle:z.0f}"
-    if cause.flaw is Flaw.DOMAINS:
-        present = geometry.shares > ABSENT
-        angles = ",".join(f"{(angle + 89) % 180 - 89:z.0f}" for angle in geometry.azimuths[present])
-        shares = ", ".join(f"{share:.0%}" for share in geometry.shares[present])
-        return f"the sample has {present.sum()} domains, with shares of {shares}: give --domains {angles}"
-    if cause.flaw is Flaw.TILT:
-        return tilted(geometry)
-    if cause.flaw is Flaw.POTENTIAL:
-        step = geometry.inner_potential
-        return f"there is an inner potential of about {step:.0f} eV: give --inner-potential auto"
-    return REMEDIES[cause.flaw]
+def name_of(hypothesis: Hypothesis) -> str:
+    if not hypothesis.names:
+        count, parity = len(hypothesis.basis.symmetries), ",".join(hypothesis.parity)
+        return f"{'an orbital' if count == 1 else f'{count} orbitals, the first'} of parity {parity}"
+    admixed = (f" mixed with {abs(each.amount):.2f} of {each.level.name}" for each in hypothesis.admixed)
+    one = "one orbital of " if hypothesis.made("split") else ""
+    return one + " beside ".join(hypothesis.names) + " and".join(admixed)
 
 
-def tilted(geometry: Geometry) -> str:
-    angle, axis = f"{abs(geometry.tilt):.0f}", "xy"[geometry.tilt_axis]
-    if abs(geometry.lean - 0.5) < 0.05:
-        return f"the molecules are tilted: give --tilt {angle} --tilt-axis {axis}, or --tilt auto"
-    return f"the molecules are tilted by {angle}° about {axis}, more to one side: give --tilt auto"
+def described(checks: Checks, fitted: Fitted) -> str:
+    """With the flags that it needs and the best fit does not."""
+    task = checks.posterior.task
+    flags = [each for each in adopted(task, fitted) if each not in adopted(task, checks.best)]
+    return name_of(fitted.arrived) + (f" (with {' '.join(flags)})" if flags else "")
 
 
-def remedies(checks: Checks) -> list[str]:
-    return [remedy(each, checks.found.task.cleaned.azimuth) for each in checks.causes]
+def additions(checks: Checks) -> Iterator[str]:
+    if flags := adopted(checks.posterior.task, checks.best):
+        yield f"The maps call for more than was declared, so the fit has adopted {' '.join(flags)}."
 
 
 def contradictions(checks: Checks) -> Iterator[str]:
-    residuals, other = checks.final.residuals, checks.refuting
-    if checks.outgrown:
-        yield outgrown(checks.outgrown)
-    if bound.lacks_partners(checks):
+    if checks.is_blank:
+        yield (
+            "There is no signal in the maps: they show no pattern that an orbital explains, and vary from "
+            "pixel to pixel like noise. Check that the pixels are in order, or count longer."
+        )
+        return
+    if checks.best.hypothesis.made("larger size"):
+        size = " × ".join(f"{length:.1f}" for length in checks.best.basis.grid.extent[:2])
+        yield (
+            f"The size is too small (it is in Å), so the orbital was fitted on {size} Å. Give the true "
+            "--size to confirm it."
+        )
+    if checks.lacks_partners:
         yield too_many_partners(checks)
-    if other and checks.settings.level and other.start.level:
+    if checks.refuting:
+        yield refutation(checks, checks.refuting)
+    elif checks.is_misfit:
+        light = "the light" if checks.settings.cleaning.light else "the light, which was not given,"
         yield (
-            f"{other.start.level.name} fits clearly better than {checks.assignment[0].name}. Give it with "
-            "--level, or leave that out."
+            f"The best orbital misses the amplitudes by {percent(checks.residuals.systematic)} in a smooth "
+            f"pattern that neither noise nor a final state or a usual flaw explains. Check {light} and the "
+            "centre."
         )
-    elif other:
-        yield (
-            f"The parity {','.join(other.parity)} fits clearly better than {','.join(checks.final.parity)}. "
-            "Give it with --parity, or auto for each axis."
-        )
-    elif (cause := refuting_cause(checks)) and cause.fit:
-        first, *others = remedies(checks)
-        yield (
-            f"The maps are explained far better (systematic misfit {percent(cause.fit.residuals.systematic)} "
-            f"against {percent(residuals.systematic)}) if {first}."
-        )
-        yield from (f"They fit as well if {each}." for each in others)
-    elif bound.is_patternless(checks):
-        yield (
-            f"The maps show no pattern that an orbital explains: the misfit is {residuals.misfit:.0%}, and "
-            "it varies from pixel to pixel like noise. Check that the pixels are in order, or count longer."
-        )
-    elif is_misfit(checks):
-        yield misfitted(checks)
 
 
-def misfitted(checks: Checks) -> str:
-    residuals = checks.final.residuals
-    light = "the light" if checks.settings.cleaning.light else "the light, which was not given,"
-    start = (
-        f"The best orbital misses the amplitudes by {percent(residuals.systematic)} in a smooth pattern "
-        f"that noise ({percent(residuals.noise)}) does not explain"
-    )
-    if is_misfit(checks):
-        return f"{start}, nor a usual final state or flaw of a sample. Check {light} and the centre."
-    advice = f"Check {light} too." if checks.settings.molecule else f"Give --molecule, and check {light} too."
-    return f"{start}. A true final state leaves as much. {advice}"
-
-
-def outgrown(cause: Cause) -> str:
-    size = " × ".join(f"{length:.1f}" for length in cause.settings.extent[:2])
+def refutation(checks: Checks, other: Fitted) -> str:
+    settings, own = checks.settings, checks.best.arrived
+    if other.hypothesis.made("swapped size"):
+        x, y, _ = other.basis.grid.extent
+        return (
+            "The maps are explained far better if the two lengths are swapped, or the maps' axes are: give "
+            f"--size {x:g} {y:g}."
+        )
+    if (settings.level or settings.candidates) and other.hypothesis.names != own.names:
+        words, flag = described(checks, other), "--level" if settings.level else "--candidates"
+        advice = f"Check {flag}, or leave it out."
+        return f"{words[0].upper()}{words[1:]} fits clearly better than {name_of(own)}. {advice}"
     return (
-        f"The size is too small (it is in Å), so the orbital was fitted on {size} Å. Give the true --size to "
-        "confirm it."
+        f"The parity {','.join(other.hypothesis.parity)} fits clearly better than {','.join(own.parity)}. "
+        "Give it with --parity, or auto for each axis."
     )
 
 
@@ -131,145 +97,108 @@ def too_many_partners(checks: Checks) -> str:
     )
 
 
-def better_explanations(checks: Checks) -> Iterator[str]:
-    if checks.causes and Departure.SIGMA in checks.final.start.departures:
-        yield f"A σ orbital fits, but the maps are explained as well if {'; or if '.join(remedies(checks))}."
-    elif checks.causes:
-        yield f"The maps are explained better if {'; or as well if '.join(remedies(checks))}."
-
-
 def doubts(checks: Checks) -> Iterator[str]:
-    settings, terms = checks.settings, bound.terms_of(checks)
-    largest = max(terms.keys() - {"other basin"}, key=terms.__getitem__)
-    has_factor = checks.factor or any(each.flaw is Flaw.FINAL_STATE for each in checks.causes)
-    if has_factor and not settings.cleaning.light:
+    settings, best = checks.settings, checks.best
+    inexact = best.fit.scattering > CLEAN
+    if inexact and not settings.cleaning.light:
         yield (
             "The maps carry a smooth factor, as the light would put on them, and no light was given. Give "
             "--light and --incidence, unless it was divided out."
         )
-    if checks.may_be_a_pair:
-        yield (
-            "The maps are those of a molecule with a threefold or fourfold axis, and may be the sum of two "
-            "degenerate orbitals. Give --molecule or --degenerate 2, or confirm a single orbital with "
-            f"--parity {','.join(checks.final.parity)}."
-        )
-    if bound.is_maybe_a_mixture(checks):
-        yield lost_mirror(checks)
-    elif bound.may_be_two_levels(checks):
-        yield (
-            "The maps hold two levels that do not interfere. If they are mixed in one orbital, as here, "
-            f"confirm that with --parity {','.join(checks.final.parity)}. But the maps look the same "
-            f"if {REMEDIES[Flaw.PARTNER]}."
-        )
-        yield from better_explanations(checks)
-    elif checks.causes:
-        yield from better_explanations(checks)
-    elif largest == "misfit" or checks.factor:
-        yield misfitted(checks)
-    if not settings.cleaning.flux and largest in ("corrected", "trend") and checks.found.task.shells > 1:
-        shells, remedy = ("the atoms'", "") if settings.molecule else ("carbon's", ", or --molecule")
-        yield (
-            f"The intensity changes with energy as that of {shells} shells would not. Either the lobes "
-            f"differ in size, or the flux has a trend: give --flux{remedy}."
-        )
+    yield from checks.caveats
     if checks.rivals:
-        rival, count = max(checks.rivals, key=checks.rivals.__getitem__), len(checks.rivals)
-        name = f"from {rival.start.level.name}, " if rival.start.level and rival.start.level.name else ""
+        yield rivalry(checks)
+    if inexact and not settings.molecule:
         yield (
-            f"{count} other orbital{'s fit' if count > 1 else ' fits'} the data as well, differing from the "
-            f"best by up to E = {checks.rivals[rival]:.2f} ({name}parity {','.join(rival.parity)}). "
-            "The result keeps them."
+            f"The best orbital misses the amplitudes by {percent(checks.residuals.systematic)} in a smooth "
+            f"pattern that noise ({percent(checks.residuals.noise)}) does not explain. A true final state "
+            "leaves as much, and some of it goes into the orbital. Give --molecule."
         )
-    if checks.overhang > bound.OVERHANG:
-        yield f"{checks.overhang:.0%} of the orbital's density lies well outside the size that was given."
-    if checks.scaled_alike:
+    if not (settings.molecule or settings.cleaning.flux) and checks.orbital.profile.change > RECOGNISABLE / 2:
         yield (
-            "Every map seems to have been scaled to the same peak or sum. That hides how the intensity falls "
-            "with energy, and with it the size of the lobes. Give unscaled maps, or the flux of each."
+            "The intensity changes with energy as that of carbon's shells would not. Either the lobes differ "
+            "in size, or the flux has a trend: give --flux, or --molecule."
         )
-    if bound.lacks_agreement(checks):
+    if not (checks.caveats or checks.rivals):
         yield (
-            f"Only {checks.found.agreeing} of {checks.found.runs} runs found the best orbital, so a better "
-            "one may be hidden."
-        )
-    if checks.orbital.excess > RECOGNISABLE:
-        yield (
-            f"The fit put {checks.orbital.excess:.0%} of its power where no map looked, beyond what atoms "
-            "would have there. That part was left out. Check what was declared, or measure a wider view."
+            f"The data leave the orbital uncertain by up to E = {checks.bound:.2f}. More counts, more photon "
+            f"energies{' or' if settings.molecule else ', the atoms or'} a wider field of view would help."
         )
 
 
-def lost_mirror(checks: Checks) -> str:
-    parity, causes = checks.final.parity, remedies(checks)
-    if checks.settings.parity[:2] == parity[:2]:
-        lost, confirm = "the centre of inversion", "--molecule"
-    else:
-        lost, confirm = "a mirror", f"--parity {','.join(parity)} or --molecule"
-    # An orbital without a symmetry is even + odd, whose maps are those of two orbitals.
-    others = dict.fromkeys([*causes[:1], REMEDIES[Flaw.PARTNER], *causes[1:]])
-    return (
-        f"The maps fit only if {lost} is given up. If the molecule lacks it, give {confirm}. But the "
-        f"maps look the same if {'; or if '.join(list(others)[:2])}."
+def rivalry(checks: Checks) -> str:
+    own, rivals = checks.best.arrived, [each.hypothesis for each in checks.rivals]
+    listed = "; ".join(
+        f"{described(checks, each.fitted)}, at E = {each.distance:.2f} and {each.weight:.0%} likely"
+        for each in checks.rivals
+        if each.fitted
     )
-
-
-def uncertain(checks: Checks) -> str:
-    return (
-        f"The data leave the orbital uncertain by up to E = {bound.error_bound(checks):.2f}. More counts, "
-        "more photon energies or a wider field of view would help"
-        + ("." if checks.settings.molecule else ", as would the atoms.")
-    )
+    words = f"The maps cannot tell {name_of(own)} from {listed}. The result keeps them as rivals."
+    if any(each.made("partner") != own.made("partner") for each in rivals):
+        words += f" The maps look the same if {SECOND_ORBITAL}."
+    if not checks.settings.level and len({each.names[0] for each in (own, *rivals) if each.names}) > 1:
+        words += " If you know the level from its binding energy, give --level."
+    return words
 
 
 def assurances(checks: Checks) -> Iterator[str]:
-    residuals, found = checks.final.residuals, checks.found
+    residuals, posterior = checks.residuals, checks.posterior
     yield (
         f"The orbital fits the amplitudes to {percent(residuals.misfit)}: {percent(residuals.noise)} is "
         f"noise and {percent(residuals.systematic)} is systematic."
     )
     if checks.left_out:
         yield f"Left-out maps are predicted to {percent(checks.left_out.systematic)} beyond their noise."
-    if checks.final.start.level:
-        yield f"All {len(found.task.levels)} levels were tried, and no different orbital fits as well."
+    others = sum(each.weight for each in checks.alternatives if each.distance > RECOGNISABLE)
+    likely = f"all different orbitals together are {f'{others:.0%}' if others >= 0.01 else 'under 1%'} likely"
+    if checks.best.hypothesis.level:
+        yield f"All {len(posterior.task.offers)} levels were tried, and {likely}."
     else:
-        yield f"{found.agreeing} of {found.runs} runs agree on it, and no different orbital fits as well."
+        yield f"{' of '.join(map(str, posterior.votes))} runs agree on it, and {likely}."
 
 
 def identity(checks: Checks) -> Iterator[str]:
-    """Which level it is, and how far the data moved it."""
-    if not checks.assignment:
+    """Which level it is, how far the data moved it, and how much of another they allow."""
+    if not checks.assignment or checks.is_blank:
         return
-    first, departures = checks.assignment[0], checks.final.start.departures
-    if first.distance >= SAME_LEVEL:
-        yield (
-            f"The orbital is no pure level of the free molecule: it lies at E = {first.distance:.2f} from "
-            f"{first.name}{nearest_other(checks.assignment)}."
-        )
+    first, best = checks.assignment[0], checks.best.arrived
+    if len(best.names) > 1:
+        powers = norms(checks.best.weights) ** 2
+        shares = ", ".join(f"{each:.0%}" for each in powers / powers.sum())
+        yield f"The peak holds {' and '.join(best.names)}, whose orbitals have shares of {shares}."
+    elif best.admixed:
+        yield f"The orbital is {name_of(best)}, and lies at E = {first.distance:.2f} from the pure level."
+    elif first.distance >= SAME_LEVEL:
+        where = f"it lies at E = {first.distance:.2f} from {first.name}"
+        yield f"The orbital is no pure level of the free molecule: {where}."
     else:
         how = "was taken to be" if checks.settings.level else "is"
         yield f"The orbital {how} {first.name}, from which the data moved it by E = {first.distance:.3f}."
-    flips = checks.final.basis.symmetries[0].flips
-    if Departure.ADMIXTURE in departures and len(flips) < len(kept_flips(checks.settings)):
+    if most := checks.posterior.largest_admixture:
+        other = "a further" if best.admixed else "another"
         yield (
-            f"It has lost a mirror or another symmetry of the geometry, as by adsorption: its parity is "
-            f"{','.join(checks.final.parity)}{nearest_other(checks.assignment)}. Its inverted image "
-            "gives the same maps."
+            f"The maps allow an admixture of up to {most.most:.2f} of {other} level; {most.level.name} is the "
+            "hardest to rule out."
         )
-    if Departure.FEWER_PARTNERS in departures:
+    if best.admixed and len(best.basis.symmetries[0].flips) < len(kept_flips(checks.settings)):
+        yield (
+            "It has lost a mirror or another symmetry of the geometry, as by adsorption: its parity is "
+            f"{','.join(best.parity)}. Its inverted image gives the same maps."
+        )
+    if best.made("split"):
         yield f"{first.name} is degenerate, but the maps hold only one of its orbitals."
 
 
-def nearest_other(assignment: tuple[Assignment, ...]) -> str:
-    second = min(assignment[1:], key=lambda each: each.distance, default=None)
-    return f", and it holds some of {second.name}" if second and second.distance < 0.66 else ""
-
-
 def assumptions(checks: Checks) -> Iterator[str]:
-    settings, shells, partners = checks.settings, checks.found.task.shells, len(checks.final.basis.symmetries)
+    settings, shells, partners = (
+        checks.settings,
+        checks.posterior.task.shells,
+        len(checks.best.basis.symmetries),
+    )
     shape = "the atoms' valence shells" if settings.molecule else "carbon's valence shells"
     if not settings.cleaning.light:
         yield "No light was given, so the maps were assumed to be free of its factor."
-    if checks.final.start.level:
+    if checks.best.hypothesis.level:
         yield "What the maps do not determine is assumed to be as in that level, and in the atoms' shells."
     if settings.molecule:
         yield f"The orbital is built from {shape}, which the data corrected by E = {checks.corrected:.3f}."
@@ -286,7 +215,8 @@ def assumptions(checks: Checks) -> Iterator[str]:
     if partners > 1:
         yield f"Only the space of the {partners} partners is determined, not each of them."
     if (z := settings.parity[2]) in ("even", "odd"):
-        yield f"The z parity was assumed to be {z}{' (a π orbital)' * (z == 'odd')}; the data barely tell it."
+        word = "odd (a π orbital)" if z == "odd" else z
+        yield f"The z parity was assumed to be {word}; the data barely tell it."
 
 
 def wrong_scale(geometry: Geometry) -> str:

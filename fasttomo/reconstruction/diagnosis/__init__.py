@@ -1,1 +1,0 @@
-"""Which change of the declared sample would explain the maps better."""

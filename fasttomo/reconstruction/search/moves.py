@@ -1,0 +1,283 @@
+"""The moves by which one hypothesis leads to others, each with its prior odds."""
+
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fasttomo.errors import InputError
+from fasttomo.fitting.likelihood_steps import NOISE
+from fasttomo.fitting.strengths import USUAL
+from fasttomo.model.geometry import Geometry
+from fasttomo.model.grid import Grid
+from fasttomo.model.sample import MAX_PARTNERS
+from fasttomo.model.sheet import Sheet
+from fasttomo.reconstruction.inputs.odds import SIGMA, UNCHOSEN, Offer, cost_of
+from fasttomo.reconstruction.inputs.settings import LONGEST
+from fasttomo.reconstruction.inputs.task import Task, with_light_inside, with_open_potential
+from fasttomo.reconstruction.search import bases, flags, orientations
+from fasttomo.reconstruction.search.admixtures import admixtures
+from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis, Step
+from fasttomo.reconstruction.search.level_starts import level_starts, with_partner
+from fasttomo.reconstruction.search.random_starts import in_best_of, random_starts
+
+CLEAN = 0.02  # the strength of the field that the limits of a basis leave of plane waves
+DOUBTFUL = 2.2 * USUAL  # and the most that the true final states of the development molecules left
+MIRROR = 1 / 30  # the odds that a molecule lacks one
+RARE = 5  # times the usual runs: a basin that one run in ten finds is then missed once in 20,000 searches
+COMMON_LENGTH = 15.0  # Å, which holds most molecules
+PROFILES = 4  # radial functions of a free profile along z
+
+
+def always(parent: Fitted) -> bool:
+    return True
+
+
+def if_inexact(parent: Fitted) -> bool:
+    """Whether more is left than plane waves would leave."""
+    return parent.fit.scattering > CLEAN
+
+
+def if_precise(parent: Fitted) -> bool:
+    """Whether the maps are so bright, and so nearly plane waves, that they show more than the shells."""
+    return parent.fit.scattering < USUAL / 3 and parent.fit.strengths[0, NOISE] < CLEAN
+
+
+def if_in_doubt(parent: Fitted) -> bool:
+    """Whether more is left than a true final state would leave, or the orbital is an unlikely one."""
+    unlikely = sum(each.cost for each in parent.hypothesis.of_orbital) > cost_of(SIGMA)
+    return parent.fit.scattering > DOUBTFUL or (unlikely and not parent.hypothesis.admixed)
+
+
+def worth_trying(task: Task, parent: Fitted) -> list[Offer]:
+    """Without a doubt, only the levels that are about as likely as the parent's."""
+    most = np.inf if if_in_doubt(parent) else parent.hypothesis.of_orbital[0].cost + cost_of(1 / 3)
+    return [each for each in task.offers if each.cost <= most]
+
+
+def anew(
+    task: Task, parent: Fitted, geometries: Iterable[Geometry], smooth: bool = False, grid: Grid | None = None
+) -> list[Hypothesis]:
+    """The ordinary orbitals in another sample."""
+    own, geometries = parent.arrived, list(geometries)
+    if task.offers:
+        return level_starts(task, worth_trying(task, parent), geometries, smooth or own.smooth, own.of_sample)
+    if not if_in_doubt(parent):  # random runs cost too much to be made without a cause
+        return []
+    ordinary = bases.ordinary_bases(task, grid or own.basis.grid, task.settings.sample.degenerate)
+    return in_best_of(task, replace(own, smooth=smooth or own.smooth, of_orbital=()), ordinary, geometries)
+
+
+def freely(
+    task: Task,
+    parent: Fitted,
+    within: Iterable[bases.SiteBasis],
+    steps: tuple[Step, ...] = (),
+    times: int = 1,
+) -> list[Hypothesis]:
+    bare = replace(parent.arrived, level=None, names=(), admixed=(), of_orbital=steps)
+    return [each for basis in within for each in random_starts(task, replace(bare, basis=basis), times)]
+
+
+def another_level(task: Task, parent: Fitted) -> list[Hypothesis]:
+    own = parent.arrived
+    return level_starts(task, task.offers, [own.geometry], own.smooth, own.of_sample) if task.offers else []
+
+
+def partner(task: Task, parent: Fitted) -> list[Hypothesis]:
+    own, count = parent.arrived, len(parent.basis.symmetries)
+    if own.level:
+        return (
+            with_partner(task, own, worth_trying(task, parent))
+            if count < MAX_PARTNERS and not own.admixed
+            else []
+        )
+    if count > 1 or not if_in_doubt(parent):
+        return []
+    pairs = bases.ordinary_bases(task, own.basis.grid, 2)
+    return freely(task, parent, pairs, own.of_orbital if task.settings.molecule else ())
+
+
+def free_orbital(task: Task, parent: Fitted) -> list[Hypothesis]:
+    if not (parent.hypothesis.level and (if_in_doubt(parent) or task.settings.starts)):
+        return []
+    steps = (Step("level", cost_of(UNCHOSEN if task.settings.level or task.settings.candidates else 1)),)
+    return freely(task, parent, bases.ordinary_bases(task, task.grid, len(parent.basis.symmetries)), steps)
+
+
+def other_kind(task: Task, parent: Fitted) -> list[Hypothesis]:
+    """σ for π, or the reverse. From the size, that tests the parity in z that was assumed."""
+    own, others = parent.hypothesis, []
+    if own.level or own.made("other kind"):
+        return []
+    if task.settings.molecule and if_inexact(parent):
+        others = bases.on_atoms(task, not own.basis.is_pi, len(own.basis.symmetries))
+    elif not task.settings.molecule and task.settings.parity[2] in ("even", "odd"):
+        others = [bases.with_other_z(own.basis)]
+    return freely(task, parent, others, own.of_orbital)
+
+
+def more_runs(task: Task, parent: Fitted) -> list[Hypothesis]:
+    """The right basin may be rare, and shows better once the angles are fitted."""
+    own = parent.hypothesis
+    if own.level or own.made("more runs") or (own.votes > 2 and not if_in_doubt(parent)):
+        return []
+    kin = (
+        [own.basis]
+        if own.of_orbital
+        else bases.ordinary_bases(task, own.basis.grid, len(own.basis.symmetries))
+    )
+    return freely(task, parent, kin, own.of_orbital, RARE)
+
+
+def fewer_mirrors(number: int) -> Callable[[Task, Fitted], list[Hypothesis]]:
+    def propose(task: Task, parent: Fitted) -> list[Hypothesis]:
+        groups, (own, *partners) = bases.symmetry_groups(task.settings), parent.basis.symmetries
+        if task.settings.molecule or partners or number >= len(groups):
+            return []
+        is_new = len(groups[number][0].flips) <= len(own.flips) and own not in groups[number]
+        return (
+            freely(task, parent, bases.within_size(task, parent.basis.grid, groups[number], 1))
+            if is_new
+            else []
+        )
+
+    return propose
+
+
+def free_profile(task: Task, parent: Fitted) -> list[Hypothesis]:
+    own, sizes = parent.arrived, min(task.shells, PROFILES)
+    if not isinstance(own.basis, Sheet) or own.basis.sizes >= sizes:
+        return []
+    basis = replace(own.basis, sizes=sizes)
+    if basis.most_functions > bases.MAX_FUNCTIONS:
+        return []
+    return [replace(own, basis=basis, start=basis.from_sheet(own.basis, own.coefficients), gain=-np.inf)]
+
+
+def turn(task: Task, parent: Fitted) -> list[Hypothesis]:
+    known = task.settings.molecule and not task.settings.seeks_azimuth
+    return anew(task, parent, orientations.turned(task.settings, parent.geometry)) if known else []
+
+
+def tilt(task: Task, parent: Fitted) -> list[Hypothesis]:
+    declared = task.settings.sample.tilt != "auto"
+    return anew(task, parent, orientations.tilted(task.settings, parent.geometry)) if declared else []
+
+
+def domain(task: Task, parent: Fitted) -> list[Hypothesis]:
+    widely = bool(task.offers) and if_in_doubt(parent)
+    return anew(task, parent, orientations.with_more_domains(task.settings, parent.geometry, widely))
+
+
+def scale(task: Task, parent: Fitted) -> list[Hypothesis]:
+    known = orientations.rescaled(parent.geometry) if task.offers else ()
+    return [each for geometry in known for each in anew(task, parent, [geometry])]
+
+
+def background(task: Task, parent: Fitted) -> list[Hypothesis]:
+    if parent.hypothesis.smooth:
+        return []
+    return [
+        replace(parent.arrived, smooth=True, gain=-np.inf),
+        *anew(task, parent, [parent.geometry], smooth=True),
+    ]
+
+
+def potential(task: Task, parent: Fitted) -> list[Hypothesis]:
+    if parent.geometry.inner_potential:
+        return []
+    inside = with_light_inside(with_open_potential(parent.geometry), task.settings)
+    return [replace(parent.arrived, geometry=inside, gain=-np.inf)]
+
+
+def resized(
+    change: Callable[[float, float], tuple[float, float]],
+) -> Callable[[Task, Fitted], list[Hypothesis]]:
+    def propose(task: Task, parent: Fitted) -> list[Hypothesis]:
+        settings, grid = task.settings, task.grid
+        if (
+            not settings.size
+            or parent.basis.grid != grid
+            or np.allclose(change(*settings.size), settings.size, atol=1)
+        ):
+            return []
+        extent = (*change(*settings.size), settings.thickness)
+        grid = Grid.around(extent, grid.k_max, None, settings.voxel, settings.margin, settings.lowpass)
+        return anew(task, parent, [parent.geometry], grid=grid)
+
+    return propose
+
+
+def larger(x: float, y: float) -> tuple[float, float]:
+    first, second = (
+        min(max(x, y, 1.25 * each + 2, min(2 * each + 2, COMMON_LENGTH)), LONGEST) for each in (x, y)
+    )
+    return first, second
+
+
+class Move(NamedTuple):
+    name: str
+    odds: float  # before the maps are seen, against the hypothesis that it starts from
+    propose: Callable[[Task, Fitted], list[Hypothesis]]
+    when: Callable[[Fitted], bool] = always
+    of_sample: bool = (
+        False  # whether it changes the sample and seeks the orbital anew, or changes the orbital
+    )
+    flags: Callable[[Task, Fitted], list[str]] | None = None  # that would declare it
+
+    def made(self, hypothesis: Hypothesis) -> Hypothesis:
+        step = Step(self.name, cost_of(self.odds))
+        if self.of_sample:
+            return replace(hypothesis, of_sample=(*hypothesis.of_sample, step))
+        return replace(hypothesis, of_orbital=(*hypothesis.of_orbital, step))
+
+
+MOVES = {
+    each.name: each
+    for each in (
+        Move("admixture", 1 / 10, admixtures),
+        Move("another level", 1, another_level, of_sample=True),
+        Move("partner", 1 / 100, partner, flags=flags.degenerate),
+        Move("free orbital", 1e-3, free_orbital),
+        Move("other kind", SIGMA, other_kind),
+        Move("more runs", 1, more_runs),
+        Move("one mirror", MIRROR, fewer_mirrors(1), if_inexact),
+        Move("half turn", MIRROR, fewer_mirrors(2), if_inexact),
+        Move("no mirror", MIRROR**2, fewer_mirrors(3), if_in_doubt),
+        Move("free profile", 1 / 10, free_profile, if_precise),
+        Move("turn", 1e-3, turn, of_sample=True, flags=flags.azimuth),
+        Move("tilt", 1e-3, tilt, of_sample=True, flags=flags.tilt),
+        Move("domain", 1e-3, domain, of_sample=True, flags=flags.domains),
+        Move("scale", 1 / 30, scale, if_in_doubt, of_sample=True),
+        Move("background", 1e-3, background, if_in_doubt, of_sample=True, flags=flags.background),
+        Move("potential", 1e-3, potential, if_in_doubt, of_sample=True, flags=flags.potential),
+        Move("swapped size", 1e-3, resized(lambda x, y: (y, x)), if_in_doubt, of_sample=True),
+        Move("larger size", 1e-4, resized(larger), if_in_doubt, of_sample=True),
+    )
+}
+
+
+def adopted(task: Task, fitted: Fitted) -> tuple[str, ...]:
+    """The flags that would declare what a fit has added to the sample."""
+    moves = (each for each in MOVES.values() if fitted.hypothesis.made(each.name))
+    return tuple(flag for each in moves if each.flags for flag in each.flags(task, fitted))
+
+
+def open_moves(parents: Sequence[Fitted]) -> dict[tuple, tuple[str, Fitted]]:
+    """A move of the sample seeks the orbital anew, so it is the same from all parents in one sample."""
+    return {
+        (name, each.hypothesis.sample if move.of_sample else each): (name, each)
+        for each in reversed(parents)
+        for name, move in MOVES.items()
+        if move.when(each)
+    }
+
+
+def proposals(task: Task, name: str, parent: Fitted) -> tuple[Hypothesis, ...]:
+    """None, if they are past a limit, which must not cost the user the result."""
+    with suppress(InputError):
+        return tuple(map(MOVES[name].made, MOVES[name].propose(task, parent)))
+    return ()
