@@ -1,6 +1,6 @@
 """The whole job against an earlier release, both run in turn on this machine.
 
-python -m benches.whole_job [COMMIT]      (release 1.2.0 by default)
+python -m benches.whole_job [COMMIT]      (release 1.3.0 by default)
 """
 
 import json
@@ -29,10 +29,10 @@ MEASURE = """
 import json, resource, sys, time
 from concurrent.futures import ThreadPoolExecutor
 import fasttomo as ft
-from suite.samples import CLEANING, LIGHT, sample, scattered
+from suite.samples import LIGHT, sample, scattered
 span, threads, atoms, options = json.loads(sys.argv[1])
 truth, size, maps = sample(**options) if options else scattered()
-cleaning = CLEANING if options else ft.Cleaning(LIGHT, "smooth")
+cleaning = ft.Cleaning(LIGHT, "smooth")
 known = lambda: {"molecule": ft.Molecule(truth.numbers, truth.positions)} if atoms else {"size": size}
 times, orbitals, memory = {count: [] for count in threads}, set(), 0
 while sum(map(sum, times.values())) < span:
@@ -138,7 +138,7 @@ def scale_up() -> None:
     print_table(["growth in time / memory", "ten times the pixels", "ten times the maps"], rows)
 
 
-def main(commit: str = "4d9f374") -> None:
+def main(commit: str = "c8698be") -> None:
     with tempfile.TemporaryDirectory() as folder:
         old = Path(folder)
         archive = subprocess.run(

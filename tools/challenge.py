@@ -40,7 +40,7 @@ NAMES = {
     "partner": "--degenerate",
     "background": "--background",
     "inner potential": "--inner-potential",
-    "swapped": "swapped",
+    "swapped": "swapped|--molecule-azimuth",
     "final state": "final state",
     "flux trend": "flux",
 }
@@ -201,15 +201,16 @@ def run(
 def scores(rows: list[dict]) -> dict[str, str]:
     def share(group: list[dict], test: Callable[[dict], object]) -> str:
         count = sum(bool(test(row)) for row in group)
-        return f"{count} of {len(group)}" + f" ({count / max(len(group), 1):.0%})" * bool(count)
+        return f"{count} of {len(group)}" + (f" ({count / len(group):.0%})" if count else "")
 
     def says(row: dict, words: str) -> bool:
-        return row["verdict"] != "reliable" and bool(re.search(words, " ".join(row["reasons"][:2])))
+        doubts = [] if row["verdict"] == "reliable" else row["reasons"][:2]
+        return bool(re.search(words, " ".join([*row["adopted"], *doubts])))
 
     declared = [row for row in rows if not row["undeclared"]]
     good = [row for row in declared if row["error"] < 0.06]
     bounded = [row for row in rows if row["error_bound"] < UNINFORMATIVE]
-    spoiled = [row for row in rows if len(row["undeclared"]) == 1 and row["error"] > SPOILED]
+    flawed = [row for row in rows if len(row["undeclared"]) == 1]
     sized = [row for row in rows if not row["has_atoms"] and "swapped" not in row["undeclared"]]
 
     ratio = np.median([row["error_bound"] / row["error"] for row in bounded or rows])
@@ -228,13 +229,15 @@ def scores(rows: list[dict]) -> dict[str, str]:
         "`reliable`, of runs with all declared and E < 0.06": share(good, judged("reliable")),
         "`inconsistent`, of runs with all declared and E < 0.06": share(good, judged("inconsistent")),
         "`inconsistent`, of all runs with all declared": share(declared, judged("inconsistent")),
-        "the flaw is named, of runs with one undeclared and E > 0.1": share(
-            spoiled, lambda row: says(row, NAMES[row["undeclared"][0]])
+        "something is adopted, of all runs with all declared": share(declared, lambda row: row["adopted"]),
+        "the flaw is named or E < 0.1, of runs with one undeclared": share(
+            flawed, lambda row: row["error"] < SPOILED or says(row, NAMES[row["undeclared"][0]])
         ),
         "the size is blamed, of runs with a right size": share(
             sized, lambda row: says(row, "too small|lengths are swapped")
         ),
         "E with all declared: median / worst": runs.typical_and_worst(declared, "error"),
+        "E with one undeclared: median / worst": runs.typical_and_worst(flawed, "error"),
         "seconds: median / worst": runs.typical_and_worst(rows, "seconds", 1),
     }
 

@@ -52,11 +52,10 @@ class Row:
     experiment: dict = field(default_factory=dict)
     sample: dict = field(default_factory=dict)
     molecules: str = "flat"
-    smooth: bool = False
+    background: str | None = None
     scattered: bool = False  # whether the final state is a true one
-    admixture: float = (
-        0  # the amplitude of a second level: of the same symmetry if above 0.5, else of another
-    )
+    admixture: float = 0  # the amplitude of a second level: of the same symmetry if above 0.5
+    undeclared: str = ""  # the flag that the search should adopt
 
     @property
     def has_atoms(self) -> bool:
@@ -73,6 +72,12 @@ SCATTERED = [
     (", one map", ONE_MAP, {}),
     (", two domains", TWO, {"domains": (-33, 43)}),
 ]
+UNDECLARED = [
+    ("tilt of ±24°", {"tilt": 24}, "--tilt"),
+    ("two domains", TWO, "--domains"),
+    ("three domains", THREE, "--domains"),
+]
+MIXTURES = (("HOMO", "LUMO"), ("LUMO", "HOMO"), ("HOMO", "HOMO-1"), ("LUMO", "HOMO-1"))
 ROWS = [
     Row("atoms: one orientation", 0.04),
     Row("atoms: one orientation, low symmetry", 0.04, molecules="skew"),
@@ -94,17 +99,17 @@ ROWS = [
     Row("atoms: inner potential, auto", 0.05, {"inner_potential": 9}, {"inner_potential": "auto"}),
     Row("atoms: a degenerate pair", 0.06, {}, {"degenerate": 2}, "pairs"),
     Row("atoms: bent", 0.06, molecules="bent"),
-    Row("atoms: substrate, as smooth", 0.07, SUBSTRATE, smooth=True),
+    Row("atoms: substrate, as smooth", 0.07, SUBSTRATE, background="smooth"),
     Row("atoms: substrate, with its maps", 0.07, SUBSTRATE, {"substrate": True}),
     Row(
         "atoms: domains, substrate and final state",
         0.07,
         TWO | SUBSTRATE | {"final_state": 0.25},
         {"domains": (-33, 43)},
-        smooth=True,
+        background="smooth",
     ),
     Row("atoms: σ orbital", 0.08, {"view": 3.3}, molecules="sigma"),
-    Row("atoms: four effects allowed, and absent", 0.05, {}, EVERYTHING, smooth=True),
+    Row("atoms: four effects allowed, and absent", 0.05, {}, EVERYTHING, background="smooth"),
     Row("atoms: π and σ levels, to be named", 0.08, molecules="named"),
     Row("atoms: two levels of one symmetry, 1 : 0.6", 0.06, admixture=0.6),
     Row("atoms: two levels of two symmetries, 1 : 0.3", 0.07, admixture=0.3),
@@ -116,6 +121,12 @@ ROWS = [
     *(
         Row(f"atoms: true final states{name}", 0.08, experiment, sample, "scattered", scattered=True)
         for name, experiment, sample in SCATTERED
+    ),
+    Row("atoms: true final states, 0.4 of a second level", 0.12, {}, {}, "mixtures", scattered=True),
+    *(
+        Row(f"atoms: {kind}undeclared {name}", 0.08, true, {}, of, "auto", bool(kind), undeclared=flag)
+        for kind, of in (("", "flat"), ("true final states, ", "scattered"))
+        for name, true, flag in UNDECLARED
     ),
     *(
         Row(
@@ -134,15 +145,17 @@ ROWS = [
     Row("size: two domains", 0.08, TWO, {"domains": (-38, 38)}),
     Row("size: three domains", 0.08, THREE, THREE),
     Row("size: tilted by ±24°", 0.08, {"tilt": 24}, {"tilt": 24, "tilt_axis": "y"}),
-    Row("size: substrate, as smooth", 0.12, SUBSTRATE, smooth=True),
+    Row("size: substrate, as smooth", 0.12, SUBSTRATE, background="smooth"),
     Row("size: substrate, with its maps", 0.12, SUBSTRATE, {"substrate": True}),
     Row("size: two peaks one width apart", 0.06, {"peaks": True}),
 ]
 
 
 def subjects(group: dict[str, tuple[str, ...]], kind: str) -> Iterator[tuple[str, list[str]]]:
-    for entry in group.get("flat" if kind == "sigma" else kind, ()):
-        if kind in ("large", "pairs"):
+    for entry in group.get({"sigma": "flat", "mixtures": "scattered"}.get(kind, kind), ()):
+        if kind == "mixtures":
+            yield from ((entry, list(pair)) for pair in MIXTURES)
+        elif kind in ("large", "pairs"):
             molecule, levels = entry.rsplit(" ", 1)
             yield molecule, levels.split("+", 1)
         else:
@@ -159,7 +172,8 @@ def run(row: Row, molecule: str, levels: list[str], threads: int | None) -> dict
     if row.admixture:
         truths = [mixed(molecule, levels[0], row.admixture)]
     if row.scattered:
-        emitter = scattering.scattered(molecule, levels[0])
+        emitter, *others = (scattering.scattered(molecule, level) for level in levels)
+        emitter = sum((0.4 * each for each in others), start=emitter)
         truths, maps = [emitter.orbital], samples.measure([emitter], experiment, seed)
     elif "peaks" in row.experiment:
         spectra = samples.measure_spectra([truths[0], runs.dft_orbital(molecule, "HOMO-1")], experiment, seed)
@@ -171,10 +185,12 @@ def run(row: Row, molecule: str, levels: list[str], threads: int | None) -> dict
     )
     atoms = ft.Molecule(truths[0].numbers, truths[0].positions)
     known = {"molecule": atoms} if row.has_atoms else {"size": np.round(atoms.extent[:2], 1)}
-    cleaning = ft.Cleaning(LIGHT, "smooth" if row.smooth else None)
+    cleaning = ft.Cleaning(LIGHT, row.background)
     outcome = runs.outcome(maps, truths, threads, sample=ft.Sample(**sample), cleaning=cleaning, **known)
     name = {"sigma": "sigma-HOMO"}.get(levels[0], levels[0])
-    return outcome | {"is_named": outcome["level"] == name if row.has_atoms and not row.admixture else None}
+    is_pure = row.has_atoms and not row.admixture and row.molecules != "mixtures"
+    is_adopted = row.undeclared in " ".join(outcome["adopted"]) if row.undeclared else not outcome["adopted"]
+    return outcome | {"is_named": outcome["level"] == name if is_pure else None, "is_adopted": is_adopted}
 
 
 def mixed(molecule: str, level: str, amount: float) -> ft.Orbital:
@@ -236,7 +252,7 @@ def file_cases(data: Path) -> Iterator[tuple[str, float, partial]]:
             target,
             partial(run_file, f"maps/{maps}", *(f"orbitals/{each}" for each in known), options, data),
         )
-    for path in sorted((data / "scattering").glob("*.npz")):
+    for path in sorted((data / "scattering").glob("*.npz"), key=lambda path: ("mixture" in path.stem, path)):
         ethylene, name = path.stem.startswith("ethylene"), f"scattering/{path.stem}"
         cube = "scattering/ethylene_homo.cube" if ethylene else f"{name}.cube"
         light = replace(LIGHT, azimuth=90 * ("az90" in name))
@@ -244,7 +260,8 @@ def file_cases(data: Path) -> Iterator[tuple[str, float, partial]]:
             "cleaning": ft.Cleaning(light),
             "sample": ft.Sample((0, 60) if "two_domains" in name else (0,)),
         }
-        row = "ethylene by ePolyScat" if ethylene else "pentacene and perylene files"
+        row = "perylene mixtures" if "mixture" in name else "pentacene and perylene files"
+        row = "ethylene by ePolyScat" if ethylene else row
         yield f"{row} - {path.stem}", 0.1, partial(run_file, f"{name}.npz", cube, cube, options, data)
 
 
@@ -275,6 +292,8 @@ def main() -> None:
         named = [row["is_named"] for row in group_rows if row.get("is_named") is not None]
         figures = (
             runs.typical_and_worst(group_rows, "error"),
+            runs.typical_and_worst(group_rows, "error_bound", 2),
+            sum(row["error"] <= row["error_bound"] for row in group_rows),
             sum(named) if named else "",
             verdicts,
             runs.typical_and_worst(group_rows, "seconds", 1),
@@ -283,7 +302,17 @@ def main() -> None:
     print(
         "",
         runs.markdown(
-            ["maps", "runs", "target", "E: median / worst", "named", " / ".join(runs.VERDICTS), "seconds"],
+            [
+                "maps",
+                "runs",
+                "target",
+                "E: median / worst",
+                "bound",
+                "holds",
+                "named",
+                " / ".join(runs.VERDICTS),
+                "seconds",
+            ],
             table,
         ),
         sep="\n",
@@ -293,6 +322,8 @@ def main() -> None:
             print(f"{row['name']}: the same orbital from {row['same']} seeds.")
         if row.get("is_named") is False:
             print(f"Misnamed: {row['name']}: {row['level']}.")
+        if row.get("is_adopted") is False:
+            print(f"Wrongly adopted: {row['name']}: {' '.join(row['adopted']) or 'nothing'}.")
         if row["error"] > targets[row["name"]]:
             print(f"Missed: {row['name']}: E = {row['error']:.3f}, {row['verdict']}.")
 

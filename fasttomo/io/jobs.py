@@ -21,7 +21,7 @@ LONGEST_NAME = 180  # bytes
 MONTHS = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 COLUMNS = (
     *("name", "status", "verdict", "parity", "gap", "misfit", "systematic", "expected_error"),
-    *("agreeing", "runs", "starts", "seed", "result", "message", "error_bound", "level"),
+    *("agreeing", "runs", "starts", "seed", "result", "message", "error_bound", "level", "adopted"),
 )
 
 
@@ -106,7 +106,8 @@ def listed(value: Any) -> list[Any]:
 def write_summary(folder: Path, rows: Sequence[dict[str, Any]]) -> None:
     with atomic_write(folder / "summary.json") as temporary:
         temporary.write_text(json.dumps(rows, indent=1), encoding="utf-8")
-    cells = ([cell(row.get(column)) for column in COLUMNS] for row in rows)
+    flat = (row | {"adopted": " ".join(row.get("adopted") or ())} for row in rows)
+    cells = ([cell(row.get(column)) for column in COLUMNS] for row in flat)
     write_csv(folder / "summary.csv", [COLUMNS, *cells])
 
 

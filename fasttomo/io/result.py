@@ -29,7 +29,7 @@ from fasttomo.reconstruction.result import (
     Trust,
 )
 
-# Version 2 added the atoms and the sample, and 3 the levels and the instrument, and 4 what was adopted.
+# Version 2 added the atoms and the sample, 3 the levels and the instrument, and 4 what was adopted.
 FORMAT = OwnFormat(RESULT_FORMAT, 4, "result", "reconstruct")
 
 # The names of these classes and of their fields are the file's format.

@@ -41,7 +41,9 @@ def trust_figures(trust: Trust, by_level: bool) -> Iterator[Fact]:
         yield Fact("Extrapolated", f"{trust.extrapolated:.0%}", "of the power lies where no map looked")
     if trust.corrected is not None:
         yield Fact("Corrected by", f"{trust.corrected:.3f}", "E from the assumed valence shells")
-    yield Fact("Expected E", f"{trust.expected_error:.3f}", "from the noise, if the model is right")
+    yield Fact("Expected E", f"{trust.expected_error:.3f}", "if the level and the sample are right")
+    if trust.admixture is not None:
+        yield Fact("Admixture", f"≤ {trust.admixture:.2f}", "the amplitude of a further level that may hide")
     if not by_level:
         yield Fact("Runs that agree", f"{trust.agreeing:,} of {trust.runs:,}", "on the best orbital")
     yield Fact("Resolution", f"{trust.resolution:.2f} Å", "in real space")
@@ -74,6 +76,8 @@ def sample_figures(result: Result) -> list[Fact]:
     sample, declared, facts = result.sample, result.settings.sample, []
     if not sample:
         return []
+    if result.adopted:
+        facts.append(Fact("Adopted", " ".join(result.adopted), "not declared, but the maps call for it"))
     if result.settings.molecule or result.settings.cleaning.molecule_azimuth is not None:
         facts.append(
             Fact("Azimuth", degrees(sample.molecule_azimuth), "of the molecule's x, from kx towards ky")
@@ -83,12 +87,12 @@ def sample_figures(result: Result) -> list[Fact]:
             Fact(f"Domain {number}", degrees(angle), f"added to the azimuth; {share:.1%} of the molecules")
             for number, (angle, share) in enumerate(zip(sample.domains, sample.shares, strict=True), 1)
         ]
-    if declared.tilt:
+    if declared.tilt or sample.tilt:
         axis = sample.tilt_axis or "xy"[declared.geometry(result.settings.extent).tilt_axis]
-        origin = "as found" if declared.tilt == "auto" else f"refined from {declared.tilt:g}°"
+        origin = "as found" if declared.tilt in ("auto", 0) else f"refined from {declared.tilt:g}°"
         facts.append(Fact("Tilt", sample.tilt_in_words, f"about {axis}, {origin}"))
-    if declared.inner_potential:
-        origin = "fitted" if declared.inner_potential == "auto" else "as given"
+    if declared.inner_potential or sample.inner_potential:
+        origin = "fitted" if declared.inner_potential in ("auto", 0) else "as given"
         facts.append(Fact("Inner potential", f"{sample.inner_potential:.1f} eV", origin))
     if sample.final_state is not None:
         facts.append(Fact("Final state", percent(sample.final_state), "rms departure from a plane wave"))

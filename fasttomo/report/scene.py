@@ -134,7 +134,9 @@ class Scene:
             values = self.sample(moved)
             values *= math.copysign(1, np.vdot(values, self.partners[0].values))
             caption = f"{fit_of(rival.parity, rival.misfit)}, E = {rival.distance:.2f}"
-            exhibits.append(Exhibit(f"Rival {number}", caption, values))
+            exhibits.append(
+                Exhibit(f"Rival {number}", ": ".join(filter(None, [rival.name, caption])), values)
+            )
         return exhibits
 
     @cached_property

@@ -77,7 +77,7 @@ def naive_run(basins, u):
 def test_the_compiled_search_is_the_naive_one(model_orbital, signs, geometry, smooth):
     maps = ft.simulate(model_orbital, [12, 18, 25], pixel=0.2, counts=500, background=5, flux_jitter=0.2)
     sheet = Sheet(Grid.around((2, 3, 0), 3.0), (Symmetry.of_mirrors(signs),))
-    basins = Dataset(stack(clean(maps)), smooth).basins(sheet, geometry)
+    basins = Dataset(stack(clean(maps)), 3).basins(sheet, geometry, smooth)
     starts = basins.random_starts(7, np.random.default_rng(0))
     wanted = sorted((naive_run(basins, u) for u in starts), key=lambda outcome: outcome[0])
     for outcome, (misfit, shares, coefficients) in zip(basins.run(starts, SCHEDULE), wanted, strict=True):

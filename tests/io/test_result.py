@@ -37,7 +37,7 @@ def test_a_result_comes_back_whole(model_result, model_orbital, tmp_path):
         assert_same(result, copy)
         assert copy.maps.notes == ("Größe: 5 Å",)
     with h5py.File(tmp_path / "r.h5") as file:
-        assert file.attrs["format_version"] == 3
+        assert file.attrs["format_version"] == 4
         assert file["maps/0/kx"].attrs["units"] == "1/angstrom"
         assert file["settings"].attrs["size_units"] == "angstrom"
 
@@ -86,8 +86,8 @@ def test_what_is_not_a_readable_result_is_named(model_result, tmp_path):
     path = tmp_path / "r.h5"
     ft.write_result(path, model_result)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 4
-    with pytest.raises(ft.InputError, match=r"version 4.*Upgrade"):
+        file.attrs["format_version"] = 5
+    with pytest.raises(ft.InputError, match=r"version 5.*Upgrade"):
         ft.read_result(path)
     path.write_bytes(path.read_bytes()[:100_000])
     with pytest.raises(ft.InputError, match="cut off"):

@@ -2,31 +2,17 @@
 
 import numpy as np
 import pytest
-from fasttomo.model.lattice import Lattice, cloud
-from fasttomo.model.separable import SeparableEmission
 
 import fasttomo as ft
-from fasttomo.engines.mirrors import unfolded
-from fasttomo.measurement.cleaning import clean
-from fasttomo.measurement.maps import wavenumber
-from fasttomo.measurement.pixels import stack
 from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.atoms import MOMENTA, Radial, valence
-from fasttomo.model.emission import Emission
-from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid, to_voxels
 from fasttomo.model.sheet import Sheet
 from fasttomo.model.symmetry import Symmetry, all_symmetries
-from fasttomo.model.waves import BLOCK, Waves
+from fasttomo.model.waves import add_functions, shell_at, sum_waves
 from tests.orbitals import atoms_of
 
 GRID = Grid.around((0.5, 1.0, 0.0), 3.0, margin=1.5)
-SIGNS = [(1, -1, -1), (0, 1, -1), (-1, 0, 1), (0, 0, -1), (1, 0, 0), (0, 0, 0)]
-
-
-@pytest.fixture(scope="module")
-def pixels(model_orbital):
-    return stack(clean(ft.simulate(model_orbital, [12, 18, 25, 33], pixel=0.25, counts=500, background=5)))
 
 
 def atomic_bases():
@@ -44,8 +30,9 @@ def atomic_bases():
             )
 
 
-def naive_transform(basis, coefficients, k):
-    length, spectra = np.linalg.norm(k, axis=1), []
+def naive_transform(basis, coefficients, k, shell=None):
+    """Points beyond the horizon are longer than their `shell`, and keep its radial functions."""
+    length, spectra = np.linalg.norm(k, axis=1) if shell is None else np.full(len(k), shell), []
     for terms in basis.table.terms:
         spectra.append(np.zeros(len(k), complex))
         for rows, radial, axes, on_sites in terms:
@@ -60,30 +47,25 @@ def naive_transform(basis, coefficients, k):
 BASES = [*atomic_bases(), Sheet(Grid.around((2, 3, 1.5), 3.0), (Symmetry.of_mirrors((1, 0, -1)),))]
 
 
-@pytest.mark.parametrize("tilt", [0, 20])
 @pytest.mark.parametrize("basis", BASES)
-def test_the_compiled_waves_are_the_naive_sum(basis, tilt):
-    random, lengths = np.random.default_rng(0), np.array([2.2, 3.0, 4.1])
-    coefficients, (turn, *_) = random.standard_normal(basis.size), Geometry.of((33,), tilt).rotations(0)
-    kx, ky = random.uniform(-1.5, 1.5, (2, BLOCK + 21))
-    k = np.array(np.broadcast_arrays(kx, ky, np.sqrt(lengths[:, None] ** 2 - kx**2 - ky**2)), "f4", order="C")
-    waves = Waves(basis.expansion, k, lengths, turn)
-    amplitudes, wanted = (
-        waves.amplitudes(coefficients),
-        naive_transform(basis, coefficients, k.reshape(3, -1).T @ turn),
-    )
-    intensity = np.square(np.abs(wanted)).sum(axis=0)
-    np.testing.assert_allclose(
-        np.square(amplitudes).sum(axis=0).ravel(), intensity, atol=1e-4 * intensity.max()
-    )
+def test_the_compiled_waves_are_the_naive_sum(basis):
+    random, expansion = np.random.default_rng(0), basis.expansion
+    coefficients, k = random.standard_normal(basis.size), random.standard_normal((3, 53))
+    k *= 3.1 / np.linalg.norm(k, axis=0)
+    q, channels = np.vstack([k, np.ones(53)], dtype="f4"), len(expansion.kinds)
+    shells = np.array([shell_at(expansion, each, 3.1) for each in range(channels)], "f4")
+    work, parts = np.zeros((channels + 1, 53), "f4"), np.zeros((len(expansion.parts), 53), "f4")
+    sum_waves(expansion, coefficients.astype("f4"), shells, q, 53, work, parts)
+    wanted = naive_transform(basis, coefficients, k.T)
+    for part, (partner, imaginary) in zip(parts, expansion.parts, strict=True):
+        own = wanted[partner].imag if imaginary else wanted[partner].real
+        np.testing.assert_allclose(part, own, atol=1e-4 * np.abs(wanted).max())
+    assert np.square(parts).sum() == pytest.approx(np.square(np.abs(wanted)).sum(), rel=1e-4)
 
-    scales = random.standard_normal(amplitudes.shape).astype("f4")
-    matrix = np.zeros((basis.size * len(scales), *k.shape[1:]), "f4")
-    waves.add_matrix(scales, np.arange(len(matrix)).reshape(basis.size, -1), matrix)
-    matrix, pulled = matrix.reshape(basis.size, -1), waves.pull(scales)
-    scaled = (scales * amplitudes).ravel()
+    scales, matrix = random.standard_normal(parts.shape).astype("f4"), np.zeros((basis.size, 53), "f4")
+    add_functions(expansion, expansion.rows, shells, q, 53, scales, work, matrix)
+    scaled = (scales * parts).sum(axis=0)
     np.testing.assert_allclose(coefficients @ matrix, scaled, atol=1e-4 * scaled.max())
-    np.testing.assert_allclose(pulled, matrix.sum(axis=1), atol=1e-4 * np.abs(pulled).max())
 
 
 @pytest.mark.parametrize("basis", BASES)
@@ -99,53 +81,15 @@ def test_sites_are_the_naive_sum_and_have_their_symmetry(basis):
             np.testing.assert_allclose(flipped, character * wanted[number], atol=1e-9)
 
 
-@pytest.mark.parametrize("signs", SIGNS)
-def test_the_lattice_is_the_dense_matrix(pixels, signs):
-    lattice, random, pixels = Lattice(GRID, signs), np.random.default_rng(0), pixels.fold(signs)
-    axes = [np.concatenate([-r[::-1], r]) if s else r for r, s in zip(lattice.positions, signs, strict=True)]
-    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    waves = np.exp(-1j * pixels.momenta.reshape(-1, 3) @ points.reshape(-1, 3).T)
-    units = np.eye(lattice.size).reshape(-1, *lattice.shape).transpose(0, 2, 3, 1)
-    images = np.array([unfolded(unit.copy(), points.shape[:3], signs).ravel() for unit in units])
-    shells = (cloud(wavenumber(pixels.energies))[:, None, None] * (pixels.kz > 0)).reshape(-1, 1)
-    matrix = shells * (waves @ images.T) / (-1j) ** signs.count(-1)
-
-    model = SeparableEmission(lattice, pixels)
-    sources, weights = random.standard_normal(lattice.size), random.random(pixels.counts.shape)
-    amplitudes = model.intensity(sources, np.zeros(0))[1]
-    np.testing.assert_allclose(amplitudes.ravel(), matrix @ sources, atol=1e-10)
-    pulled = (matrix.conj().T @ (2 * weights * amplitudes).ravel()).real
-    np.testing.assert_allclose(model.pull(amplitudes, weights), pulled, atol=1e-8)
-    np.testing.assert_allclose(
-        model.gram(weights), (matrix.conj().T * weights.ravel() @ matrix).real, atol=1e-8
-    )
-
-
-@pytest.mark.parametrize("signs", SIGNS[:4])
-def test_the_separable_sheet_is_the_general_one(pixels, signs):
-    sheet, none = Sheet(Grid.around((2, 3, 0), 3.0), (Symmetry.of_mirrors(signs),)), np.zeros(0)
-    coefficients = np.random.default_rng(0).standard_normal(sheet.size)
-    general = (
-        Emission(sheet, Geometry.of(), pixels).around(coefficients, none).intensity(coefficients, none)[0]
-    )
-    fast = SeparableEmission(sheet, pixels).intensity(coefficients, none)[0]
-    np.testing.assert_allclose(fast[pixels.seen], general[pixels.seen], atol=1e-4 * general.max())
+@pytest.mark.parametrize("signs", [(1, -1, -1), (0, 1, -1), (-1, 0, 1), (0, 0, -1)])
+def test_voxels_and_coefficients_of_a_sheet_convert_both_ways(signs):
+    sheet = Sheet(Grid.around((2, 3, 0), 4.0), (Symmetry.of_mirrors(signs),))
+    x, y, _ = sheet.positions[sheet.table.sites].T
+    coefficients = sheet.leading * np.exp(-((np.abs(x) - 0.6) ** 2) - (np.abs(y) - 0.9) ** 2)
+    values = to_voxels(sheet.transform(coefficients, sheet.grid.momenta)[0], sheet.grid)
+    again = to_voxels(sheet.transform(sheet.from_voxels(values), sheet.grid.momenta)[0], sheet.grid)
+    assert ft.error(again, values) < 0.15  # it is only a start
     assert sheet.most_functions == sheet.size
-
-
-def test_voxels_and_sources_convert_both_ways():
-    lattice = Lattice(Grid.around((2.0, 3.0, 0.0), 4.0), (0, 1, -1))
-    x, y, z = lattice.positions
-    sources = ((z * np.exp(-(z**2)))[:, None, None] * np.exp(-((x[:, None] - 0.5) ** 2) - y**2)).ravel()
-    values, k = (
-        to_voxels(lattice.transform(sources, lattice.grid.momenta)[0], lattice.grid),
-        np.linspace(-2, 2, 5),
-    )
-    assert (
-        ft.error(ft.Orbital.centred(values, 0.5).transform(k, k, k), lattice.transform(sources, [k, k, k])[0])
-        < 1e-3
-    )
-    assert ft.error(lattice.from_voxels(values), sources) < 0.05
 
 
 def test_carbon_is_about_slaters_and_the_shells_shrink_along_a_row():

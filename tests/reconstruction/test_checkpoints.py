@@ -21,15 +21,15 @@ ATOMS = {"molecule": molecule_of(TRUTH)}
 @pytest.mark.parametrize(
     ("stage", "experiment", "options"),
     [
-        ("diagnosing", {"domains": (0, 50)}, ATOMS),
-        ("diagnosing", {"tilt": 25}, {"size": molecule_of(TRUTH).extent[:2]}),
-        ("larger", {}, {"size": (1.0, 2.0)}),
+        ("round 1: fitting", {"domains": (0, 50)}, ATOMS),
+        ("round 1", {"tilt": 25}, {"size": molecule_of(TRUTH).extent[:2]}),
+        ("the grid", {}, {"size": (1.0, 2.0)}),
         (
-            "searching 0: levels",
+            "starts",
             {"domains": (30,)},
             ATOMS | {"cleaning": ft.Cleaning(molecule_azimuth="auto")},
         ),
-        ("without a potential", {}, ATOMS | {"sample": ft.Sample(inner_potential="auto")}),
+        ("beside bands", {"bands": 0.35}, ATOMS | {"cleaning": ft.Cleaning(background="smooth")}),
     ],
 )
 def test_a_run_resumes_within_a_stage_to_the_same_bits(tmp_path, stage, experiment, options):
@@ -52,7 +52,7 @@ import hashlib, fasttomo as ft
 from tests.reconstruction.test_checkpoints import ATOMS, TRUTH
 sample = ft.Sample(domains=(0, 40, 75))
 maps = ft.simulate(TRUTH, [15, 26, 40, 57], pixel=0.12, counts=900, sample=sample)
-result = ft.reconstruct(maps, sample=sample, **ATOMS)
+result = ft.reconstruct(maps, sample=sample, free=True, **ATOMS)
 print(hashlib.sha256(result.orbital.values.tobytes()).hexdigest())
 """
     fresh, cached = (python(code, FASTTOMO_CACHE=str(tmp_path)).stdout for _ in range(2))

@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import fasttomo as ft
@@ -10,20 +9,24 @@ from benches.suite.samples import CLEANING, LIGHT, scattered
 from tests.orbitals import molecule_of
 
 
-def stages_and_result(maps, **options):
-    stages = set()
-    result = ft.reconstruct(maps, progress=lambda stage, *_: stages.add(stage), **options)
-    return stages, result
-
-
 @pytest.mark.parametrize("background", [None, "smooth"])
-def test_a_misfit_that_falls_with_energy_is_reliable_without_a_diagnosis(background):
+def test_a_pure_level_is_reliable_and_nothing_is_adopted(background):
     truth, _, maps = scattered()
-    cleaning = ft.Cleaning(LIGHT, background)
-    stages, result = stages_and_result(maps, molecule=molecule_of(truth), cleaning=cleaning)
-    assert (result.level, result.verdict) == ("HOMO", "reliable")
+    result = ft.reconstruct(maps, molecule=molecule_of(truth), cleaning=ft.Cleaning(LIGHT, background))
+    assert (result.level, result.verdict, result.adopted) == ("HOMO", "reliable", ())
     assert ft.compare(result, truth) < min(0.05, result.trust.error_bound)
-    assert "judging" in stages and "diagnosing" not in stages
+    assert result.trust.admixture < 0.3
+    assert f"an admixture of up to {result.trust.admixture:.2f}" in " ".join(result.reasons)
+
+
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
+def test_a_second_level_is_read_beneath_a_final_state(shared, number):
+    stem = shared / "scattering" / f"perylene_mixture_{number}"
+    truth = ft.read_cube(stem.with_suffix(".cube"))
+    result = ft.reconstruct(
+        ft.read_maps(stem.with_suffix(".npz")), molecule=molecule_of(truth), cleaning=CLEANING
+    )
+    assert ft.compare(result, truth) < min(0.12, result.trust.error_bound)
 
 
 def test_a_final_state_is_not_taken_for_bands_of_the_substrate():
@@ -31,15 +34,16 @@ def test_a_final_state_is_not_taken_for_bands_of_the_substrate():
     fitted = ft.reconstruct(
         maps, molecule=molecule_of(truth), cleaning=ft.Cleaning(LIGHT, "smooth")
     ).fitted_maps
-    assert fitted.discounted.sum() < 0.03 * np.isfinite(fitted.measured).sum()
+    assert not fitted.discounted.any()
 
 
-def test_a_turned_molecule_is_still_diagnosed():
+def test_a_turned_molecule_is_turned_back():
     truth, _, maps = scattered()
     cleaning = ft.Cleaning(LIGHT, molecule_azimuth=90)
     result = ft.reconstruct(maps, molecule=molecule_of(truth), cleaning=cleaning)
-    assert result.verdict != "reliable"
-    assert "--molecule-azimuth" in " ".join(result.reasons)
+    (flag, angle), *others = map(str.split, result.adopted)
+    assert (flag, float(angle), others) == ("--molecule-azimuth", pytest.approx(0, abs=2), [])
+    assert ft.compare(result, truth) < 0.05
 
 
 def test_what_sulphur_scatters_does_not_go_into_the_orbital():

@@ -193,7 +193,7 @@ def test_samples_that_kmap_simulated(shared, maps, cube, atoms, guess, truth):
 
 @pytest.mark.parametrize(
     ("run", "azimuth", "tilt", "parity"),
-    [(3271, "auto", "auto", None), (3254, "auto", "auto", None), (3271, 90, 26, "auto,auto,odd")],
+    [*((run, "auto", "auto", None) for run in (3271, 3254, "half_plane")), (3271, 90, 26, "auto,auto,odd")],
 )
 def test_measured_maps(shared, run, azimuth, tilt, parity):
     result = ft.reconstruct(
@@ -206,6 +206,7 @@ def test_measured_maps(shared, run, azimuth, tilt, parity):
     error = ft.compare(result, ft.read_cube(shared / "orbitals" / "pentacene_HOMO.cube"))
     assert (result.level, result.sample.molecule_azimuth) == ("HOMO", pytest.approx(90, abs=6))
     assert error <= min(0.15, result.trust.error_bound)
+    assert result.trust.error_bound < 0.3 or run == "half_plane"
 
 
 def test_a_single_atom():

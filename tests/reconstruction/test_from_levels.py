@@ -1,6 +1,7 @@
 """Naming the level. The maps come from Slater functions and tools/samples.py, which share nothing with it."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -46,7 +47,7 @@ def test_an_orbital_that_has_lost_a_mirror_comes_out():
     result, error = recover(replace(HOMO, values=HOMO.values + 0.3 * huckel("naphthalene", "LUMO").values))
     assert (error < 0.07, result.parity) == (True, ("none", "odd", "odd"))
     assert "lost a mirror" in " ".join(result.reasons)
-    assert "some of LUMO" in " ".join(result.reasons)
+    assert re.search(r"HOMO mixed with 0.[23]\d of LUMO", " ".join(result.reasons))
 
 
 def test_two_levels_in_the_window_do_not_pass_for_one_mixed_orbital():
@@ -74,6 +75,72 @@ def test_a_given_level_is_obeyed_and_tested():
         ["HOMO", "fits", "clearly", "better"],
     )
     assert recover(HOMO, level="HOMO")[0].verdict == "reliable"
+
+
+@pytest.mark.parametrize("wrong", [BELOW, huckel("naphthalene", "LUMO")])
+def test_a_wrong_sole_candidate_is_kept_but_refuted(wrong):
+    result, _ = recover(HOMO, candidates={"mine": wrong})
+    assert (result.level, result.verdict) == ("mine", "inconsistent")
+    assert result.reasons[0].startswith("The calculated HOMO fits clearly better than mine")
+
+
+def test_a_candidate_under_a_wrong_name_is_not_said_to_beat_itself():
+    result, _ = recover(HOMO, candidates={"HOMO": BELOW})
+    assert result.reasons[0].startswith("The calculated HOMO fits clearly better than HOMO.")
+
+
+def test_a_candidate_that_is_half_of_the_peak_is_not_reliable(shared):
+    folder = shared / "failing" / "shapes"
+    result = ft.reconstruct(
+        ft.read_maps(folder / "anthracene_two_levels.npz"),
+        molecule=ft.read_molecule(folder / "anthracene.xyz"),
+        candidates={"mine": ft.read_cube(folder / "anthracene_homo-2.cube")},
+        cleaning=ft.Cleaning(LIGHT, "smooth"),
+    )
+    assert result.verdict != "reliable"
+
+
+def test_a_wrong_sole_candidate_is_not_reliable_on_a_measured_map(shared):
+    molecule = ft.read_molecule(shared / "orbitals" / "pentacene.xyz")
+    (wrong,) = (each for each in ft.levels(molecule) if each.name == "HOMO-4")
+    result = ft.reconstruct(
+        ft.read_maps(shared / "maps" / "measured_3254.hdf5"),
+        molecule=molecule,
+        candidates={"mine": wrong.orbitals[0]},
+        sample=ft.Sample(tilt="auto"),
+        cleaning=ft.Cleaning(ft.Light("toroid", 40), "smooth", molecule_azimuth="auto"),
+    )
+    assert (result.level, result.verdict != "reliable") == ("mine", True)
+
+
+FAINT = replace(FEW, energies=(26,), counts=2, view=1.3)
+
+
+def test_levels_that_the_maps_cannot_tell_apart_are_rivals_and_suggest_a_choice():
+    result = ft.reconstruct(measure([HOMO], FAINT), molecule=molecule_of(HOMO), cleaning=ft.Cleaning(LIGHT))
+    names = [each.name for each in result.rivals]
+    assert (result.verdict, len(names) == len(set(names)) > 0) == ("ambiguous", True)
+    assert "give --level" in " ".join(result.reasons)
+
+
+def test_a_binding_energy_makes_deep_levels_unlikely():
+    maps, options = measure([HOMO], FEW), {"molecule": molecule_of(HOMO), "cleaning": ft.Cleaning(LIGHT)}
+    without, known = (
+        {
+            each.name: each.margin
+            for each in ft.reconstruct(ft.Maps(maps, binding_energy=energy), **options).assignment
+        }
+        for energy in (None, 1.0)
+    )
+    assert known["HOMO-4"] > without["HOMO-4"] + 0.5
+    assert known["LUMO"] == pytest.approx(without["LUMO"])
+
+
+def test_an_estimate_is_not_shown_as_a_fit():
+    chosen, *others = recover(HOMO)[0].parities
+    assert chosen.fitted
+    assert not all(each.fitted for each in others)
+    assert min(each.misfit for each in others) > chosen.misfit
 
 
 def test_free_leaves_the_levels_out():

@@ -1,20 +1,14 @@
-"""What was not declared is named, and the error bound holds."""
+"""What was not declared is adopted or named, and the error bound holds."""
 
 import re
 from dataclasses import replace
 
+import numpy as np
 import pytest
-from fasttomo.reconstruction.diagnosis.causes import Cause, Flaw
-from fasttomo.reconstruction.trust.bound import error_bound
-from fasttomo.reconstruction.trust.verdict import verdict_on
 
 import fasttomo as ft
 from fasttomo.fitting.basins import leading_matrix
 from fasttomo.io.example import pentacene_homo
-from fasttomo.reconstruction.inputs.execution import Execution
-from fasttomo.reconstruction.inputs.settings import Settings
-from fasttomo.reconstruction.pipeline import checked_orbital
-from fasttomo.reconstruction.trust.wording import reasons_for
 from tests.orbitals import huckel, molecule_of
 from tools import challenge
 from tools.runs import power_beyond
@@ -25,34 +19,83 @@ FEW = Experiment(energies=(15, 26, 40, 57), pixel=0.09)
 
 
 @pytest.mark.parametrize(
-    ("experiment", "atoms", "words"),
+    ("experiment", "atoms", "flags"),
     [
+        ({}, True, ""),
         ({"domains": (0, 90)}, True, "--domains 0,90"),
-        ({"domains": (0, 43, 77)}, True, "3 domains.*--domains 0,4[234],7[678]"),
-        ({"domains": (90,)}, True, "--molecule-azimuth -?90"),
-        ({"tilt": 28}, True, "--tilt 28 --tilt-axis y"),
-        ({"tilt": 15, "lean": 1}, True, "more to one side: give --tilt auto"),
+        ({"domains": (0, 43, 77)}, True, "--domains 0,4[234],7[678]"),
+        ({"domains": (90,)}, True, "--molecule-azimuth 90"),
+        ({"tilt": 28}, True, "--tilt 28"),
+        ({"tilt": 15, "lean": 1}, True, "--tilt 15 --tilt-shares (1.00,0.00|0.99,0.01)"),
         ({"bands": 0.3, "dome": 0.6}, True, "--background smooth"),
-        ({"tilt": 24}, False, "--tilt 24"),
-        ({"domains": (-38, 38)}, False, "--domains"),
+        ({"tilt": 24}, False, "--tilt 2[345]"),
+        ({"domains": (-38, 38)}, False, "--domains -3[789],3[789]"),
     ],
     ids=str,
 )
-def test_an_undeclared_complication_is_named(experiment, atoms, words):
+def test_an_undeclared_complication_is_adopted(experiment, atoms, flags):
     truth = huckel("anthracene", "HOMO")
     known = {"molecule": molecule_of(truth)} if atoms else {"size": molecule_of(truth).extent[:2]}
     result = ft.reconstruct(measure([truth], replace(FEW, **experiment)), cleaning=CLEANING, **known)
-    assert result.verdict == "inconsistent"
-    assert re.search(words, result.reasons[0])
-    assert "too small" not in " ".join(result.reasons)
-    assert ft.compare(result, truth) <= result.trust.error_bound + 1e-3
+    adopted = " ".join(result.summary()["adopted"])
+    assert re.fullmatch(flags, adopted)
+    assert adopted in result.reasons[0]
+    assert ft.compare(result, truth) < min(0.08, result.trust.error_bound)
+    assert result.verdict == "reliable" or not atoms
 
 
-def test_a_second_orbital_in_the_window_is_named():
-    truth = huckel("anthracene", "HOMO")
-    maps = measure([truth, huckel("anthracene", "HOMO-1")], FEW)
-    result = ft.reconstruct(maps, molecule=molecule_of(truth), cleaning=CLEANING)
-    assert (result.verdict, "--peaks" in result.reasons[0]) == ("inconsistent", True)
+def test_the_azimuth_that_is_adopted_allows_for_the_angle_of_the_domain():
+    truth, sample = huckel("anthracene", "HOMO"), ft.Sample(domains=(30,))
+    maps = measure([truth], replace(FEW, domains=(75,)))
+    result = ft.reconstruct(maps, molecule=molecule_of(truth), cleaning=CLEANING, sample=sample)
+    assert result.adopted == ("--molecule-azimuth 45",)
+    told = replace(CLEANING, molecule_azimuth=45)
+    assert not ft.reconstruct(maps, molecule=molecule_of(truth), cleaning=told, sample=sample).adopted
+
+
+@pytest.mark.parametrize("degenerate", [1, 2])
+def test_both_levels_of_one_peak_are_named(degenerate):
+    pair = [huckel("anthracene", level) for level in ("HOMO", "HOMO-1")]
+    options = {"molecule": molecule_of(pair[0]), "cleaning": CLEANING}
+    result = ft.reconstruct(measure(pair, FEW), sample=ft.Sample(degenerate=degenerate), **options)
+    assert {each.name for each in result.assignment[:2]} == {"HOMO", "HOMO-1"}
+    assert re.search("The peak holds (HOMO and HOMO-1|HOMO-1 and HOMO)", " ".join(result.reasons))
+    assert result.adopted == (("--degenerate 2",) if degenerate == 1 else ())
+    assert max(ft.compare(result, each) for each in pair) < 0.04
+
+
+def hot_pixel(images):
+    images[1, 20, 25] = 1000
+
+
+def few_counts(images):
+    images += np.random.default_rng(0).poisson(0.001, images.shape)
+
+
+@pytest.mark.parametrize("fill", [hot_pixel, few_counts])
+def test_maps_with_next_to_no_counts_are_refused(fill):
+    axis, images = np.linspace(-2, 2, 45), np.zeros((3, 45, 45))
+    fill(images)
+    with pytest.raises(ft.InputError, match="no signal in the maps"):
+        ft.reconstruct(ft.Maps.from_arrays(images, [20, 30, 40], axis, axis), (5, 7), cleaning=CLEANING)
+
+
+@pytest.mark.parametrize("mean", [0.05, 30])
+def test_noise_alone_gives_no_orbital_to_trust(mean):
+    axis, images = np.linspace(-2, 2, 45), np.random.default_rng(0).poisson(mean, (3, 45, 45))
+    maps, molecule = ft.Maps.from_arrays(images, [20, 30, 40], axis, axis), molecule_of(pentacene_homo())
+    result = ft.reconstruct(maps, molecule=molecule, cleaning=CLEANING)
+    assert (result.verdict, result.level, result.adopted) == ("inconsistent", None, ())
+    assert "no signal in the maps" in result.reasons[0]
+    assert result.bound_in_words == "no bound on the error can be given"
+
+
+@pytest.mark.parametrize("name", ["one_hot_pixel", "few_counts"])
+def test_stored_maps_without_a_signal(shared, name):
+    maps = ft.read_maps(shared / "failing" / "sparse" / f"{name}.npz")
+    molecule = ft.read_molecule(shared / "failing" / "spectra" / "pentacene.xyz")
+    with pytest.raises(ft.InputError, match="no signal in the maps"):
+        ft.reconstruct(maps, molecule=molecule, cleaning=CLEANING)
 
 
 def test_a_final_state_is_named_from_the_size_and_refutes_nothing():
@@ -69,18 +112,7 @@ def test_a_forgotten_light_is_named_before_the_final_state():
     assert (result.verdict, "--light" in result.reasons[0]) == ("ambiguous", True)
 
 
-def test_a_cause_that_fits_only_somewhat_better_still_widens_the_bound():
-    truth = huckel("naphthalene", "HOMO")
-    settings = Settings(molecule=molecule_of(truth), cleaning=CLEANING)
-    checks = checked_orbital(measure([truth], FEW), settings, Execution(1))
-    assert verdict_on(checks) == "reliable"
-    doubted = replace(checks, causes=[Cause(Flaw.TILT, settings, fit=checks.final, lead=0.5, distance=0.4)])
-    verdict = verdict_on(doubted)
-    assert (verdict, "tilted" in reasons_for(verdict, doubted)[0]) == ("ambiguous", True)
-    assert error_bound(doubted) > 0.4
-
-
-def test_a_cause_past_the_limit_of_memory_does_not_cost_the_result(monkeypatch):
+def test_a_move_past_the_limit_of_memory_does_not_cost_the_result(monkeypatch):
     def of_one_orientation(basis, geometry, cells):
         if geometry.orientations > 1:
             raise ft.InputError("past the limit")
@@ -89,16 +121,15 @@ def test_a_cause_past_the_limit_of_memory_does_not_cost_the_result(monkeypatch):
     monkeypatch.setattr("fasttomo.fitting.basins.leading_matrix", of_one_orientation)
     truth = huckel("naphthalene", "HOMO")
     maps = measure([truth], replace(FEW, dome=0.6, bands=0.3))
-    result = ft.reconstruct(maps, molecule=molecule_of(truth), cleaning=CLEANING)
-    assert "--background smooth" in result.reasons[0]
+    result = ft.reconstruct(maps, molecule_of(truth).extent[:2], cleaning=CLEANING)
+    assert result.adopted == ("--background smooth",)
 
 
 def test_a_quarter_turn_does_not_pass_for_a_sigma_orbital():
     truth = huckel("naphthalene", "HOMO")
     maps = ft.simulate(truth, [20, 30, 45], pixel=0.1, k_max=2.4, counts=1500, molecule_azimuth=90)
     result = ft.reconstruct(maps, molecule=molecule_of(truth))
-    assert result.verdict != "reliable"
-    assert re.search("--molecule-azimuth -?90", result.reasons[0])
+    assert (result.level, result.adopted) == ("HOMO", ("--molecule-azimuth 90",))
 
 
 def test_swapped_lengths_give_no_orbital_of_unseen_detail():
@@ -119,5 +150,6 @@ def test_a_few_runs_of_the_challenge():
         challenge.run(seed, {"naphthalene": False, "anthracene": False}, None, huckel) for seed in range(10)
     ]
     assert not any(row["verdict"] == "reliable" and row["error"] > 0.15 for row in rows)
-    assert sum(row["error"] <= row["error_bound"] + 1e-3 for row in rows) >= 9
+    bounded = [row for row in rows if row["error_bound"] < challenge.UNINFORMATIVE]
+    assert sum(row["error"] <= row["error_bound"] for row in bounded) >= max(len(bounded) - 1, 6)
     assert challenge.scores(rows)["the size is blamed, of runs with a right size"].startswith("0 of")

@@ -177,8 +177,8 @@ def identity(checks: Checks) -> Iterator[str]:
     if most := checks.posterior.largest_admixture:
         other = "a further" if best.admixed else "another"
         yield (
-            f"The maps allow an admixture of up to {most.most:.2f} of {other} level; {most.level.name} is the "
-            "hardest to rule out."
+            f"The maps allow an admixture of up to {most.most:.2f} of {other} level; {most.level.name} is "
+            "the hardest to rule out."
         )
     if best.admixed and len(best.basis.symmetries[0].flips) < len(kept_flips(checks.settings)):
         yield (
