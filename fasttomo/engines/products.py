@@ -4,6 +4,7 @@ BLAS would bring its own threads, a call overhead larger than many of these prod
 with its build. Here every element is one sum in a fixed order, held in a vector register.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import product
 from typing import Any
@@ -32,7 +33,7 @@ def padded(length: Any, dtype: np.dtype) -> Any:
 
 
 def aligned_zeros(shape: int | tuple[int, ...], dtype: np.dtype) -> np.ndarray:
-    size = int(np.prod(shape)) * dtype.itemsize
+    size = (math.prod(shape) if isinstance(shape, tuple) else shape) * dtype.itemsize
     memory = np.zeros(size + VECTOR_BYTES, np.uint8)
     first = -memory.ctypes.data % VECTOR_BYTES
     return memory[first : first + size].view(dtype).reshape(shape)

@@ -57,6 +57,7 @@ class Covariance(NamedTuple):
     information: np.ndarray  # [map, term, term] about their log variances, as these residuals have it
     background: np.ndarray  # [row, cell]: the part of the residuals that it explains, and
     scattered: np.ndarray  # that which the field and the factor do
+    departures: np.ndarray  # [map]: the rms of that, over the signal's
     coherence: float  # the share of the variance that is the final state's, and so recurs in other maps
 
 
@@ -127,7 +128,8 @@ class Likelihood:
             for each in (np.einsum("rtvc,rvc->rtv", products, vectors), whitened @ whitened.swapaxes(1, 2))
         )
         seen, haze = observed.area > 0, sizes[:, FIELD] ** 2
-        scattered = (haze * (2 * signal.clip(0) + haze) + sizes[:, FACTOR] ** 2)[seen]
+        variance = (haze * (2 * signal.clip(0) + haze) + sizes[:, FACTOR] ** 2)[seen]
+        scattered = (residuals - parts[:, NOISE] - parts[:, BACKGROUND]).astype("f4")
         return Covariance(
             factors=factors,
             anchors=anchors_of(observed, signal, sizes[:, NOISE], parts[:, BACKGROUND]),
@@ -136,8 +138,9 @@ class Likelihood:
             expected=forms[..., 1:].mean(axis=2),
             information=information,
             background=parts[:, BACKGROUND],
-            scattered=(residuals - parts[:, NOISE] - parts[:, BACKGROUND]).astype("f4"),
-            coherence=float(np.mean(scattered / (scattered + sizes[:, NOISE][seen] ** 2))),
+            scattered=scattered,
+            departures=np.sqrt(observed.by_map(scattered**2) / observed.by_map(signal**2).clip(1e-30)),
+            coherence=float(np.mean(variance / (variance + sizes[:, NOISE][seen] ** 2))),
         )
 
     def squares(self, at: Parameters, covariance: Covariance) -> float:

@@ -32,7 +32,8 @@ class Fit:
     parameters: Parameters
     prior: Prior
     strengths: np.ndarray  # [map, term]: of the noise, the field, the factor and the background
-    scattering: float  # see `scattering_of`
+    scattering: float  # see `scattering_of`, also for
+    fall: float
     deviance: float  # −2·log likelihood
     tempering: float
     complexity: float  # −2·log of Occam's factor: what the evidence charges for the parameters
@@ -151,11 +152,13 @@ def fitted(
     # Each map's own parameters are integrated out with its counts, and the shared ones make Occam's factor.
     count = size + len(at.geometry)
     shared = root[:count] @ root[:count].T
+    scattering, fall = scattering_of(covariance.departures, energies)
     return Fit(
         parameters=at,
         prior=prior,
         strengths=strengths,
-        scattering=scattering_of(strengths, energies),
+        scattering=scattering,
+        fall=fall,
         deviance=deviance - min(learnable, tempering),
         tempering=tempering,
         complexity=expected.penalty(at) + expected.log_determinant - float(np.linalg.slogdet(shared)[1]),

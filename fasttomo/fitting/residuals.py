@@ -55,10 +55,10 @@ def signal_image(likelihood: Likelihood, at: Parameters, maps: np.ndarray | None
     return image
 
 
-def predicted(likelihood: Likelihood, fit: Fit, onto: Observed | None = None) -> Prediction:
-    """At the pixels that were fitted, or `onto` more of them."""
+def predicted(likelihood: Likelihood, fit: Fit, onto: Observed) -> Prediction:
+    """`onto` holds the pixels that were fitted, and may hold more."""
     observed, at = likelihood.observed, fit.parameters
-    pixels = (onto := onto or observed).pixels
+    pixels = onto.pixels
 
     def spread_out(values: np.ndarray, reach: float) -> np.ndarray:
         """From the cells to the pixels, smoothed over `reach` in Å⁻¹."""

@@ -3,9 +3,7 @@
 import numpy as np
 
 from fasttomo.fitting.likelihood import Covariance, Likelihood, Parameters
-from fasttomo.fitting.likelihood_steps import FIELD
 
-USUAL = 0.25  # the field of a true final state, at 24 eV; it falls as 1/energy
 WEAKEST, STRONGEST = 1e-4, 10  # a strength that is as good as none but can grow back, and one that hides all
 FIRST_FACTOR, FIRST_BACKGROUND = 1.5, 0.3  # times the field, and times the level: as they usually end
 # The degrees of freedom with which the other maps vouch for one's strength. Noise and background are shared.
@@ -55,7 +53,13 @@ def within(matrix: np.ndarray, wanted: np.ndarray, least: np.ndarray, most: np.n
     return solution
 
 
-def scattering_of(strengths: np.ndarray, energies: np.ndarray) -> float:
-    """The field at 24 eV, as the upper half of the energies would have it: there a flaw stands out most."""
-    at_24 = strengths[:, FIELD] * energies.clip(12, 48) / 24
-    return float(np.sqrt(np.mean(at_24[energies >= np.median(energies)] ** 2)))
+def scattering_of(departures: np.ndarray, energies: np.ndarray) -> tuple[float, float]:
+    """The maps' departure from plane waves at 24 eV, and the power of the energy by which it falls.
+
+    The first is told by the upper half of the energies, where a flaw stands out most. The second is that of
+    a final state, 1, unless the energies lie far enough apart to tell otherwise.
+    """
+    clipped = energies.clip(12, 48)
+    at_24, spread = departures * clipped / 24, np.log(clipped) - np.log(clipped).mean()
+    fall = 1 - spread @ np.log(at_24 + WEAKEST) / (spread @ spread + 1 / 20)
+    return float(np.median(at_24[energies >= np.median(energies)])), float(fall)

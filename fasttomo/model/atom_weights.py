@@ -5,6 +5,7 @@
 It is the form in which levels are kept, and in which orbitals pass from one basis to another.
 """
 
+from collections.abc import Iterable, Iterator
 from functools import cache
 from itertools import product
 from operator import mul
@@ -49,13 +50,18 @@ class Amplitudes:
     """The transforms of several orbitals at any momenta, as one matrix product in single precision."""
 
     def __init__(self, molecule: Molecule, weights: np.ndarray) -> None:
-        self.positions = molecule.symmetric_positions.astype("f4")
         self.groups, columns, strongest = [], [], np.abs(weights).max(axis=0)
         used = strongest > 1e-7 * strongest.max()
+        present = used.any(axis=(0, 1))
+        self.positions, numbers = (
+            molecule.symmetric_positions[present].astype("f4"),
+            molecule.numbers[present],
+        )
+        weights, used = weights[..., present], used[..., present]
         for order, monomial, number in product(
-            range(weights.shape[1]), range(len(MONOMIALS)), np.unique(molecule.numbers).tolist()
+            range(weights.shape[1]), range(len(MONOMIALS)), np.unique(numbers).tolist()
         ):
-            atoms, l = np.flatnonzero(molecule.numbers == number), int(DEGREES[monomial])
+            atoms, l = np.flatnonzero(numbers == number), int(DEGREES[monomial])
             if used[order, monomial, atoms].any():
                 self.groups.append((Radial(number, l, order, l not in valence(number)), monomial, atoms))
                 columns.append(weights[:, order, monomial, atoms])
@@ -63,25 +69,31 @@ class Amplitudes:
 
     def at(self, k: np.ndarray) -> np.ndarray:
         """[orbital, real or imaginary, point] at `k[3, point]`."""
-        k = k.astype("f4")
-        lengths, phases = np.sqrt(np.square(k).sum(axis=0)).clip(1e-6), self.positions @ k
-        cos, sin, monomials = np.cos(phases), np.sin(phases), monomials_at(k / lengths)
+        return next(self.turned(k, [np.eye(3)]))
+
+    def turned(self, k: np.ndarray, turns: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """The same, of the molecule in each of these orientations."""
+        lengths = np.linalg.norm(k, axis=0).clip(1e-6).astype("f4")
         shells = {radial: radial.at(lengths).astype("f4") for radial in {group[0] for group in self.groups}}
-        functions, row = np.empty((self.weights.shape[1], 2, len(lengths)), "f4"), 0
-        for radial, monomial, atoms in self.groups:
-            shape, rows = shells[radial] * monomials[monomial], slice(row, row := row + len(atoms))
-            # (−i)^l·exp(−iφ) is cos φ − i·sin φ, −sin φ − i·cos φ or −cos φ + i·sin φ.
-            parts = [((cos, 1), (sin, -1)), ((sin, -1), (cos, -1)), ((cos, -1), (sin, 1))][radial.l]
-            for part, (wave, sign) in enumerate(parts):
-                np.multiply(wave[atoms], sign * shape, out=functions[rows, part])
-        return (self.weights @ functions.reshape(row, -1)).reshape(len(self.weights), 2, -1)
+        functions = np.empty((self.weights.shape[1], 2, len(lengths)), "f4")
+        for turn in turns:
+            own = (turn.T @ k).astype("f4")
+            phases, monomials, row = self.positions @ own, monomials_at(own / lengths), 0
+            cos, sin = np.cos(phases), np.sin(phases)
+            for radial, monomial, atoms in self.groups:
+                shape, rows = shells[radial] * monomials[monomial], slice(row, row := row + len(atoms))
+                # (−i)^l·exp(−iφ) is cos φ − i·sin φ, −sin φ − i·cos φ or −cos φ + i·sin φ.
+                parts = [((cos, 1), (sin, -1)), ((sin, -1), (cos, -1)), ((cos, -1), (sin, 1))][radial.l]
+                for part, (wave, sign) in enumerate(parts):
+                    np.multiply(wave[atoms], sign * shape, out=functions[rows, part])
+            yield (self.weights @ functions.reshape(row, -1)).reshape(len(self.weights), 2, -1)
 
     def intensities(self, geometry: Geometry, k: np.ndarray) -> np.ndarray:
         """[orbital, domain, way of lying, map, point] at the pixels `k[3, map, point]`."""
         inside = geometry.refracted(geometry.undistorted(k)).reshape(3, -1)
         turns = [turn for domain in range(geometry.domains) for turn in geometry.rotations(domain)]
         emitted = np.stack(
-            [np.einsum("oap,oap->op", *[self.at(turn.T @ inside)] * 2) for turn in turns], axis=1
+            [np.einsum("oap,oap->op", each, each) for each in self.turned(inside, turns)], axis=1
         )
         return emitted.reshape(len(emitted), geometry.domains, -1, *k.shape[1:])
 

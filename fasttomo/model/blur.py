@@ -36,10 +36,10 @@ class Blur:
 def smoothed(sums: np.ndarray, weights: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """sums/weights [map, kx, ky], as a Gaussian mean over so many pixels along each axis."""
     x, y = (gaussian_matrix(*each) for each in zip(sums.shape[1:], widths.tolist(), strict=True))
-    total, weight = x @ sums @ y, x @ weights @ y
+    total, weight = x @ sums.astype("f4") @ y, x @ weights.astype("f4") @ y
     return total / weight.clip(1e-9 * weight.max())
 
 
 @lru_cache(8)
 def gaussian_matrix(size: int, width: float) -> np.ndarray:
-    return ndimage.gaussian_filter1d(np.eye(size), width, mode="constant")
+    return ndimage.gaussian_filter1d(np.eye(size, dtype="f4"), width, mode="constant")

@@ -76,6 +76,11 @@ class Sheet(Sites):
         beyond = (np.abs(self.positions[:, :2]) - np.array(self.grid.extent[:2]) / 2 + inset).clip(0)
         return np.exp(-2 * np.linalg.norm(beyond, axis=1) / FADE)
 
+    def on_rim(self, coefficients: np.ndarray) -> float:
+        """The share of their power on the outermost sites."""
+        r = np.abs(self.positions[self.table.sites, :2])
+        return float(np.average((r == r.max(axis=0)).any(axis=1), weights=np.square(coefficients)))
+
     def scatterers(self) -> np.ndarray:
         x, y = (np.linspace(-0.5, 0.5, round(length / BOND) + 1) * length for length in self.grid.extent[:2])
         return np.stack(np.meshgrid(x, y, [0.0]), axis=-1).reshape(-1, 3)

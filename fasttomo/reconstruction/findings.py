@@ -7,7 +7,7 @@ import numpy as np
 
 from fasttomo.fitting.likelihood_steps import CENTRE, LEVEL
 from fasttomo.fitting.observed import substrate_peak
-from fasttomo.fitting.residuals import predicted, residuals_of, signal_image
+from fasttomo.fitting.residuals import residuals_of, signal_image
 from fasttomo.measurement.maps import Maps, wavenumber
 from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.normalising import as_orbital
@@ -15,7 +15,7 @@ from fasttomo.model.orbital import Orbital
 from fasttomo.reconstruction.inputs.dataset import Dataset
 from fasttomo.reconstruction.reported import instrument_of, sample_of
 from fasttomo.reconstruction.result import FittedMaps, FittedSample, Result, Rival, SearchRecord, Trust
-from fasttomo.reconstruction.search.hypothesis import Fitted, likelihood_of
+from fasttomo.reconstruction.search.hypothesis import Fitted, prediction_of
 from fasttomo.reconstruction.search.moves import adopted
 from fasttomo.reconstruction.trust.assignment import SAME_LEVEL, parity_trials
 from fasttomo.reconstruction.trust.checks import Checks
@@ -31,9 +31,7 @@ def result_of(checks: Checks, whole: Dataset, maps: Maps, record: SearchRecord |
     def misfit_of(fitted: Fitted) -> float:
         if fitted is best:
             return checks.residuals.misfit
-        return residuals_of(
-            task.dataset.pixels, predicted(likelihood_of(task, fitted.hypothesis), fitted.fit)
-        ).misfit
+        return residuals_of(task.dataset.pixels, prediction_of(task, fitted)).misfit
 
     def rival(other: Fitted, distance: float) -> Rival:
         shown = orbitals_of(other, extrapolated(task, other))[0]
@@ -135,9 +133,7 @@ def fitted_maps(checks: Checks, whole: Dataset, azimuth: float) -> FittedMaps:
     """The counts are divided by the exposure, with its light, by the flux and by the final state's factor."""
     best, pixels, fitted_on = checks.best, whole.pixels, checks.posterior.task.dataset
     likelihood, at = replace(checks.likelihood, observed=whole.observed), best.fit.parameters
-    prediction = (
-        checks.prediction if whole is fitted_on else predicted(checks.likelihood, best.fit, whole.observed)
-    )
+    prediction = prediction_of(checks.posterior.task, best, whole)
     gain = np.where(pixels.seen, pixels.exposure, np.nan) * relative_flux(checks)[:, None, None]
     more = {"final_state": np.where(pixels.seen, prediction.factor, np.nan)}
     if (geometry := best.geometry).domains > 1:

@@ -3,18 +3,15 @@
 import warnings
 from dataclasses import replace
 
-import numpy as np
-
 from fasttomo.errors import DataWarning
 from fasttomo.fitting.outliers import banded
-from fasttomo.fitting.residuals import predicted
 from fasttomo.measurement.maps import Maps
 from fasttomo.reconstruction.findings import result_of
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.inputs.task import Task, prepare
 from fasttomo.reconstruction.result import Result
-from fasttomo.reconstruction.search.hypothesis import likelihood_of
+from fasttomo.reconstruction.search.hypothesis import Fitted, prediction_of
 from fasttomo.reconstruction.search.posterior import Posterior, ranked
 from fasttomo.reconstruction.search.random_starts import papers_starts
 from fasttomo.reconstruction.search.search import extended, first_fits, search
@@ -44,18 +41,21 @@ def fitted_method(maps: Maps, settings: Settings, execution: Execution) -> Resul
 
 def beside_bands(whole: Task, execution: Execution) -> Posterior:
     """The search. Once a fit over an uneven background has shown sharp bands, it starts anew without them."""
-    posterior, searched = first_fits(whole, execution), False
-    for attempt in range(3):
-        leader, pixels = posterior.leader, whole.dataset.pixels
-        if leader.hypothesis.smooth and attempt < 2:
-            own = likelihood_of(posterior.task, leader.hypothesis)
-            bands = banded(pixels, predicted(own, leader.fit, whole.dataset.observed).counts)
-            if np.count_nonzero(bands & posterior.task.dataset.pixels.seen) > BANDED * np.count_nonzero(
-                pixels.seen
-            ):
+    posterior, seen = first_fits(whole, execution), set[Fitted]()
+    for _ in range(2):  # an undeclared background shows only after a search
+        if (leader := posterior.leader).hypothesis.smooth and leader not in seen:
+            seen.add(leader)
+            if task := without_bands(whole, posterior):
                 execution = execution.named("beside bands")
-                task = replace(whole, dataset=replace(whole.dataset, pixels=pixels.within(~bands)))
-                posterior, searched = first_fits(task, execution), False
-        if not searched:
-            posterior, searched = search(posterior, execution), True
+                posterior = first_fits(task, execution)
+        posterior = search(posterior, execution)
     return posterior
+
+
+def without_bands(whole: Task, posterior: Posterior) -> Task | None:
+    """None, unless they cross many of the pixels that were fitted."""
+    pixels = whole.dataset.pixels
+    bands = banded(pixels, prediction_of(posterior.task, posterior.leader, whole.dataset).counts)
+    if (bands & posterior.task.dataset.pixels.seen).sum() < BANDED * pixels.seen.sum():
+        return None
+    return replace(whole, dataset=replace(whole.dataset, pixels=pixels.within(~bands)))

@@ -21,8 +21,8 @@ ATOMS = {"molecule": molecule_of(TRUTH)}
 @pytest.mark.parametrize(
     ("stage", "experiment", "options"),
     [
-        ("round 1: fitting", {"domains": (0, 50)}, ATOMS),
-        ("round 1", {"tilt": 25}, {"size": molecule_of(TRUTH).extent[:2]}),
+        ("after 0 moves: fitting", {"domains": (0, 50)}, ATOMS),
+        ("after 0 moves", {"tilt": 25}, {"size": molecule_of(TRUTH).extent[:2]}),
         ("the grid", {}, {"size": (1.0, 2.0)}),
         (
             "starts",

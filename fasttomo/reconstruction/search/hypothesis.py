@@ -9,11 +9,13 @@ import numpy as np
 from fasttomo.fitting.likelihood import Likelihood
 from fasttomo.fitting.posterior import Fit, first_guess, fitted
 from fasttomo.fitting.priors import Prior
+from fasttomo.fitting.residuals import Prediction, predicted
 from fasttomo.model.atom_weights import like, likeness
 from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.distance import Signature, signatures
 from fasttomo.model.geometry import INSTRUMENT, Geometry
 from fasttomo.model.levels import Level, valence_spectrum
+from fasttomo.reconstruction.inputs.dataset import Dataset
 from fasttomo.reconstruction.inputs.task import USUAL_POTENTIAL, Task
 from fasttomo.reconstruction.search.bases import MAX_FUNCTIONS, SiteBasis, too_large
 from fasttomo.solver.problem import parity_names
@@ -23,6 +25,7 @@ NEAR_IN_ENERGY = 2.0  # eV within which levels mix alike, as tight binding mispl
 ADMIXTURE = 0.4  # the rms amplitude of a second level, where a surface mixes one in
 SAME = 0.08  # E up to which two rough orbitals lie in one basin: twice what separates one from its fit
 BRIGHT_LOBES = 3.0  # Å⁻¹: what lies further out does not tell basins apart
+UNKNOWN = -np.inf  # the gain of a hypothesis that only a fit can judge
 
 
 class Step(NamedTuple):
@@ -168,6 +171,12 @@ def likelihood_of(task: Task, hypothesis: Hypothesis) -> Likelihood:
     return Likelihood(
         task.dataset.observed, hypothesis.basis, start.with_values(start.free, usual[start.free])
     )
+
+
+def prediction_of(task: Task, fitted: Fitted, onto: Dataset | None = None) -> Prediction:
+    """At the pixels that were fitted, or `onto` more of them."""
+    onto, likelihood = onto or task.dataset, likelihood_of(task, fitted.hypothesis)
+    return onto.kept(("prediction", fitted), lambda: predicted(likelihood, fitted.fit, onto.observed))
 
 
 def fit(task: Task, hypothesis: Hypothesis, to_beat: float) -> Fitted:

@@ -35,7 +35,7 @@ def misfits_of(
     target, molecule = task.dataset.target(smooth), task.settings.molecule
     assert molecule
     # Each map has its own flux here, so the size of the shells does not show.
-    amplitudes = Amplitudes(molecule, np.concatenate([each[:, :1] for each in orbitals]))
+    amplitudes = Amplitudes(molecule, np.concatenate([each[:, :1] / np.abs(each).max() for each in orbitals]))
     firsts = np.cumsum([0, *map(len, orbitals[:-1])])
     k = geometries[0].refracted(geometries[0].undistorted(target.cells.momenta)).reshape(3, -1)
     misfits, shares = np.empty((len(geometries), len(orbitals))), dict[int, np.ndarray]()
@@ -47,10 +47,10 @@ def misfits_of(
         lying = [(a, tilt, each.tilt_axis) for a in each.azimuths.tolist() for tilt in each.tilts]
         sets[len(lying)][number] = [turns.setdefault(one, len(turns)) for one in lying]
     for turns, sets in batches:
-        emitted = [
-            np.add.reduceat(np.square(amplitudes.at(turn_of(*one).T @ k)).sum(axis=1), firsts)
-            for one in turns
-        ]
+        parts = amplitudes.turned(k, (turn_of(*one) for one in turns))
+        emitted = [np.einsum("oap,oap->op", each, each) for each in parts]
+        if len(firsts) < len(amplitudes.weights):
+            emitted = [np.add.reduceat(each, firsts) for each in emitted]
         intensities = np.stack(emitted, axis=1).reshape(len(orbitals), len(turns), *target.cells.shape)
         for members in sets.values():
             misfits[list(members)], found = screened(target, intensities, np.array(list(members.values())))
@@ -89,7 +89,7 @@ def level_starts(
     geometries: Sequence[Geometry],
     smooth: bool,
     sample: tuple[Step, ...],
-) -> list[Hypothesis]:
+) -> tuple[Hypothesis, ...]:
     """Also each partner of a degenerate level alone. Sets of fewer than were declared are filled up."""
     pure = []
     for level, cost, *_ in offers:
@@ -106,7 +106,7 @@ def level_starts(
     for count in range(1, wanted):
         short = sorted((each for each in found if len(each.weights) == count), key=lambda each: each.misfit)
         found += [grown for each in short[:2] for grown in with_partner(task, each, task.offers)]
-    return [each for each in found if wanted in (1, len(each.weights))]
+    return tuple(each for each in found if wanted in (1, len(each.weights)))
 
 
 def with_partner(task: Task, first: Hypothesis, offers: Sequence[Offer]) -> list[Hypothesis]:

@@ -9,7 +9,6 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.fitting.likelihood_steps import NOISE
-from fasttomo.fitting.strengths import USUAL
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid
 from fasttomo.model.sample import MAX_PARTNERS
@@ -19,12 +18,14 @@ from fasttomo.reconstruction.inputs.settings import LONGEST
 from fasttomo.reconstruction.inputs.task import Task, with_light_inside, with_open_potential
 from fasttomo.reconstruction.search import bases, flags, orientations
 from fasttomo.reconstruction.search.admixtures import admixtures
-from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis, Step
+from fasttomo.reconstruction.search.hypothesis import UNKNOWN, Fitted, Hypothesis, Step
 from fasttomo.reconstruction.search.level_starts import level_starts, with_partner
 from fasttomo.reconstruction.search.random_starts import in_best_of, random_starts
 
-CLEAN = 0.02  # the strength of the field that the limits of a basis leave of plane waves
-DOUBTFUL = 2.2 * USUAL  # and the most that the true final states of the development molecules left
+# Departures at 24 eV: the most that the limits of a basis leave of plane waves, and the least and
+# the most that the true final states of the development molecules left.
+CLEAN, FAINTEST, DOUBTFUL = 0.03, 0.08, 0.5
+RIM = 0.1  # of the power on the outermost sites; a hydrogen there holds a tenth of that
 MIRROR = 1 / 30  # the odds that a molecule lacks one
 RARE = 5  # times the usual runs: a basin that one run in ten finds is then missed once in 20,000 searches
 COMMON_LENGTH = 15.0  # Å, which holds most molecules
@@ -42,13 +43,21 @@ def if_inexact(parent: Fitted) -> bool:
 
 def if_precise(parent: Fitted) -> bool:
     """Whether the maps are so bright, and so nearly plane waves, that they show more than the shells."""
-    return parent.fit.scattering < USUAL / 3 and parent.fit.strengths[0, NOISE] < CLEAN
+    return parent.fit.scattering < FAINTEST / 2 and parent.fit.strengths[0, NOISE] < CLEAN / 2
 
 
 def if_in_doubt(parent: Fitted) -> bool:
-    """Whether more is left than a true final state would leave, or the orbital is an unlikely one."""
-    unlikely = sum(each.cost for each in parent.hypothesis.of_orbital) > cost_of(SIGMA)
-    return parent.fit.scattering > DOUBTFUL or (unlikely and not parent.hypothesis.admixed)
+    """Whether what is left is unlike a true final state's error, or the level is an unlikely one."""
+    own, fit = parent.hypothesis, parent.fit
+    unlikely = own.level and not own.admixed and sum(each.cost for each in own.of_orbital) > cost_of(SIGMA)
+    most = DOUBTFUL if own.level else DOUBTFUL / 2  # a free orbital takes in half of it
+    return fit.scattering > most or (fit.scattering > 2 * CLEAN and fit.fall < 1 / 2) or bool(unlikely)
+
+
+def if_cramped(parent: Fitted) -> bool:
+    """Whether the orbital presses on the rim of the size, or is in doubt anyway."""
+    basis = parent.basis
+    return if_in_doubt(parent) or (isinstance(basis, Sheet) and basis.on_rim(parent.coefficients) > RIM)
 
 
 def worth_trying(task: Task, parent: Fitted) -> list[Offer]:
@@ -59,12 +68,12 @@ def worth_trying(task: Task, parent: Fitted) -> list[Offer]:
 
 def anew(
     task: Task, parent: Fitted, geometries: Iterable[Geometry], smooth: bool = False, grid: Grid | None = None
-) -> list[Hypothesis]:
+) -> Sequence[Hypothesis]:
     """The ordinary orbitals in another sample."""
     own, geometries = parent.arrived, list(geometries)
     if task.offers:
         return level_starts(task, worth_trying(task, parent), geometries, smooth or own.smooth, own.of_sample)
-    if not if_in_doubt(parent):  # random runs cost too much to be made without a cause
+    if not (grid or if_in_doubt(parent)):  # random runs cost too much to be made without a cause
         return []
     ordinary = bases.ordinary_bases(task, grid or own.basis.grid, task.settings.sample.degenerate)
     return in_best_of(task, replace(own, smooth=smooth or own.smooth, of_orbital=()), ordinary, geometries)
@@ -76,17 +85,17 @@ def freely(
     within: Iterable[bases.SiteBasis],
     steps: tuple[Step, ...] = (),
     times: int = 1,
-) -> list[Hypothesis]:
+) -> Sequence[Hypothesis]:
     bare = replace(parent.arrived, level=None, names=(), admixed=(), of_orbital=steps)
     return [each for basis in within for each in random_starts(task, replace(bare, basis=basis), times)]
 
 
-def another_level(task: Task, parent: Fitted) -> list[Hypothesis]:
+def another_level(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     own = parent.arrived
     return level_starts(task, task.offers, [own.geometry], own.smooth, own.of_sample) if task.offers else []
 
 
-def partner(task: Task, parent: Fitted) -> list[Hypothesis]:
+def partner(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     own, count = parent.arrived, len(parent.basis.symmetries)
     if own.level:
         return (
@@ -100,26 +109,37 @@ def partner(task: Task, parent: Fitted) -> list[Hypothesis]:
     return freely(task, parent, pairs, own.of_orbital if task.settings.molecule else ())
 
 
-def free_orbital(task: Task, parent: Fitted) -> list[Hypothesis]:
+def free_orbital(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     if not (parent.hypothesis.level and (if_in_doubt(parent) or task.settings.starts)):
         return []
-    steps = (Step("level", cost_of(UNCHOSEN if task.settings.level or task.settings.candidates else 1)),)
-    return freely(task, parent, bases.ordinary_bases(task, task.grid, len(parent.basis.symmetries)), steps)
+    within = bases.ordinary_bases(task, task.grid, len(parent.basis.symmetries))
+    return freely(task, parent, within, beside_levels(task))
 
 
-def other_kind(task: Task, parent: Fitted) -> list[Hypothesis]:
+def beside_levels(task: Task) -> tuple[Step, ...]:
+    return (Step("level", cost_of(UNCHOSEN if task.settings.level or task.settings.candidates else 1)),)
+
+
+def other_kind(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     """σ for π, or the reverse. From the size, that tests the parity in z that was assumed."""
     own, others = parent.hypothesis, []
-    if own.level or own.made("other kind"):
+    if own.made("other kind") or (own.level and not if_in_doubt(parent)):
         return []
+    if own.level:
+        others = bases.on_atoms(task, False, len(own.basis.symmetries))
+        return [
+            MOVES["free orbital"].made(each) for each in freely(task, parent, others, beside_levels(task))
+        ]
     if task.settings.molecule and if_inexact(parent):
         others = bases.on_atoms(task, not own.basis.is_pi, len(own.basis.symmetries))
     elif not task.settings.molecule and task.settings.parity[2] in ("even", "odd"):
-        others = [bases.with_other_z(own.basis)]
+        # A true final state fills a π orbital's node at the horizon, and so would pass for the other parity.
+        can_tell = not own.basis.is_pi or parent.fit.scattering < FAINTEST / 2 or if_in_doubt(parent)
+        others = [bases.with_other_z(own.basis)] if can_tell else []
     return freely(task, parent, others, own.of_orbital)
 
 
-def more_runs(task: Task, parent: Fitted) -> list[Hypothesis]:
+def more_runs(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     """The right basin may be rare, and shows better once the angles are fitted."""
     own = parent.hypothesis
     if own.level or own.made("more runs") or (own.votes > 2 and not if_in_doubt(parent)):
@@ -132,8 +152,8 @@ def more_runs(task: Task, parent: Fitted) -> list[Hypothesis]:
     return freely(task, parent, kin, own.of_orbital, RARE)
 
 
-def fewer_mirrors(number: int) -> Callable[[Task, Fitted], list[Hypothesis]]:
-    def propose(task: Task, parent: Fitted) -> list[Hypothesis]:
+def fewer_mirrors(number: int) -> Callable[[Task, Fitted], Sequence[Hypothesis]]:
+    def propose(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
         groups, (own, *partners) = bases.symmetry_groups(task.settings), parent.basis.symmetries
         if task.settings.molecule or partners or number >= len(groups):
             return []
@@ -147,56 +167,56 @@ def fewer_mirrors(number: int) -> Callable[[Task, Fitted], list[Hypothesis]]:
     return propose
 
 
-def free_profile(task: Task, parent: Fitted) -> list[Hypothesis]:
+def free_profile(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     own, sizes = parent.arrived, min(task.shells, PROFILES)
     if not isinstance(own.basis, Sheet) or own.basis.sizes >= sizes:
         return []
     basis = replace(own.basis, sizes=sizes)
     if basis.most_functions > bases.MAX_FUNCTIONS:
         return []
-    return [replace(own, basis=basis, start=basis.from_sheet(own.basis, own.coefficients), gain=-np.inf)]
+    return [replace(own, basis=basis, start=basis.from_sheet(own.basis, own.coefficients), gain=UNKNOWN)]
 
 
-def turn(task: Task, parent: Fitted) -> list[Hypothesis]:
+def turn(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     known = task.settings.molecule and not task.settings.seeks_azimuth
     return anew(task, parent, orientations.turned(task.settings, parent.geometry)) if known else []
 
 
-def tilt(task: Task, parent: Fitted) -> list[Hypothesis]:
+def tilt(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     declared = task.settings.sample.tilt != "auto"
     return anew(task, parent, orientations.tilted(task.settings, parent.geometry)) if declared else []
 
 
-def domain(task: Task, parent: Fitted) -> list[Hypothesis]:
+def domain(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     widely = bool(task.offers) and if_in_doubt(parent)
     return anew(task, parent, orientations.with_more_domains(task.settings, parent.geometry, widely))
 
 
-def scale(task: Task, parent: Fitted) -> list[Hypothesis]:
+def scale(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     known = orientations.rescaled(parent.geometry) if task.offers else ()
     return [each for geometry in known for each in anew(task, parent, [geometry])]
 
 
-def background(task: Task, parent: Fitted) -> list[Hypothesis]:
+def background(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     if parent.hypothesis.smooth:
         return []
     return [
-        replace(parent.arrived, smooth=True, gain=-np.inf),
+        replace(parent.arrived, smooth=True, gain=UNKNOWN),
         *anew(task, parent, [parent.geometry], smooth=True),
     ]
 
 
-def potential(task: Task, parent: Fitted) -> list[Hypothesis]:
-    if parent.geometry.inner_potential:
+def potential(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
+    if parent.geometry.inner_potential or not parent.basis.has_atoms:  # any other basis takes it in
         return []
     inside = with_light_inside(with_open_potential(parent.geometry), task.settings)
-    return [replace(parent.arrived, geometry=inside, gain=-np.inf)]
+    return [replace(parent.arrived, geometry=inside, gain=UNKNOWN)]
 
 
 def resized(
     change: Callable[[float, float], tuple[float, float]],
-) -> Callable[[Task, Fitted], list[Hypothesis]]:
-    def propose(task: Task, parent: Fitted) -> list[Hypothesis]:
+) -> Callable[[Task, Fitted], Sequence[Hypothesis]]:
+    def propose(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
         settings, grid = task.settings, task.grid
         if (
             not settings.size
@@ -221,7 +241,7 @@ def larger(x: float, y: float) -> tuple[float, float]:
 class Move(NamedTuple):
     name: str
     odds: float  # before the maps are seen, against the hypothesis that it starts from
-    propose: Callable[[Task, Fitted], list[Hypothesis]]
+    propose: Callable[[Task, Fitted], Sequence[Hypothesis]]
     when: Callable[[Fitted], bool] = always
     of_sample: bool = (
         False  # whether it changes the sample and seeks the orbital anew, or changes the orbital
@@ -240,7 +260,7 @@ MOVES = {
     for each in (
         Move("admixture", 1 / 10, admixtures),
         Move("another level", 1, another_level, of_sample=True),
-        Move("partner", 1 / 100, partner, flags=flags.degenerate),
+        Move("partner", 1 / 100, partner, if_inexact, flags=flags.degenerate),
         Move("free orbital", 1e-3, free_orbital),
         Move("other kind", SIGMA, other_kind),
         Move("more runs", 1, more_runs),
@@ -248,14 +268,14 @@ MOVES = {
         Move("half turn", MIRROR, fewer_mirrors(2), if_inexact),
         Move("no mirror", MIRROR**2, fewer_mirrors(3), if_in_doubt),
         Move("free profile", 1 / 10, free_profile, if_precise),
-        Move("turn", 1e-3, turn, of_sample=True, flags=flags.azimuth),
-        Move("tilt", 1e-3, tilt, of_sample=True, flags=flags.tilt),
-        Move("domain", 1e-3, domain, of_sample=True, flags=flags.domains),
+        Move("turn", 1e-3, turn, if_inexact, of_sample=True, flags=flags.azimuth),
+        Move("tilt", 1e-3, tilt, if_inexact, of_sample=True, flags=flags.tilt),
+        Move("domain", 1e-3, domain, if_inexact, of_sample=True, flags=flags.domains),
         Move("scale", 1 / 30, scale, if_in_doubt, of_sample=True),
         Move("background", 1e-3, background, if_in_doubt, of_sample=True, flags=flags.background),
         Move("potential", 1e-3, potential, if_in_doubt, of_sample=True, flags=flags.potential),
-        Move("swapped size", 1e-3, resized(lambda x, y: (y, x)), if_in_doubt, of_sample=True),
-        Move("larger size", 1e-4, resized(larger), if_in_doubt, of_sample=True),
+        Move("swapped size", 1e-3, resized(lambda x, y: (y, x)), if_cramped, of_sample=True),
+        Move("larger size", 1e-4, resized(larger), if_cramped, of_sample=True),
     )
 }
 

@@ -12,7 +12,7 @@ from fasttomo.model.atom_weights import likeness
 from fasttomo.reconstruction.inputs.odds import cost_of
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.bases import has_given_parity
-from fasttomo.reconstruction.search.hypothesis import Admixed, Fitted, Hypothesis
+from fasttomo.reconstruction.search.hypothesis import UNKNOWN, Admixed, Fitted, Hypothesis
 
 # The rough cells count as so many independent errors, and leave this misfit of a right orbital. With these,
 # the winners on the development molecules all lay within reach.
@@ -37,6 +37,8 @@ def ranked(hypotheses: Sequence[Hypothesis], parent: Fitted | None) -> list[Esti
         return ROUGH_ERRORS * math.log(each.misfit**2 + ROUGH**2) + each.cost
 
     def estimate(each: Hypothesis) -> Estimate:
+        if each.gain == UNKNOWN:
+            return Estimate(each, parent, 0)
         if parent and each.gain is not None:
             return Estimate(each, parent, each.gain + each.cost - parent.hypothesis.cost)
         return Estimate(each, parent, score(each) - origin)
@@ -48,7 +50,10 @@ def ranked(hypotheses: Sequence[Hypothesis], parent: Fitted | None) -> list[Esti
 def is_chosen(task: Task, hypothesis: Hypothesis) -> bool:
     """Whether it is what the user asked for. Others take part too, so that the request is tested."""
     settings, chosen = task.settings, {each.level.name for each in task.offers if each.chosen}
-    named = not (settings.level or settings.candidates) or bool(chosen & set(hypothesis.names))
+    strangers = set(hypothesis.names) - chosen  # only declared partners may be
+    named = not (settings.level or settings.candidates) or (
+        bool(chosen & set(hypothesis.names)) and len(strangers) < settings.sample.degenerate
+    )
     return named and has_given_parity(settings, hypothesis.basis) and not hypothesis.made("swapped size")
 
 

@@ -42,21 +42,23 @@ def random_starts(task: Task, like: Hypothesis, times: int = 1) -> list[Hypothes
 
 def in_best_of(
     task: Task, like: Hypothesis, bases: Sequence[SiteBasis], geometries: Sequence[Geometry]
-) -> list[Hypothesis]:
-    """Random starts in the geometry and the basis that a few brief runs favour."""
-
-    def quickly(basis: SiteBasis, geometry: Geometry) -> float:
-        basins = task.dataset.basins(basis, geometry, like.smooth)
-        random = np.random.default_rng([task.settings.seed])
-        return round(basins.run(basins.random_starts(FEW, random), BRIEF)[0].misfit, 3)
-
-    if not (geometries and bases):
-        return []
-    pairs = [(basis, geometry) for geometry in geometries for basis in bases]
-    geometry = min(pairs, key=lambda pair: quickly(*pair))[1] if len(geometries) > 1 else geometries[0]
-    return [
-        each for basis in bases for each in random_starts(task, replace(like, basis=basis, geometry=geometry))
-    ]
+) -> tuple[Hypothesis, ...]:
+    """Random starts in the geometries that brief runs favour. Each run's best orbital starts the next too."""
+    misfits, random = np.full(len(geometries), np.inf), np.random.default_rng([task.settings.seed])
+    for basis in bases if len(geometries) > 1 else ():
+        carried = np.zeros((0, basis.size))
+        for number, geometry in enumerate([like.geometry, *geometries]):
+            basins = task.dataset.basins(basis, geometry, like.smooth)
+            starts = np.vstack(
+                [basins.start_from(carried), basins.random_starts(2 * FEW - len(carried), random)]
+            )
+            best = basins.run(starts, BRIEF if number else THOROUGH)[0]
+            carried = np.vstack([carried[:1], best.coefficients])
+            if number:
+                misfits[number - 1] = min(misfits[number - 1], round(best.misfit, 3))
+    favoured = (geometries[number] for number in np.argsort(misfits, kind="stable")[:2])
+    likes = (replace(like, basis=basis, geometry=geometry) for geometry in favoured for basis in bases)
+    return tuple(each for one in likes for each in random_starts(task, one))
 
 
 def papers_starts(

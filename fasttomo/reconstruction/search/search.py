@@ -26,13 +26,13 @@ OPEN_TILT = 1 / 3  # the odds of a tilt that the user has left open: its prior c
 
 def search(posterior: Posterior, execution: Execution) -> Posterior:
     """Goes on from the first fits."""
-    for number in range(MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS):
         moves = {
             key: move for key, move in open_moves(posterior.weighty).items() if key not in posterior.made
         }
         if not moves:
             break
-        step = execution.named(f"round {number + 1}")
+        step = execution.named(f"after {len(posterior.made)} moves")
         offered = step.spread([partial(proposals, posterior.task, *each) for each in moves.values()])
         batches = [ranked(own, parent) for own, (_, parent) in zip(offered, moves.values(), strict=True)]
         posterior = extended(replace(posterior, made=posterior.made | moves.keys()), batches, step)
@@ -48,7 +48,7 @@ def first_fits(task: Task, execution: Execution) -> Posterior:
     return extended(Posterior(task), [starts], step, asked[:1])
 
 
-def first_starts(task: Task) -> Iterator[partial[list[Hypothesis]]]:
+def first_starts(task: Task) -> Iterator[partial[tuple[Hypothesis, ...]]]:
     """The levels, or else random starts of the most ordinary symmetries, in every open orientation."""
     settings, smooth = task.settings, task.settings.cleaning.background == "smooth"
     geometries = orientations(settings, task.guess)

@@ -17,6 +17,7 @@ from fasttomo.reconstruction.trust.extrapolation import Extrapolated
 
 UNCONFIRMED = 0.3  # the E of an orbital that holds two thirds of another
 OVERHANG = 0.12  # of the density: twice what any DFT orbital has beside its atoms
+INVERSION = (-1, -1, -1)
 ALIKE = 0.98  # an overlap: half way from a symmetry to the round lobe of a small molecule's lowest π orbital
 SECOND_ORBITAL = (
     "a second orbital adds to the maps: give --degenerate 2 for a degenerate pair, or --peaks for a second "
@@ -44,20 +45,33 @@ def caveats(posterior: Posterior, orbital: Extrapolated) -> Iterator[Caveat]:
 
 
 def with_atoms(posterior: Posterior) -> Iterator[Caveat]:
-    task, best = posterior.task, posterior.best
-    inverted = (-1, -1, -1) in kept_flips(task.settings) and not best.basis.symmetries[0].is_centred
-    if best.hypothesis.admixed and best.hypothesis.level and inverted:
+    """Levels that an inversion tells apart do not interfere, so a mixture and a sum of them look the same."""
+    task, best, own = posterior.task, posterior.best, posterior.best.hypothesis
+    if not own.level or INVERSION not in kept_flips(task.settings):
+        return
+    if own.admixed and not best.basis.symmetries[0].is_centred:
         words = (
             "The maps hold two levels that do not interfere. If they are mixed in one orbital, as here, "
-            f"confirm that with --parity {','.join(best.hypothesis.parity)}. But the maps look the same if "
+            f"confirm that with --parity {','.join(own.parity)}. But the maps look the same if "
             f"{SECOND_ORBITAL}."
         )
-        yield words, distances(task, best.weights, [best.hypothesis.level.weights])[0]
+        yield words, distances(task, best.weights, [own.level.weights])[0]
+    ways = {each.characters[each.flips.index(INVERSION)] for each in best.basis.symmetries if each.is_centred}
+    if own.made("partner") and len(ways) > 1:
+        yield (
+            f"The two levels do not interfere. They may be mixed in one orbital, or else {SECOND_ORBITAL}.",
+            UNCONFIRMED,
+        )
 
 
 def from_the_size(posterior: Posterior, orbital: Extrapolated) -> Iterator[Caveat]:
     best, settings = posterior.best, posterior.task.settings
     parity = ",".join(best.hypothesis.parity)
+    if best.hypothesis.made("partner"):
+        words = (
+            "Without the atoms, two orbitals look much like one in two domains. Give --molecule, or confirm"
+        )
+        yield f"{words} that {SECOND_ORBITAL}.", UNCONFIRMED
     if may_be_a_pair(posterior):
         words = (
             "The maps are those of a molecule with a threefold or fourfold axis, and may be the sum of two "

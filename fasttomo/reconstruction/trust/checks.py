@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from fasttomo.fitting.likelihood import Likelihood
-from fasttomo.fitting.residuals import Prediction, Residuals, predicted, residuals_of
+from fasttomo.fitting.residuals import Prediction, Residuals, residuals_of
 from fasttomo.model.distance import signatures
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.result import Assignment
-from fasttomo.reconstruction.search.hypothesis import Fitted, likelihood_of
+from fasttomo.reconstruction.search.hypothesis import Fitted, likelihood_of, prediction_of
 from fasttomo.reconstruction.search.posterior import CLEAR, Posterior
 from fasttomo.reconstruction.trust.alternatives import RECOGNISABLE, Alternative, alternatives, rivals_among
 from fasttomo.reconstruction.trust.assignment import assignment_of
@@ -27,7 +27,7 @@ from fasttomo.reconstruction.trust.uncertainty import Spread, left_out_signal, p
 UNRELATED = math.sqrt(0.5)  # the largest E
 COVERED = 0.9  # the share of the posterior within the bound
 TAIL = 1.8  # that quantile over the rms, of an error with a few dimensions
-HIDDEN = 0.4  # from the size, the E that goes into the orbital for each unit of the field's strength
+HIDDEN = 1.0  # from the size, the E that goes into the orbital over the departure that it leaves
 TOLERATED = 0.45  # the systematic misfit that a true final state leaves at most, of σ levels at low energies
 BLANK = 5  # times what its parameters would explain of white noise, since resampling correlates the pixels
 FAINT_PARTNER = 0.1  # of the strongest one's power; degenerate orbitals all have the same
@@ -124,7 +124,8 @@ class Checks:
             (each * seen)[pixels.seen]
             for each in (pixels.counts - self.prediction.counts, self.prediction.signal)
         )
-        return bool(signal.var() * signal.size < BLANK * (self.best.fit.freedom + CLEAR) * left.var())
+        explained = signal.var() * signal.size / left.var().clip(1e-300)
+        return bool(explained < BLANK * (self.best.fit.freedom + CLEAR)) and not self.refuting
 
     @property
     def is_misfit(self) -> bool:
@@ -145,7 +146,7 @@ def check(posterior: Posterior, execution: Execution) -> Checks:
     tasks: list[Callable[[], Any]] = [
         partial(left_out_signal, likelihood, best.fit),
         partial(extrapolated, task, best),
-        partial(predicted, likelihood, best.fit),
+        partial(prediction_of, task, best),
         partial(posterior_spread, best.basis, best.fit),
         partial(assignment_of, posterior),
         partial(alternatives, posterior),

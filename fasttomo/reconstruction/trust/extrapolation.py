@@ -24,7 +24,7 @@ from fasttomo.reconstruction.search.hypothesis import Fitted
 # The rms of the log intensity by which DFT orbitals depart from carbon's shells, and from other elements'.
 DEPARTURES = (0.15, 0.4)
 ANY_ORBITAL = {0.15: 0.7, 0.5: 0.25, 1.5: 0.05}  # the same without the atoms, with its odds
-SCATTERED = 1.5  # times its field's strength: the trend that a true final state has
+SCATTERED = 3.0  # times its departure from plane waves: the trend that a true final state has
 FLUX_TREND = 1.0  # a beamline's flux changes severalfold over its range
 LEEWAY = 2.5  # times the odds that its atoms' shells have there; antibonding DFT orbitals reach twice those
 

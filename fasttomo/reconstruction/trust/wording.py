@@ -80,7 +80,7 @@ def refutation(checks: Checks, other: Fitted) -> str:
             "The maps are explained far better if the two lengths are swapped, or the maps' axes are: give "
             f"--size {x:g} {y:g}."
         )
-    if (settings.level or settings.candidates) and other.hypothesis.names != own.names:
+    if (settings.level or settings.candidates) and name_of(other.arrived) != name_of(own):
         words, flag = described(checks, other), "--level" if settings.level else "--candidates"
         advice = f"Check {flag}, or leave it out."
         return f"{words[0].upper()}{words[1:]} fits clearly better than {name_of(own)}. {advice}"
