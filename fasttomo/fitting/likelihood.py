@@ -12,16 +12,19 @@ of the three has parameters, but only a strength.
 """
 
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 from typing import NamedTuple
 
 import numpy as np
 
 from fasttomo.engines.products import aligned_zeros
 from fasttomo.fitting import likelihood_steps as steps
+from fasttomo.fitting.halves import in_halves
 from fasttomo.fitting.lapack import routines
 from fasttomo.fitting.likelihood_steps import BACKGROUND, CENTRE, FACTOR, FIELD, FLUX, LEVEL, NOISE
 from fasttomo.fitting.observed import ACCURACY, Observed
-from fasttomo.model.emission import SINGLE, Points, new_views, signal_at
+from fasttomo.model.emission import SINGLE, Points, emit_all, new_views
 from fasttomo.model.geometry import NUDGE, WANDER, Geometry, rotation
 from fasttomo.model.sites import Sites
 
@@ -71,9 +74,15 @@ class Likelihood:
         return self.guess.with_values(self.guess.free, at.geometry)
 
     def signal(self, at: Parameters, points: Points | None = None) -> np.ndarray:
-        points, centres = points or self.observed.points, at.maps[:, CENTRE:LEVEL]
-        emitted = signal_at(points, self.basis.expansion, at.coefficients, self.geometry(at), centres)
-        return emitted * at.flux[points.maps, None]
+        points, geometry, expansion = points or self.observed.points, self.geometry(at), self.basis.expansion
+        given = expansion, at.coefficients.astype("f4"), geometry.values, at.maps[:, CENTRE:LEVEL].copy()
+        out = np.empty_like(points.exposure)
+
+        def fill(rows: np.ndarray) -> None:
+            emit_all(points, rows, *given, new_views(expansion, geometry, out.shape[1]), out)
+
+        in_halves(fill, np.arange(len(out)))
+        return out * at.flux[points.maps, None]
 
     def residuals(self, at: Parameters, signal: np.ndarray) -> np.ndarray:
         observed = self.observed
@@ -115,11 +124,16 @@ class Likelihood:
         residuals, (rows, width) = self.residuals(at, signal), signal.shape
         sizes, vectors = self.sizes(signal, residuals, strengths), observed.probes.copy()
         vectors[:, 0] = residuals
-        factors, terms = (np.empty((count, width, width), "f4") for count in (rows, sizes.shape[1]))
+        factors, field = np.empty((rows, width, width), "f4"), self.field(at)
         products = np.zeros((rows, sizes.shape[1], *vectors.shape[1:]), "f4")
-        given = observed.points, self.scene(at), self.field(at), observed.k, sizes, routines()
-        steps.factorise(*given, terms, np.zeros(1, np.intc), factors, vectors, products)
 
+        def factorise(own: np.ndarray) -> None:
+            model = self.scene(at), field._replace(waves=aligned_zeros(field.waves.shape, SINGLE))
+            room = np.empty((sizes.shape[1], width, width), "f4"), np.zeros(1, np.intc)
+            given = observed.points, own, *model, observed.k, sizes, routines()
+            steps.factorise(*given, *room, factors, vectors, products)
+
+        in_halves(factorise, np.arange(rows))
         products[:, NOISE] = sizes[:, NOISE, None] ** 2 * vectors
         parts, whitened = products[:, :, 0].copy(), products[:, :, 0].copy()
         steps.whiten(observed.points, factors, routines(), whitened)
@@ -166,10 +180,15 @@ class Likelihood:
         places[:, own + kinds :] += kinds * (count - 1)
         rows = np.arange(len(given)) if maps is None else np.flatnonzero(np.isin(observed.points.maps, maps))
         nudges = NUDGE * np.append(self.guess.widths[free], [WANDER, WANDER])
-        upper = np.zeros((places.max() + 1, places.max() + 1))
-        room = aligned_zeros((many, given.shape[2]), SINGLE), np.empty((many, many), "f4")
-        model = observed.points, rows, self.scene(at), free, nudges, given, places
-        steps.add_normal_matrix(*model, covariance.factors, covariance.anchors, routines(), *room, upper)
+
+        def summed(own: np.ndarray) -> np.ndarray:
+            out = np.zeros((places.max() + 1, places.max() + 1))
+            room = aligned_zeros((many, given.shape[2]), SINGLE), np.empty((many, many), "f4")
+            model = observed.points, own, self.scene(at), free, nudges, given, places
+            steps.add_normal_matrix(*model, covariance.factors, covariance.anchors, routines(), *room, out)
+            return out
+
+        upper = reduce(iadd, in_halves(summed, rows))
         matrix = upper + upper.T
         np.fill_diagonal(matrix, upper.diagonal() * (1 + 3e-6))  # it is summed in single precision
         return matrix

@@ -112,6 +112,7 @@ def fill_terms(
 @serial
 def factorise(
     points: Points,
+    rows: np.ndarray,
     scene: Scene,
     field: Field,
     k: np.ndarray,
@@ -129,7 +130,7 @@ def factorise(
     `products[row, term]` are the terms' derivatives, times those.
     """
     width, many = factors.shape[2], vectors.shape[1]
-    for row in range(len(factors)):
+    for row in rows:
         count, number, factor, own = points.sizes[row], points.maps[row], factors[row], vectors[row]
         centre, line = scene.centres[number], terms[NOISE, 0]
         emit(points, row, scene.expansion, scene.coefficients, scene.values, centre, scene.views, line)

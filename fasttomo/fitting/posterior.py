@@ -23,7 +23,7 @@ FLUX_WIDTH = 3.0  # of its logarithm, which is as good as free
 SAMPLES = 16
 MOST_ROUNDS, MOST_STEPS, HALVINGS = 14, 3, 6
 LEARNING = 3  # rounds that a free orbital's prior takes at least
-SETTLED = 1.0  # a gain in −2·log posterior too small to go on for: that of one σ
+SETTLED = 2.0  # a gain in −2·log posterior too small to go on for
 HOPELESS = 30  # a lead in −2·log posterior that no prior odds make up for
 
 

@@ -190,6 +190,7 @@ def add_slopes(expansion: Expansion, views: Views, count: int, out: np.ndarray) 
 @serial
 def emit_all(
     points: Points,
+    rows: np.ndarray,
     expansion: Expansion,
     coefficients: np.ndarray,
     values: np.ndarray,
@@ -197,15 +198,5 @@ def emit_all(
     views: Views,
     out: np.ndarray,
 ) -> None:
-    for row in range(len(out)):
+    for row in rows:
         emit(points, row, expansion, coefficients, values, centres[points.maps[row]], views, out[row])
-
-
-def signal_at(
-    points: Points, expansion: Expansion, coefficients: np.ndarray, geometry: Geometry, centres: np.ndarray
-) -> np.ndarray:
-    """[row, cell]"""
-    out = np.empty_like(points.exposure)
-    views, centres = new_views(expansion, geometry, out.shape[1]), np.ascontiguousarray(centres)
-    emit_all(points, expansion, coefficients.astype("f4"), geometry.values, centres, views, out)
-    return out

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from fasttomo.errors import InputError, require_type
-from fasttomo.model.atom_weights import DEGREES, no_weights, overlaps, symmetries_of, symmetry_adapted
+from fasttomo.model.atom_weights import DEGREES, no_weights, norms, symmetries_of, symmetry_adapted
 from fasttomo.model.atomic_basis import AtomicBasis, local_frames
 from fasttomo.model.atoms import shell_size, valence
 from fasttomo.model.geometry_checks import distances_between, longest_bonds
@@ -191,7 +191,7 @@ def pi_shares(molecule: Molecule, weights: np.ndarray) -> np.ndarray:
         normals = frames[:, 2]
     across = np.einsum("nia,ai->na", weights[:, 0, 1:4], normals) ** 2 / 3
     across += np.square(harmonics_on_axes()[4:6] * traceless_squares() @ weights[:, 0]).sum(axis=1)
-    return across @ planar / np.array([overlaps(each[None], each[None])[0, 0] for each in weights])
+    return across @ planar / norms(weights) ** 2
 
 
 def within_reach(all_levels: Sequence[Level]) -> tuple[Level, ...]:

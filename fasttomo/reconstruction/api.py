@@ -6,6 +6,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 from fasttomo.errors import DataWarning, require_type
+from fasttomo.fitting.halves import helped
 from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.maps import Maps
 from fasttomo.model.grid import MARGIN
@@ -104,7 +105,7 @@ def run(maps: Maps, settings: Settings, execution: Execution) -> Result:
             DataWarning,
             stacklevel=3,
         )
-    with serial_blas():
+    with serial_blas(), helped(execution.threads):
         if not settings.plain:
             return fitted_method(maps, settings, execution)
         azimuth = None

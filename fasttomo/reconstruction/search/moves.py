@@ -50,8 +50,7 @@ def if_in_doubt(parent: Fitted) -> bool:
     """Whether what is left is unlike a true final state's error, or the level is an unlikely one."""
     own, fit = parent.hypothesis, parent.fit
     unlikely = own.level and not own.admixed and sum(each.cost for each in own.of_orbital) > cost_of(SIGMA)
-    most = DOUBTFUL if own.level else DOUBTFUL / 2  # a free orbital takes in half of it
-    return fit.scattering > most or (fit.scattering > 2 * CLEAN and fit.fall < 1 / 2) or bool(unlikely)
+    return fit.scattering > DOUBTFUL or (fit.scattering > 2 * CLEAN and fit.fall < 1 / 2) or bool(unlikely)
 
 
 def if_cramped(parent: Fitted) -> bool:
