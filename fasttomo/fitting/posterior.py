@@ -36,6 +36,7 @@ class Fit:
     fall: float
     deviance: float  # −2·log likelihood
     tempering: float
+    errors: np.ndarray  # [term]: how many independent ones each holds
     complexity: float  # −2·log of Occam's factor: what the evidence charges for the parameters
     freedom: float  # how many of them the data determine
     deviations: np.ndarray  # [sample, coefficient]: of samples of the posterior from its peak
@@ -161,6 +162,7 @@ def fitted(
         fall=fall,
         deviance=deviance - min(learnable, tempering),
         tempering=tempering,
+        errors=covariance.expected.sum(axis=0) / tempering,
         complexity=expected.penalty(at) + expected.log_determinant - float(np.linalg.slogdet(shared)[1]),
         freedom=count - float(np.vdot(shared, expected.precision[:count, :count])),
         deviations=np.random.default_rng(0).standard_normal((SAMPLES, len(root))) @ root[:size].T,

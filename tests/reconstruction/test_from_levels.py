@@ -113,13 +113,16 @@ def test_a_wrong_sole_candidate_is_not_reliable_on_a_measured_map(shared):
     assert (result.level, result.verdict != "reliable") == ("mine", True)
 
 
-FAINT = replace(FEW, energies=(26,), counts=8, view=1.3)
-
-
-def test_levels_that_the_maps_cannot_tell_apart_are_rivals_and_suggest_a_choice():
-    result = ft.reconstruct(measure([HOMO], FAINT), molecule=molecule_of(HOMO), cleaning=ft.Cleaning(LIGHT))
-    names = [each.name for each in result.rivals]
-    assert (result.verdict, len(names) == len(set(names)) > 0) == ("ambiguous", True)
+def test_levels_that_give_the_same_maps_are_rivals_and_suggest_a_choice():
+    """The two differ by a quarter turn of the square, which domains at right angles hide."""
+    corners = np.array([(x, y, 0) for x in (-0.7, 0.7) for y in (-0.7, 0.7)])
+    pair = {
+        name: on_grid(np.full(4, 6), corners, [(at, np.eye(3)[2], at[axis]) for at in corners])
+        for axis, name in enumerate(("across", "along"))
+    }
+    result, _ = recover(pair["along"], {"domains": (0, 90)}, candidates=pair, sample=ft.Sample((0, 90)))
+    assert (result.verdict, {result.level, result.rivals[0].name}) == ("ambiguous", set(pair))
+    assert len({each.name for each in result.rivals}) == len(result.rivals)
     assert "give --level" in " ".join(result.reasons)
 
 

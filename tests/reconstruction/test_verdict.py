@@ -121,7 +121,7 @@ def test_a_move_past_the_limit_of_memory_does_not_cost_the_result(monkeypatch):
     monkeypatch.setattr("fasttomo.fitting.basins.leading_matrix", of_one_orientation)
     truth = huckel("naphthalene", "HOMO")
     maps = measure([truth], replace(FEW, dome=0.6, bands=0.3))
-    result = ft.reconstruct(maps, molecule_of(truth).extent[:2], cleaning=CLEANING)
+    result = ft.reconstruct(maps, molecule=molecule_of(truth), cleaning=CLEANING, free=True)
     assert result.adopted == ("--background smooth",)
 
 

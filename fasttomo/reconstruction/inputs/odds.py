@@ -11,9 +11,7 @@ from fasttomo.model.atom_weights import likeness
 from fasttomo.model.levels import Level, levels, within_reach
 from fasttomo.reconstruction.inputs.settings import Settings
 
-FRONTIER = (
-    4.0  # eV from the gap over which the odds of a level fall by 1/e: most maps are of those next to it
-)
+FRONTIER = 2.0  # eV from the gap over which a level's odds fall by 1/e: half of all maps are next to it
 SIGMA = 1 / 10  # the odds of a σ level beside a π level: its emission is weak, and mostly out of view
 UNCHOSEN = 1 / 100  # the odds of an orbital that the user has ruled out
 MISPLACED = 1.5  # eV by which a calculated depth may exceed the binding energy, at one σ

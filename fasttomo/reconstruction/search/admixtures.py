@@ -32,6 +32,7 @@ from fasttomo.reconstruction.search.level_starts import basis_for, kept_symmetri
 STEP = 0.025
 AMOUNTS = np.outer([1, -1], np.arange(STEP, 1 + STEP / 2, STEP))
 ALLOWED = 4.0  # in −2·log likelihood: two σ
+REGAINED = 3  # times its estimate that a fit gains, since the field had grown to take the admixture in
 
 
 def admixtures(task: Task, parent: Fitted) -> list[Hypothesis]:
@@ -65,7 +66,8 @@ def likeliest(other: Level, changes: np.ndarray) -> Iterator[tuple[Admixed, floa
     """For each sign, with its −2·log evidence. Without interference, one is the other's inverted image."""
     most = np.abs(AMOUNTS[changes < min(changes.min(), 0) + ALLOWED]).max(initial=STEP)
     signs = 2 if np.ptp(changes, axis=0).max() > 1e-2 * np.abs(changes).max() else 1
-    for amounts, costs in list(zip(AMOUNTS, changes + (AMOUNTS / ADMIXTURE) ** 2, strict=True))[:signs]:
+    both = np.minimum(changes, REGAINED * changes) + (AMOUNTS / ADMIXTURE) ** 2
+    for amounts, costs in list(zip(AMOUNTS, both, strict=True))[:signs]:
         mass = np.exp((costs.min() - costs) / 2).sum() * STEP / ADMIXTURE / np.sqrt(2 * np.pi) * 2 / signs
         yield Admixed(other, float(amounts[costs.argmin()]), float(most)), float(costs.min() + cost_of(mass))
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.fitting.likelihood_steps import NOISE
+from fasttomo.fitting.likelihood_steps import BACKGROUND, FACTOR, FIELD, NOISE
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid
 from fasttomo.model.sample import MAX_PARTNERS
@@ -22,9 +22,9 @@ from fasttomo.reconstruction.search.hypothesis import UNKNOWN, Fitted, Hypothesi
 from fasttomo.reconstruction.search.level_starts import level_starts, with_partner
 from fasttomo.reconstruction.search.random_starts import in_best_of, random_starts
 
-# Departures at 24 eV: the most that the limits of a basis leave of plane waves, and the least and
-# the most that the true final states of the development molecules left.
-CLEAN, FAINTEST, DOUBTFUL = 0.03, 0.08, 0.5
+# Departures at 24 eV: the most that the limits of a basis leave of plane waves, and the least
+# that the true final states of the development molecules left, and half as much again as their most.
+CLEAN, FAINTEST, DOUBTFUL = 0.03, 0.08, 0.7
 RIM = 0.1  # of the power on the outermost sites; a hydrogen there holds a tenth of that
 MIRROR = 1 / 30  # the odds that a molecule lacks one
 RARE = 5  # times the usual runs: a basin that one run in ten finds is then missed once in 20,000 searches
@@ -72,8 +72,6 @@ def anew(
     own, geometries = parent.arrived, list(geometries)
     if task.offers:
         return level_starts(task, worth_trying(task, parent), geometries, smooth or own.smooth, own.of_sample)
-    if not (grid or if_in_doubt(parent)):  # random runs cost too much to be made without a cause
-        return []
     ordinary = bases.ordinary_bases(task, grid or own.basis.grid, task.settings.sample.degenerate)
     return in_best_of(task, replace(own, smooth=smooth or own.smooth, of_orbital=()), ordinary, geometries)
 
@@ -178,15 +176,19 @@ def free_profile(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
 
 def turn(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     known = task.settings.molecule and not task.settings.seeks_azimuth
-    return anew(task, parent, orientations.turned(task.settings, parent.geometry)) if known else []
+    turned = orientations.turned(task.settings, parent.geometry)
+    return anew(task, parent, turned) if known and (task.offers or if_in_doubt(parent)) else []
 
 
 def tilt(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     declared = task.settings.sample.tilt != "auto"
-    return anew(task, parent, orientations.tilted(task.settings, parent.geometry)) if declared else []
+    tilted = orientations.tilted(task.settings, parent.geometry, if_in_doubt(parent))
+    return anew(task, parent, tilted) if declared else []
 
 
 def domain(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
+    if not (task.offers or if_in_doubt(parent)):  # so many random runs need a cause
+        return []
     widely = bool(task.offers) and if_in_doubt(parent)
     return anew(task, parent, orientations.with_more_domains(task.settings, parent.geometry, widely))
 
@@ -242,13 +244,12 @@ class Move(NamedTuple):
     odds: float  # before the maps are seen, against the hypothesis that it starts from
     propose: Callable[[Task, Fitted], Sequence[Hypothesis]]
     when: Callable[[Fitted], bool] = always
-    of_sample: bool = (
-        False  # whether it changes the sample and seeks the orbital anew, or changes the orbital
-    )
+    of_sample: bool = False  # whether it changes the sample and seeks the orbital anew
+    mimics: tuple[int, ...] = ()  # the terms of the covariance that it can imitate
     flags: Callable[[Task, Fitted], list[str]] | None = None  # that would declare it
 
     def made(self, hypothesis: Hypothesis) -> Hypothesis:
-        step = Step(self.name, cost_of(self.odds))
+        step = Step(self.name, cost_of(self.odds), self.mimics)
         if self.of_sample:
             return replace(hypothesis, of_sample=(*hypothesis.of_sample, step))
         return replace(hypothesis, of_orbital=(*hypothesis.of_orbital, step))
@@ -257,10 +258,10 @@ class Move(NamedTuple):
 MOVES = {
     each.name: each
     for each in (
-        Move("admixture", 1 / 10, admixtures),
+        Move("admixture", 1 / 100, admixtures, mimics=(BACKGROUND,)),
         Move("another level", 1, another_level, of_sample=True),
-        Move("partner", 1 / 100, partner, if_inexact, flags=flags.degenerate),
-        Move("free orbital", 1e-3, free_orbital),
+        Move("partner", 1e-3, partner, if_inexact, mimics=(BACKGROUND,), flags=flags.degenerate),
+        Move("free orbital", 1e-3, free_orbital, mimics=(FIELD, FACTOR, BACKGROUND)),
         Move("other kind", SIGMA, other_kind),
         Move("more runs", 1, more_runs),
         Move("one mirror", MIRROR, fewer_mirrors(1), if_inexact),
@@ -272,7 +273,15 @@ MOVES = {
         Move("domain", 1e-3, domain, if_inexact, of_sample=True, flags=flags.domains),
         Move("scale", 1 / 30, scale, if_in_doubt, of_sample=True),
         Move("background", 1e-3, background, if_in_doubt, of_sample=True, flags=flags.background),
-        Move("potential", 1e-3, potential, if_in_doubt, of_sample=True, flags=flags.potential),
+        Move(
+            "potential",
+            1e-3,
+            potential,
+            if_in_doubt,
+            of_sample=True,
+            mimics=(FIELD, FACTOR),
+            flags=flags.potential,
+        ),
         Move("swapped size", 1e-3, resized(lambda x, y: (y, x)), if_cramped, of_sample=True),
         Move("larger size", 1e-4, resized(larger), if_cramped, of_sample=True),
     )

@@ -18,7 +18,7 @@ MOST_DOMAINS = 3  # that are looked for: a threefold surface gives as many
 
 def orientations(settings: Settings, guess: Geometry) -> list[Geometry]:
     """Of those that give the same maps, the one nearest to the declared one comes first."""
-    lying = [guess, *(tilted(settings, guess) if settings.sample.tilt == "auto" else ())]
+    lying = [guess, *(tilted(settings, guess, widely=True) if settings.sample.tilt == "auto" else ())]
     turns = [0.0, *(angles(settings) if settings.seeks_azimuth else ())]
     return [each.turned(turn) for each in lying for turn in turns]
 
@@ -33,9 +33,9 @@ def turned(settings: Settings, geometry: Geometry) -> Iterator[Geometry]:
     return (free.turned(angle) for angle in angles(settings))
 
 
-def tilted(settings: Settings, geometry: Geometry) -> Iterator[Geometry]:
+def tilted(settings: Settings, geometry: Geometry, widely: bool) -> Iterator[Geometry]:
     """A level is screened with the shares of the two senses left free. A random run needs them told, and
-    finer steps, and so gets half of the range."""
+    so gets half of the range, in finer steps if `widely`."""
     if geometry.tilt:
         if not geometry.is_free("lean"):
             yield geometry.with_widths(lean=WIDTHS["lean"])
@@ -43,9 +43,11 @@ def tilted(settings: Settings, geometry: Geometry) -> Iterator[Geometry]:
     usual, by_level = geometry.tilt_axis, settings.molecule and not settings.free
     is_long = settings.extent[usual] > 2 * settings.extent[1 - usual]  # then it does not stand on its end
     free = geometry.with_widths(azimuths=WIDTHS["angle"], tilt=TILT_STEP, lean=WIDTHS["lean"])
+    steps = np.arange(1, TILTS + 1) * TILT_STEP
+    tilts = steps if by_level else steps / 2 if widely else steps[: TILTS // 2]
     for axis in [usual] if settings.sample.tilt_axis or is_long else [usual, 1 - usual]:
-        for angle in np.arange(1, TILTS + 1) * TILT_STEP / (1 if by_level else 2):
-            for lean in (0.5,) if by_level else (0.5, 0.95, 0.05):
+        for angle in tilts:
+            for lean in (0.5, 0.95, 0.05) if widely and not by_level else (0.5,):
                 yield replace(free, tilt=float(angle), tilt_axis=axis, lean=lean)
 
 

@@ -40,7 +40,8 @@ def ranked(hypotheses: Sequence[Hypothesis], parent: Fitted | None) -> list[Esti
         if each.gain == UNKNOWN:
             return Estimate(each, parent, 0)
         if parent and each.gain is not None:
-            return Estimate(each, parent, each.gain + each.cost - parent.hypothesis.cost)
+            costs = each.cost_beside(parent.fit) - parent.hypothesis.cost_beside(parent.fit)
+            return Estimate(each, parent, each.gain + costs)
         return Estimate(each, parent, score(each) - origin)
 
     origin = score(parent.hypothesis) if parent else min(map(score, hypotheses), default=0)
@@ -68,7 +69,7 @@ class Posterior:
     def scores(self) -> dict[Fitted, float]:
         """In order. All are tempered as the closest fit is, which shows the final state best."""
         tempering = min((each.fit for each in self.fits), key=lambda each: each.deviance).tempering
-        scores = [each.fit.evidence(tempering) + each.hypothesis.cost for each in self.fits]
+        scores = [each.fit.evidence(tempering) + each.hypothesis.cost_beside(each.fit) for each in self.fits]
         return {self.fits[n]: scores[n] - min(scores) for n in np.argsort(scores, kind="stable")}
 
     @property

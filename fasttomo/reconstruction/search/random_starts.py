@@ -44,7 +44,10 @@ def in_best_of(
     task: Task, like: Hypothesis, bases: Sequence[SiteBasis], geometries: Sequence[Geometry]
 ) -> tuple[Hypothesis, ...]:
     """Random starts in the geometries that brief runs favour. Each run's best orbital starts the next too."""
-    misfits, random = np.full(len(geometries), np.inf), np.random.default_rng([task.settings.seed])
+    misfits, random = (
+        np.full(len(geometries), np.inf if len(geometries) > 1 else 0.0),
+        np.random.default_rng([task.settings.seed]),
+    )
     for basis in bases if len(geometries) > 1 else ():
         carried = np.zeros((0, basis.size))
         for number, geometry in enumerate([like.geometry, *geometries]):
@@ -56,7 +59,11 @@ def in_best_of(
             carried = np.vstack([carried[:1], best.coefficients])
             if number:
                 misfits[number - 1] = min(misfits[number - 1], round(best.misfit, 3))
-    favoured = (geometries[number] for number in np.argsort(misfits, kind="stable")[:2])
+    favoured = (
+        geometries[number]
+        for number in np.argsort(misfits, kind="stable")[:2]
+        if misfits[number] < like.misfit
+    )
     likes = (replace(like, basis=basis, geometry=geometry) for geometry in favoured for basis in bases)
     return tuple(each for one in likes for each in random_starts(task, one))
 
