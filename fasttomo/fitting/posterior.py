@@ -11,7 +11,7 @@ import numpy as np
 
 from fasttomo.fitting.lapack import inverse_root
 from fasttomo.fitting.likelihood import Covariance, Likelihood, Parameters
-from fasttomo.fitting.likelihood_steps import CENTRE, FLUX, LEVEL
+from fasttomo.fitting.likelihood_steps import BACKGROUND, CENTRE, FLUX, LEVEL
 from fasttomo.fitting.observed import Observed
 from fasttomo.fitting.priors import Prior
 from fasttomo.fitting.strengths import first_strengths, learned_strengths, scattering_of
@@ -154,6 +154,8 @@ def fitted(
     count = size + len(at.geometry)
     shared = root[:count] @ root[:count].T
     scattering, fall = scattering_of(covariance.departures, energies)
+    errors = covariance.expected.sum(axis=0) / tempering
+    errors[BACKGROUND] *= 1 - covariance.coherence  # a tempered likelihood allows for its recurring already
     return Fit(
         parameters=at,
         prior=prior,
@@ -162,7 +164,7 @@ def fitted(
         fall=fall,
         deviance=deviance - min(learnable, tempering),
         tempering=tempering,
-        errors=covariance.expected.sum(axis=0) / tempering,
+        errors=errors,
         complexity=expected.penalty(at) + expected.log_determinant - float(np.linalg.slogdet(shared)[1]),
         freedom=count - float(np.vdot(shared, expected.precision[:count, :count])),
         deviations=np.random.default_rng(0).standard_normal((SAMPLES, len(root))) @ root[:size].T,

@@ -141,10 +141,13 @@ def test_a_folder_that_cannot_be_written_is_refused_once(folder, fasttomo, monke
     assert f"{Path(output)}: this folder cannot be written" in err
 
 
-def test_the_level_is_the_last_column(tmp_path):
-    write_summary(tmp_path, [{"level": "HOMO-1"}, {"level": "LUMO+1"}, {"level": None}, {}])
+def test_new_columns_come_last(tmp_path):
+    write_summary(
+        tmp_path, [{"level": "HOMO-1", "adopted": ["--tilt 22", "--domains 0,60"]}, {"level": None}]
+    )
     with (tmp_path / "summary.csv").open(encoding="utf-8-sig", newline="") as file:
-        assert [row[-1] for row in csv.reader(file)] == ["level", "HOMO-1", "LUMO+1", "", ""]
+        rows = [row[-2:] for row in csv.reader(file)]
+    assert rows == [["level", "adopted"], ["HOMO-1", "'--tilt 22 --domains 0,60"], ["", ""]]
 
 
 def test_accents_that_are_typed_apart_stay_in_the_file_name():

@@ -108,7 +108,7 @@ def test_patterns_between_shells_are_the_exact_ones(chain):
         ft.read_spectra(chain.array(chain.counts()), **chain.reading), chain.cleaning, 0.1, lambda *_: None
     )
     patterns = Patterns(chain.candidates[:3], cells, chain.cleaning.light)
-    setup = Setup(Geometry.of(), np.zeros(2), 0, 0, np.zeros(patterns.detection(24).effects.size))
+    setup = Setup(Geometry.of(), np.zeros(2), 0, 0, np.zeros(len(patterns.final_state(24)[1].widths)))
     fast = Interpolated(patterns, setup, cells.energies, np.eye(3))
     for energy in cells.energies:
         exact = patterns.at(setup, energy)

@@ -114,13 +114,13 @@ def test_a_wrong_sole_candidate_is_not_reliable_on_a_measured_map(shared):
 
 
 def test_levels_that_give_the_same_maps_are_rivals_and_suggest_a_choice():
-    """The two differ by a quarter turn of the square, which domains at right angles hide."""
-    corners = np.array([(x, y, 0) for x in (-0.7, 0.7) for y in (-0.7, 0.7)])
+    """Two orbitals on a line of atoms, whose weights have one autocorrelation: 1, 5, 6 and 2, 7, 3."""
+    line = np.array([(0, 1.4 * n, 0) for n in (-1, 0, 1)])
     pair = {
-        name: on_grid(np.full(4, 6), corners, [(at, np.eye(3)[2], at[axis]) for at in corners])
-        for axis, name in enumerate(("across", "along"))
+        name: on_grid(np.full(3, 6), line, [(at, np.eye(3)[2], w) for at, w in zip(line, own, strict=True)])
+        for name, own in (("one", (1, 5, 6)), ("other", (2, 7, 3)))
     }
-    result, _ = recover(pair["along"], {"domains": (0, 90)}, candidates=pair, sample=ft.Sample((0, 90)))
+    result, _ = recover(pair["one"], candidates=pair)
     assert (result.verdict, {result.level, result.rivals[0].name}) == ("ambiguous", set(pair))
     assert len({each.name for each in result.rivals}) == len(result.rivals)
     assert "give --level" in " ".join(result.reasons)

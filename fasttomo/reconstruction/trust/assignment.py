@@ -21,9 +21,11 @@ def margins(posterior: Posterior) -> Iterator[tuple[Hypothesis, Fitted | None, f
     """By which the best fit leads: first the other fits, and then what was only screened; each in order."""
     least = posterior.scores[posterior.best]
     yield posterior.best.hypothesis, posterior.best, 0.0
-    yield from ((each.hypothesis, each, (score - least) / CLEAR) for each, score in posterior.scores.items())
+    yield from (
+        (each.hypothesis, each, float(score - least) / CLEAR) for each, score in posterior.scores.items()
+    )
     for each, score in sorted(posterior.unfitted.items(), key=lambda pair: pair[1]):
-        yield each, None, (score - least) / CLEAR
+        yield each, None, float(score - least) / CLEAR
 
 
 def assignment_of(posterior: Posterior) -> tuple[Assignment, ...]:
