@@ -82,6 +82,14 @@ def test_format_version_3_opens():
     assert ft.compare(result, result.settings.candidates[0].orbitals[0]) < 0.05
 
 
+def test_format_version_4_opens():
+    result, before = (ft.read_result(Path(__file__).with_name(f"result_format_{n}.h5")) for n in (4, 3))
+    assert (result.adopted, result.maps.binding_energy) == (("--tilt 20",), 1.5)
+    assert (result.rivals[0].name, 0 < result.trust.admixture < 0.2) == ("HOMO-1", True)
+    assert [each.fitted for each in result.parities[:2]] == [True, False]
+    assert (before.adopted, before.maps.binding_energy, before.trust.admixture) == ((), None, None)
+
+
 def test_what_is_not_a_readable_result_is_named(model_result, tmp_path):
     path = tmp_path / "r.h5"
     ft.write_result(path, model_result)

@@ -175,9 +175,13 @@ def free_profile(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
 
 
 def turn(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
-    known = task.settings.molecule and not task.settings.seeks_azimuth
-    turned = orientations.turned(task.settings, parent.geometry)
-    return anew(task, parent, turned) if known and (task.offers or if_in_doubt(parent)) else []
+    """An open tilt that was not found may be hidden by the turn."""
+    settings, lying, doubt = task.settings, [parent.geometry], if_in_doubt(parent)
+    if not settings.molecule or settings.seeks_azimuth or not (task.offers or doubt):
+        return []
+    if task.offers and doubt and settings.sample.tilt == "auto" and not parent.geometry.tilt:
+        lying += orientations.tilted(settings, parent.geometry, widely=True)
+    return anew(task, parent, (one for each in lying for one in orientations.turned(settings, each)))
 
 
 def tilt(task: Task, parent: Fitted) -> Sequence[Hypothesis]:

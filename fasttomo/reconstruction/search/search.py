@@ -14,7 +14,7 @@ from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.bases import ordinary_bases
 from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis, Step, fit
 from fasttomo.reconstruction.search.level_starts import level_starts, misfits_of
-from fasttomo.reconstruction.search.moves import open_moves, proposals
+from fasttomo.reconstruction.search.moves import if_in_doubt, open_moves, proposals
 from fasttomo.reconstruction.search.orientations import orientations
 from fasttomo.reconstruction.search.posterior import REACH, Estimate, Posterior, is_chosen, ranked
 from fasttomo.reconstruction.search.random_starts import in_best_of
@@ -73,7 +73,10 @@ def extended(
     """With the fits of those hypotheses that could win, and the estimates of all."""
     chosen = list[Hypothesis]()
     for batch in filter(None, batches):
-        promising = (each.hypothesis for each in batch if each.score < min(batch[0].score, 0) + REACH)
+        first, parent, least = batch[0]
+        promising = [each.hypothesis for each in batch if each.score < min(least, 0) + REACH]
+        if parent and if_in_doubt(parent) and REACH <= least < 2 * REACH:
+            promising = [first]  # an unknown flaw hides what a move would gain
         for each in islice((each for each in promising if not posterior.has_tried(each, chosen)), FINALISTS):
             chosen.append(each)
     chosen += [each for each in required if each not in chosen]

@@ -10,6 +10,7 @@ from fasttomo.measurement.maps import count_shells
 from fasttomo.model.grid import overhang
 from fasttomo.reconstruction.paper.multistart import AGREEING
 from fasttomo.reconstruction.search.bases import kept_flips, symmetry_groups
+from fasttomo.reconstruction.search.moves import DOUBTFUL
 from fasttomo.reconstruction.search.posterior import Posterior
 from fasttomo.reconstruction.trust.alternatives import RECOGNISABLE
 from fasttomo.reconstruction.trust.assignment import distances
@@ -35,6 +36,9 @@ def caveats(posterior: Posterior, orbital: Extrapolated) -> Iterator[Caveat]:
             f"Only {agreeing} of {runs} runs found the best orbital, so a better one may be hidden.",
             UNCONFIRMED,
         )
+    if posterior.best.fit.scattering > DOUBTFUL:
+        words = "The maps depart from the orbital's plane wave by more than a final state usually does."
+        yield f"{words} Check the light, the centre and the background.", 1.0
     if orbital.excess > RECOGNISABLE:
         words = (
             f"The fit put {orbital.excess:.0%} of its power where no map looked, beyond what atoms would "
