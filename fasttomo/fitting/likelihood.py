@@ -7,7 +7,8 @@ random field to the amplitudes A: a wave from each atom j, which changes slowly 
 
     C(k, k′) = σ² · mean|A|² · Σ_j w_j·exp(−i(k − k′)·R_j) · exp(ALIGNMENT·(k̂·k̂′ − 1)).
 
-The factor is the part that all atoms share. It and a smooth background are Gaussian processes too, so none
+Each element but carbon also has a slow factor of its own on its part of A, in proportion to σ. "The factor"
+is the one that all atoms share. It and a smooth background are Gaussian processes too, so none
 of the three has parameters, but only a strength.
 """
 
@@ -30,6 +31,7 @@ from fasttomo.model.sites import Sites
 
 # The signal may differ from its plain regression by this share, and by so many times that one's variance.
 ANCHORED, ANCHOR_NOISE = 0.01, 10
+FOREIGN = 2.0  # times the field: how far what another element emits differs from carbon's
 
 
 class Parameters(NamedTuple):
@@ -95,7 +97,7 @@ class Likelihood:
         values = at.coefficients.astype("f4"), geometry.values.copy(), at.maps[:, CENTRE:LEVEL].copy()
         return steps.Scene(expansion, *values, at.flux, views)
 
-    def field(self, at: Parameters) -> steps.Field:
+    def field(self, at: Parameters, signal: np.ndarray) -> steps.Field:
         """Each site scatters as much as the orbital has near it."""
         geometry, (sites, nearness) = self.geometry(at), self.basis.scattering
         near = at.coefficients[:, None] ** 2 * nearness
@@ -105,7 +107,19 @@ class Likelihood:
         turns = (rotation(2, azimuth) for azimuth in geometry.azimuths)
         (xx, xy, _), (_, yy, _), _ = np.tensordot(geometry.shares, [each @ own @ each.T for each in turns], 1)
         waves = aligned_zeros((2 * len(sites) + 2, self.observed.area.shape[1]), SINGLE)
-        return steps.Field((sites / (2 * np.pi)).astype("f4"), np.sqrt(shares, dtype="f4"), xx, xy, yy, waves)
+        places, roots = (sites / (2 * np.pi)).astype("f4"), np.sqrt(shares, dtype="f4")
+        return steps.Field(places, roots, xx, xy, yy, self.elements(at, signal), waves)
+
+    def elements(self, at: Parameters, signal: np.ndarray) -> np.ndarray:
+        """[row, pattern, cell]: 2·Re(A* B) and |B|² for each foreign element's part B of A, as fields."""
+        patterns = [0 * signal]
+        for own in self.basis.foreign:
+            alone, doubled = (
+                self.signal(at._replace(coefficients=at.coefficients * (own + n))) for n in (0, 1)
+            )
+            patterns += [doubled - signal - alone, alone]
+        level = np.maximum(self.observed.level_of(signal), self.observed.faintest)
+        return np.stack(patterns / np.sqrt(2 * level + 1e-30) * FOREIGN, axis=1, dtype="f4")
 
     def sizes(self, signal: np.ndarray, residuals: np.ndarray, strengths: np.ndarray) -> np.ndarray:
         """[row, term, cell]: the root of each term's variance; of the field, that of the haze C(k, k)."""
@@ -124,7 +138,7 @@ class Likelihood:
         residuals, (rows, width) = self.residuals(at, signal), signal.shape
         sizes, vectors = self.sizes(signal, residuals, strengths), observed.probes.copy()
         vectors[:, 0] = residuals
-        factors, field = np.empty((rows, width, width), "f4"), self.field(at)
+        factors, field = np.empty((rows, width, width), "f4"), self.field(at, signal)
         products = np.zeros((rows, sizes.shape[1], *vectors.shape[1:]), "f4")
 
         def factorise(own: np.ndarray) -> None:

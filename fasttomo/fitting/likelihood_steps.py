@@ -36,6 +36,7 @@ class Field(NamedTuple):
     xx: float  # the moments of the sites about their middle, in the laboratory
     xy: float
     yy: float
+    elements: np.ndarray  # [row, pattern, cell]: what it does to the signal that an element emits otherwise
     waves: np.ndarray  # room for [2·site + 2, cell]
 
 
@@ -144,6 +145,8 @@ def factorise(
             line = terms[FIELD, j, j:count]
             for i in range(len(line)):
                 line[i] *= flux
+        lines, out = field.elements[row], terms[FIELD]
+        fortran(blas.ssyrk, (LOWER, PLAIN, count, len(lines), 1.0, lines, width, 1.0, out, width))
         fill_terms(k[row], sizes[row], field, PER_EV * points.energies[number], count, terms)
         for attempt in range(5):
             for j in range(count):

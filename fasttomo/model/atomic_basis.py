@@ -24,7 +24,7 @@ RESIZING = (1.0, 0.08)
 HELD = (1.0, 0.001)  # where the maps cannot tell a shell's size, it stays the level's
 POLARISATION = 0.03  # and three times that from the third row on, whose d shells are within reach
 MIXING = 0.02  # of σ functions into the π orbital of a bent molecule
-NEON = 10
+CARBON, NEON = 6, 10
 NEIGHBOURS = 2.7  # Å: first and second ones, which give an atom its plane
 PLANAR = 0.4  # Å: their rms distance from it, which is 0.3 in C₆₀ and from 0.45 on if the atom is saturated
 
@@ -58,6 +58,11 @@ class AtomicBasis(Sites):
     @property
     def positions(self) -> np.ndarray:
         return self.molecule.symmetric_positions
+
+    @property
+    def foreign(self) -> list[np.ndarray]:
+        numbers = self.molecule.numbers[self.table.sites]
+        return [numbers == each for each in np.unique(numbers[self.leading]) if each != CARBON]
 
     def scatterers(self) -> np.ndarray:
         return self.positions[self.molecule.numbers > self.is_pi]  # hydrogen holds only σ orbitals

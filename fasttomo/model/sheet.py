@@ -11,13 +11,12 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from fasttomo.model.atomic_basis import RESIZING
+from fasttomo.model.atomic_basis import CARBON, RESIZING
 from fasttomo.model.atoms import Radial
 from fasttomo.model.grid import Grid
 from fasttomo.model.sites import Functions, Sites
 from fasttomo.model.symmetry import Symmetry
 
-CARBON = 6
 SPACING = 0.6  # Å, unless the highest shell needs less
 BOND = 1.4  # Å between the places where unknown atoms are taken to scatter
 LAYER_SPACING = 0.8  # Å

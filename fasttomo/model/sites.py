@@ -62,6 +62,11 @@ class Sites:
         """[place, 3] from where an electron that leaves the orbital may seem to come."""
         raise NotImplementedError
 
+    @property
+    def foreign(self) -> list[np.ndarray]:
+        """For each element that is known to differ from carbon: which coefficients are its own."""
+        return []
+
     @cached_property
     def scattering(self) -> tuple[np.ndarray, np.ndarray]:
         """Those places, and [coefficient, place]: how much each scatters of a function and its images."""

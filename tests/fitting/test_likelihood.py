@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fasttomo as ft
-from fasttomo.fitting.likelihood import Likelihood, Parameters
+from fasttomo.fitting.likelihood import FOREIGN, Likelihood, Parameters
 from fasttomo.fitting.likelihood_steps import ALIGNMENT, BACKGROUND_REACH, CENTRE, FIELD, LEVEL
 from fasttomo.fitting.observed import PROBES, Observed
 from fasttomo.fitting.posterior import first_guess, fitted
@@ -42,7 +42,7 @@ def likelihood(request, pixels):
     if request.param != "sample":
         sheet = Sheet(GRID, (Symmetry.of_mirrors(request.param),))
         return Likelihood(Observed(pixels, 0.4), sheet, Geometry.of())
-    molecule = ft.Molecule(*atoms_of("phenanthrene"))
+    molecule = ft.Molecule(*atoms_of("phenazine"))
     basis = AtomicBasis(molecule, GRID, tuple(all_symmetries(molecule.flips))[1:3])
     widths = dict.fromkeys(SCALARS, 0.02) | dict.fromkeys(("azimuths", "tilt", "inner_potential"), 5)
     widths |= dict.fromkeys(("log_shares", "refracted_light", "lean"), 0.5) | {"blur": 0.01}
@@ -90,13 +90,30 @@ def naive_signal(likelihood, at, row):
     )
 
 
+def naive_elements(likelihood, at, row):
+    observed, signal = likelihood.observed, likelihood.signal(at)
+    count, views = observed.points.sizes[row], list(naive_views(likelihood, at, row))
+    level, total = (
+        np.maximum(observed.level_of(signal), observed.faintest)[row, :count],
+        np.zeros((count, count)),
+    )
+    for own in likelihood.basis.foreign:
+        parts = [b for *_, b in naive_views(likelihood, at._replace(coefficients=at.coefficients * own), row)]
+        for product in (lambda a, b: 2 * (a.conj() * b).real, lambda _, b: np.abs(b) ** 2):
+            pattern = sum(
+                over_cells(g * product(a, b)).sum(axis=0) for (g, _, a), b in zip(views, parts, strict=True)
+            )
+            total += FOREIGN**2 / 2 * np.outer(*[pattern / np.sqrt(level)] * 2)
+    return total
+
+
 def naive_terms(likelihood, at, row, sizes):
     """The covariances of the noise, the field's two orders, the factor and the background."""
-    observed, field = likelihood.observed, likelihood.field(at)
+    observed, field = likelihood.observed, likelihood.field(at, likelihood.signal(at))
     count, shell = observed.points.sizes[row], wavenumber(observed.pixels.energies[observed.points.maps[row]])
     geometry, (noise, haze, factor, level) = likelihood.geometry(at), sizes[row, :, :count].astype(float)
     shares = np.outer(geometry.shares, geometry.senses).ravel()
-    waves = np.zeros((count, count))
+    waves = naive_elements(likelihood, at, row)
     for share, (gain, k, amplitudes) in zip(shares, naive_views(likelihood, at, row), strict=True):
         weights = np.sqrt(gain * share * np.tile(NODES[2], count))
         for own, roots in zip(amplitudes, field.roots, strict=True):

@@ -12,12 +12,11 @@ from fasttomo.fitting.likelihood_steps import FLUX
 from fasttomo.fitting.radial_profile import RadialProfile, radial_profile
 from fasttomo.measurement.maps import wavenumber
 from fasttomo.model.atom_weights import DEGREES
-from fasttomo.model.atomic_basis import AtomicBasis
+from fasttomo.model.atomic_basis import CARBON, AtomicBasis
 from fasttomo.model.atoms import Radial, valence
 from fasttomo.model.distance import orthonormal
 from fasttomo.model.grid import of_radius, to_voxels
 from fasttomo.model.harmonics import traceless_squares
-from fasttomo.model.sheet import CARBON
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.hypothesis import Fitted
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fasttomo.model.atom_weights import norms
 from fasttomo.model.geometry import Geometry
 from fasttomo.reconstruction.search.bases import kept_flips
-from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis
+from fasttomo.reconstruction.search.hypothesis import ADMIXTURE, Fitted, Hypothesis
 from fasttomo.reconstruction.search.moves import CLEAN, adopted
 from fasttomo.reconstruction.trust.alternatives import RECOGNISABLE
 from fasttomo.reconstruction.trust.assignment import SAME_LEVEL
@@ -180,6 +180,8 @@ def identity(checks: Checks) -> Iterator[str]:
             f"The maps allow an admixture of up to {most.most:.2f} of {other} level; {most.level.name} is "
             "the hardest to rule out."
         )
+        if most.most > ADMIXTURE:
+            yield "So they cannot tell that there is none: that is assumed, as it is for most levels."
     if best.admixed and len(best.basis.symmetries[0].flips) < len(kept_flips(checks.settings)):
         yield (
             "It has lost a mirror or another symmetry of the geometry, as by adsorption: its parity is "
