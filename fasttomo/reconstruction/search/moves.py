@@ -22,9 +22,9 @@ from fasttomo.reconstruction.search.hypothesis import UNKNOWN, Fitted, Hypothesi
 from fasttomo.reconstruction.search.level_starts import level_starts, with_partner
 from fasttomo.reconstruction.search.random_starts import in_best_of, random_starts
 
-# Departures at 24 eV: the most that the limits of a basis leave of plane waves, and the least
-# that the true final states of the development molecules left, and half as much again as their most.
-CLEAN, FAINTEST, DOUBTFUL = 0.03, 0.08, 0.7
+CLEAN = 0.03  # the departure that the limits of a basis leave of plane waves, at most
+FAINTEST = 0.08  # the least that the true final states of the development molecules left
+DOUBTFUL = 0.7  # half as much again as the most that they left
 RIM = 0.1  # of the power on the outermost sites; a hydrogen there holds a tenth of that
 MIRROR = 1 / 30  # the odds that a molecule lacks one
 RARE = 5  # times the usual runs: a basin that one run in ten finds is then missed once in 20,000 searches
