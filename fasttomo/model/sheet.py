@@ -18,6 +18,7 @@ from fasttomo.model.sites import Functions, Sites
 from fasttomo.model.symmetry import Symmetry
 
 SPACING = 0.6  # Å, unless the highest shell needs less
+ANY_ELEMENT = 2  # times the resizing of a known atom's shell, since a site may be nitrogen or oxygen
 BOND = 1.4  # Å between the places where unknown atoms are taken to scatter
 LAYER_SPACING = 0.8  # Å
 SHELL_REACH = 1.9  # Å of the support's margin that an atom's shell fills, so that sites need not
@@ -113,5 +114,5 @@ class Sheet(Sites):
     def functions(self, sites: np.ndarray) -> Iterator[Functions]:
         for axes in ((), (2,)):
             for order in range(self.sizes):
-                width = RESIZING[min(order, 1)]
+                width = ANY_ELEMENT * RESIZING[1] if order else 1.0
                 yield Functions(sites, Radial(CARBON, len(axes), order), {axes: np.ones(len(sites))}, width)

@@ -46,11 +46,17 @@ def if_precise(parent: Fitted) -> bool:
     return parent.fit.scattering < FAINTEST / 2 and parent.fit.strengths[0, NOISE] < CLEAN / 2
 
 
+def if_unexplained(parent: Fitted) -> bool:
+    """Whether what is left is unlike a true final state's error."""
+    fit = parent.fit
+    return fit.scattering > DOUBTFUL or (fit.scattering > 2 * CLEAN and fit.fall < 1 / 2)
+
+
 def if_in_doubt(parent: Fitted) -> bool:
-    """Whether what is left is unlike a true final state's error, or the level is an unlikely one."""
-    own, fit = parent.hypothesis, parent.fit
+    """That, or the level is an unlikely one."""
+    own = parent.hypothesis
     unlikely = own.level and not own.admixed and sum(each.cost for each in own.of_orbital) > cost_of(SIGMA)
-    return fit.scattering > DOUBTFUL or (fit.scattering > 2 * CLEAN and fit.fall < 1 / 2) or bool(unlikely)
+    return if_unexplained(parent) or bool(unlikely)
 
 
 def if_cramped(parent: Fitted) -> bool:
@@ -276,12 +282,12 @@ MOVES = {
         Move("tilt", 1e-3, tilt, if_inexact, of_sample=True, flags=flags.tilt),
         Move("domain", 1e-3, domain, if_inexact, of_sample=True, flags=flags.domains),
         Move("scale", 1 / 30, scale, if_in_doubt, of_sample=True),
-        Move("background", 1e-3, background, if_in_doubt, of_sample=True, flags=flags.background),
+        Move("background", 1e-3, background, if_unexplained, of_sample=True, flags=flags.background),
         Move(
             "potential",
             1e-3,
             potential,
-            if_in_doubt,
+            if_unexplained,
             of_sample=True,
             mimics=(FIELD, FACTOR),
             flags=flags.potential,
