@@ -141,7 +141,7 @@ def fitted(
         tempering = tempering_of(likelihood, covariance)
         # Residuals far beyond the covariance would overrule every prior, so they count less till it grows.
         excess = max(covariance.wanted.sum() / covariance.expected.sum() / 2, 1)
-        at, root, squares, gained = descent(likelihood, covariance, tempering * excess**2, expected, at)
+        at, root, squares, gained = descent(likelihood, covariance, tempering * excess, expected, at)
         learned, learnable = learned_strengths(covariance, strengths)
         before, deviance = deviance, squares + covariance.log_determinant
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import fasttomo as ft
+from fasttomo.io.example import pentacene_homo
 from fasttomo.measurement.cleaning import clean
 from fasttomo.model.grid import Grid, radius
 from fasttomo.reconstruction.paper.shells import shell_problem
@@ -50,6 +51,14 @@ def test_the_papers_search_is_the_same_whoever_runs_its_starts(model_maps, model
         np.testing.assert_array_equal(other.search.gaps, model_result.search.gaps)
         np.testing.assert_array_equal(other.search.history_gap, model_result.search.history_gap)
         np.testing.assert_array_equal(other.orbital.values, model_result.orbital.values)
+
+
+def test_a_fit_does_not_collapse_where_the_only_error_is_the_models():
+    """Without noise, the first residuals are thousands of times what the first covariance expects."""
+    truth = pentacene_homo()
+    result = ft.reconstruct(ft.simulate(truth, [10, 40, 70]), (5, 14.1), parity="odd,even,odd")
+    assert (result.verdict, result.adopted) == ("reliable", ())
+    assert ft.compare(result, truth) < 0.02
 
 
 def test_counts_with_every_flaw(model_orbital, counted):

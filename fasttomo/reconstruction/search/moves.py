@@ -46,6 +46,11 @@ def if_precise(parent: Fitted) -> bool:
     return parent.fit.scattering < FAINTEST / 2 and parent.fit.strengths[0, NOISE] < CLEAN / 2
 
 
+def if_beyond_noise(parent: Fitted) -> bool:
+    """Whether anything smooth is left in any map: an orbital with false mirrors can hide most of it."""
+    return if_inexact(parent) or (parent.fit.tempering > 3 / 2 and not if_precise(parent))
+
+
 def if_unexplained(parent: Fitted) -> bool:
     """Whether what is left is unlike a true final state's error."""
     fit = parent.fit
@@ -274,8 +279,8 @@ MOVES = {
         Move("free orbital", 1e-3, free_orbital, mimics=(FIELD, FACTOR, BACKGROUND)),
         Move("other kind", SIGMA, other_kind),
         Move("more runs", 1, more_runs),
-        Move("one mirror", MIRROR, fewer_mirrors(1), if_inexact),
-        Move("half turn", MIRROR, fewer_mirrors(2), if_inexact),
+        Move("one mirror", MIRROR, fewer_mirrors(1), if_beyond_noise),
+        Move("half turn", MIRROR, fewer_mirrors(2), if_beyond_noise),
         Move("no mirror", MIRROR**2, fewer_mirrors(3), if_in_doubt),
         Move("free profile", 1 / 10, free_profile, if_precise),
         Move("turn", 1e-3, turn, if_inexact, of_sample=True, flags=flags.azimuth),

@@ -119,13 +119,15 @@ class Checks:
     def is_blank(self) -> bool:
         """Whether the orbital explains no more than its parameters could of noise."""
         pixels = self.posterior.task.dataset.pixels
-        seen = pixels.seen / pixels.multiplicity.clip(1e-9)
-        left, signal = (
-            (each * seen)[pixels.seen]
-            for each in (pixels.counts - self.prediction.counts, self.prediction.signal)
-        )
-        explained = signal.var() * signal.size / left.var().clip(1e-300)
-        return bool(explained < BLANK * (self.best.fit.freedom + CLEAR)) and not self.refuting
+
+        def squares(counts: np.ndarray) -> float:
+            """About each map's mean."""
+            images = zip(counts / pixels.multiplicity.clip(1e-9), pixels.seen, strict=True)
+            return sum(image[seen].var() * seen.sum() for image, seen in images if seen.any())
+
+        net = pixels.counts - self.prediction.background
+        explained = (squares(net) / (squares(net - self.prediction.signal) + 1e-300) - 1) * pixels.seen.sum()
+        return bool(explained < BLANK * (self.best.basis.leading.sum() + CLEAR)) and not self.refuting
 
     @property
     def is_misfit(self) -> bool:
