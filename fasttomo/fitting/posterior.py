@@ -12,13 +12,13 @@ import numpy as np
 from fasttomo.fitting.lapack import inverse_root
 from fasttomo.fitting.likelihood import Covariance, Likelihood, Parameters
 from fasttomo.fitting.likelihood_steps import BACKGROUND, CENTRE, FLUX, LEVEL
+from fasttomo.fitting.observed import Observed
 from fasttomo.fitting.priors import Prior
 from fasttomo.fitting.strengths import first_strengths, learned_strengths, scattering_of
 from fasttomo.measurement.maps import count_shells
 from fasttomo.model.geometry import WANDER, Geometry
 
 FOR_EACH_SHELL = 0.35  # how much of a final state's error recurs in another shell, in computed ones
-UNPLACED = 2  # and how much more where the atoms that scatter are only guessed
 FLUX_WIDTH = 3.0  # of its logarithm, which is as good as free
 SAMPLES = 16
 MOST_ROUNDS, MOST_STEPS, HALVINGS = 14, 3, 6
@@ -122,11 +122,10 @@ def descent(
     return at, root, squares * tempering, gained
 
 
-def tempering_of(likelihood: Likelihood, covariance: Covariance) -> float:
+def tempering_of(observed: Observed, covariance: Covariance) -> float:
     """How often the final state's error recurs, as far as it outweighs the noise."""
-    observed, more = likelihood.observed, 1 if likelihood.basis.has_atoms else UNPLACED
     in_shells = 1 + FOR_EACH_SHELL * (count_shells(observed.pixels.energies) - 1)
-    return 1 + more * covariance.coherence * (in_shells * observed.images_in(covariance.scattered) - 1)
+    return 1 + covariance.coherence * (in_shells * observed.images_in(covariance.scattered) - 1)
 
 
 def fitted(
@@ -138,7 +137,7 @@ def fitted(
     for number in range(MOST_ROUNDS):
         at = normalised(at)
         covariance, expected = likelihood.covariance(at, strengths), expectation(likelihood.guess, prior, at)
-        tempering = tempering_of(likelihood, covariance)
+        tempering = tempering_of(likelihood.observed, covariance)
         # Residuals far beyond the covariance would overrule every prior, so they count less till it grows.
         excess = max(covariance.wanted.sum() / covariance.expected.sum() / 2, 1)
         at, root, squares, gained = descent(likelihood, covariance, tempering * excess, expected, at)

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -31,7 +32,8 @@ def test_exact_maps(model_orbital, model_result):
         "folded",
     )
     assert np.sum(result.orbital.values**2) * result.orbital.voxel_volume == pytest.approx(1)
-    assert len(result.parities) == 5
+    tried = {each.parity for each in result.parities}
+    assert tried >= {("odd", "even", "even"), *product(("even", "odd"), ("even", "odd"), ("odd",))}
     assert min(trial.margin for trial in result.parities[1:]) > 1
     assert "assumed" in result.reasons[-1]
     assert 0 < result.trust.spread.max() < 0.05 * result.orbital.values.max()
@@ -41,7 +43,8 @@ def test_exact_maps(model_orbital, model_result):
 def test_neither_threads_nor_the_unit_of_intensity_matter(model_maps, model_result):
     alone = ft.reconstruct(model_maps, MODEL_SIZE, threads=1)
     np.testing.assert_array_equal(alone.orbital.values, model_result.orbital.values)
-    scaled = ft.Maps(replace(each, intensity=each.intensity * 1e-30) for each in model_maps)
+    unit = 2.0**-100  # it rounds nothing, which would move the point at which the fit stops
+    scaled = ft.Maps(replace(each, intensity=each.intensity * unit) for each in model_maps)
     assert ft.compare(ft.reconstruct(scaled, MODEL_SIZE), model_result) < 1e-3
 
 

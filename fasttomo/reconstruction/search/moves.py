@@ -42,8 +42,9 @@ def if_inexact(parent: Fitted) -> bool:
 
 
 def if_precise(parent: Fitted) -> bool:
-    """Whether the maps are so bright, and so nearly plane waves, that they show more than the shells."""
-    return parent.fit.scattering < FAINTEST / 2 and parent.fit.strengths[0, NOISE] < CLEAN / 2
+    """Whether the maps are so bright, and so free of a final state, that they show more than the shells."""
+    fit = parent.fit
+    return fit.strengths[0, NOISE] < CLEAN / 2 and (fit.scattering < FAINTEST / 2 or fit.fall < 1 / 2)
 
 
 def if_beyond_noise(parent: Fitted) -> bool:
