@@ -34,7 +34,7 @@ def test_exact_maps(model_orbital, model_result):
     assert np.sum(result.orbital.values**2) * result.orbital.voxel_volume == pytest.approx(1)
     tried = {each.parity for each in result.parities}
     assert tried >= {("odd", "even", "even"), *product(("even", "odd"), ("even", "odd"), ("odd",))}
-    assert min(trial.margin for trial in result.parities[1:]) > 1
+    assert all(trial.margin > (1 if trial.fitted else 0) for trial in result.parities[1:])
     assert "assumed" in result.reasons[-1]
     assert 0 < result.trust.spread.max() < 0.05 * result.orbital.values.max()
     assert result.search.history_gap[-1] == pytest.approx(result.gap)

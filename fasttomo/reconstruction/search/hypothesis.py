@@ -152,6 +152,14 @@ class Fitted:
         assert isinstance(self.basis, AtomicBasis)
         return self.basis.on_atoms(self.coefficients)
 
+    def only_skews(self, other: "Fitted") -> bool:
+        """Whether it gave up a mirror of the other and stayed in its basin, and so fits only flaws."""
+        own, theirs = self.basis.symmetries, other.basis.symmetries
+        comparable = (
+            not self.basis.has_atoms and self.basis.grid == other.basis.grid and len(own) == len(theirs)
+        )
+        return comparable and len(own[0].flips) < len(theirs[0].flips) and self.arrived.is_like(other.arrived)
+
     @cached_property
     def arrived(self) -> Hypothesis:
         """The hypothesis, started anew from where its fit ended."""

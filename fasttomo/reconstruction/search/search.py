@@ -84,6 +84,7 @@ def extended(
     fits = execution.doing("fitting").spread(
         [partial(judged, posterior.task, each, to_beat) for each in chosen]
     )
+    fits = tuple(each for each in fits if not any(each.only_skews(one) for one in posterior.fits))
     estimates = (each for batch in batches for each in batch)
     return replace(posterior, fits=(*posterior.fits, *fits), estimates=(*posterior.estimates, *estimates))
 
