@@ -231,6 +231,13 @@ def test_maps_that_other_programs_wrote(shared, maps, reading, cube, size, targe
     assert ft.compare(result, ft.read_cube(shared / "orbitals" / cube)) <= target
 
 
+def test_a_declared_pair_is_not_trusted_without_the_atoms():
+    pair, light = [huckel("naphthalene", level) for level in ("HOMO", "LUMO")], ft.Light("p", 68)
+    maps = measure(pair, Experiment(energies=(24, 45), pixel=0.1))
+    result = ft.reconstruct(maps, (5, 6.7), sample=ft.Sample(degenerate=2), cleaning=ft.Cleaning(light))
+    assert (result.verdict, "many sets of orbitals" in " ".join(result.reasons)) == ("ambiguous", True)
+
+
 def test_the_sum_of_a_degenerate_pair_does_not_pass_for_one_orbital():
     pair, light = [huckel("triphenylene", level) for level in ("LUMO", "LUMO+1")], ft.Light("p", 68)
     maps = measure(pair, Experiment(energies=(24, 38, 52), counts=60, pixel=0.09))

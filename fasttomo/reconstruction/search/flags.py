@@ -18,8 +18,8 @@ def azimuth(task: Task, fitted: Fitted) -> list[str]:
 def domains(task: Task, fitted: Fitted) -> list[str]:
     geometry = fitted.geometry
     present = geometry.azimuths[geometry.shares > ABSENT] - task.common_turn(geometry, turned=False)
-    angles = sorted(within_period(task, each) for each in present)
-    return ["--domains " + ",".join(f"{angle:z.0f}" for angle in angles)]
+    angles = sorted({round(within_period(task, each)) for each in present})
+    return ["--domains " + ",".join(map(str, angles))]
 
 
 def within_period(task: Task, angle: float) -> float:

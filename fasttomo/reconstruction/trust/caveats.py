@@ -71,11 +71,8 @@ def with_atoms(posterior: Posterior) -> Iterator[Caveat]:
 def from_the_size(posterior: Posterior, orbital: Extrapolated) -> Iterator[Caveat]:
     best, settings = posterior.best, posterior.task.settings
     parity = ",".join(best.hypothesis.parity)
-    if best.hypothesis.made("partner"):
-        words = (
-            "Without the atoms, two orbitals look much like one in two domains. Give --molecule, or confirm"
-        )
-        yield f"{words} that {SECOND_ORBITAL}.", UNCONFIRMED
+    if len(best.basis.symmetries) > 1:
+        yield "Without the atoms, many sets of orbitals add up to nearly the same maps. Give --molecule.", 1.0
     if may_be_a_pair(posterior):
         words = (
             "The maps are those of a molecule with a threefold or fourfold axis, and may be the sum of two "
@@ -105,6 +102,8 @@ def from_the_size(posterior: Posterior, orbital: Extrapolated) -> Iterator[Cavea
 def may_be_a_pair(posterior: Posterior) -> bool:
     """A pair's sum has no nodal lines, and stays as it is under a sixth or a quarter of a turn."""
     best, told = posterior.best, "auto" not in posterior.task.settings.parity[:2]
+    if not told and best.hypothesis.made("domain") and best.geometry.domains == 3:
+        return True  # three domains give any orbital that symmetry
     if told or len(best.basis.symmetries) > 1 or best.hypothesis.parity[:2] != ("even", "even"):
         return False
     k = posterior.task.dataset.pixels.view * np.linspace(-1, 1, 61)
