@@ -75,7 +75,7 @@ def changed(before, after):
 
 def test_it_opens_with_the_verdict_and_gives_the_error(page, crowded):
     assert page.inner_text("main > :first-child h1") == "Ambiguous"
-    assert page.inner_text("header .bound").startswith(f"E ≤ {crowded.trust.error_bound:.3f} in nine runs")
+    assert page.inner_text("header .bound").startswith(f"E ≤ {crowded.trust.error_bound:.3f} in most runs")
     assert page.inner_text("header li") == crowded.reasons[0]
     assert f"E = {orbital_error(crowded.truth, crowded.orbital, crowded.k_max):.3f}" in page.inner_text(
         "#viewer"
