@@ -5,7 +5,7 @@ Every molecule lies in or near the plane z = 0 with the middle of its atoms' ext
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -55,11 +55,13 @@ class Skeleton:
 
 @dataclass(frozen=True)
 class Smiles:
-    """A planar molecule, relaxed with the force field MMFF94 and with its long axis along y."""
+    """A planar molecule, relaxed with the force field MMFF94, with its long axis along y; then deformed."""
 
     text: str
     levels: tuple[str, ...] = ("HOMO", "LUMO")
     droop: float = 0.0
+    twists: tuple[float, ...] = ()  # degrees about each bond between two rings, in order along y
+    dip: float = 0.0  # Å by which the oxygen of each C=O sinks
 
     def geometry(self) -> Geometry:
         from rdkit import Chem
@@ -74,7 +76,27 @@ class Smiles:
         plane = molecule.GetConformer().GetPositions()[:, :2]
         plane -= plane.mean(0)
         plane = plane @ np.linalg.eigh(plane.T @ plane)[1]
-        return [atom.GetSymbol() for atom in molecule.GetAtoms()], laid_down(plane, self.droop)
+        positions = laid_down(plane, self.droop)
+        if self.twists:
+            positions = twisted(molecule, positions, self.twists)
+        for oxygen, _ in molecule.GetSubstructMatches(Chem.MolFromSmarts("O=[#6]")):
+            positions[oxygen, 2] -= self.dip
+        return [atom.GetSymbol() for atom in molecule.GetAtoms()], centred(positions)
+
+
+def twisted(molecule: Any, flat: np.ndarray, twists: tuple[float, ...]) -> np.ndarray:
+    """An RDKit molecule, with its dihedral angles changed, and laid as near to the flat one as it goes."""
+    from rdkit import Chem
+    from rdkit.Chem import rdMolTransforms as transforms
+    from scipy.spatial.transform import Rotation
+
+    conformer = molecule.GetConformer()
+    conformer.SetPositions(flat)
+    paths = {frozenset(each[1:3]): each for each in molecule.GetSubstructMatches(Chem.MolFromSmarts("a:a-a:a"))}
+    for path, twist in zip(sorted(paths.values(), key=lambda each: flat[each[1], 1]), twists, strict=True):
+        transforms.SetDihedralDeg(conformer, *path, transforms.GetDihedralDeg(conformer, *path) + twist)
+    before, after = (each - each.mean(0) for each in (flat, conformer.GetPositions()))
+    return Rotation.align_vectors(before, after)[0].apply(after)
 
 
 @dataclass(frozen=True)
@@ -100,6 +122,10 @@ class Phthalocyanine:
 
 def laid_down(plane: np.ndarray, droop: float = 0.0) -> np.ndarray:
     positions = np.column_stack([plane, -droop * (plane[:, 1] / np.abs(plane[:, 1]).max()) ** 2])
+    return centred(positions)
+
+
+def centred(positions: np.ndarray) -> np.ndarray:
     return positions - (positions.min(0) + positions.max(0)) / 2
 
 
@@ -153,7 +179,30 @@ HELD_OUT = {
     "sexithiophene": Smiles("c1csc(c1)-c1ccc(s1)-c1ccc(s1)-c1ccc(s1)-c1ccc(s1)-c1cccs1"),
     "magnesium phthalocyanine": Phthalocyanine("Mg"),
 }
-ALL = MOLECULES | FURTHER | HELD_OUT
+# Deformed molecules, each with the flat one that a user would give. Nothing was tuned on the last six.
+FLAT = {
+    "biphenyl": Smiles("c1ccccc1-c1ccccc1"),
+    "bithiophene": FURTHER["bithiophene"],
+    "phenazine": MOLECULES["phenazine"],
+    "PMDA": FURTHER["PMDA"],
+    "relaxed terphenyl": Smiles("c1ccccc1-c1ccc(cc1)-c1ccccc1"),
+    "bipyridine": Smiles("c1cnccc1-c1ccncc1"),
+    **{name: HELD_OUT[name] for name in ("NTCDA", "TCNQ", "anthracene")},
+}
+SHAPES = {
+    "twisted biphenyl": ("biphenyl", {"twists": (30,)}),
+    "twisted bithiophene": ("bithiophene", {"twists": (28,)}),
+    "bent phenazine": ("phenazine", {"droop": 0.7}),
+    "dipped PMDA": ("PMDA", {"dip": 0.3}),
+    "twisted terphenyl": ("relaxed terphenyl", {"twists": (31, -31)}),
+    "twisted bipyridine": ("bipyridine", {"twists": (33,)}),
+    "bent NTCDA": ("NTCDA", {"droop": 0.5}),
+    "bent TCNQ": ("TCNQ", {"droop": 0.4}),
+    "bent anthracene": ("anthracene", {"droop": 0.6}),
+    "dipped NTCDA": ("NTCDA", {"dip": 0.35}),
+}
+DEFORMED = {name: replace(FLAT[flat], **changes) for name, (flat, changes) in SHAPES.items()}
+ALL = MOLECULES | FURTHER | HELD_OUT | FLAT | DEFORMED
 
 
 def pyscf_molecule(name: str, basis: str = BASIS, pseudo: str | None = None) -> Any:

@@ -125,7 +125,7 @@ class Basins:
 
 def leading_matrix(basis: Sites, geometry: Geometry, cells: Cells) -> np.ndarray:
     """[leading function, emitter, map, cell]. An emitter is one part of one orbital in one orientation."""
-    turns = [turn for domain in range(geometry.domains) for turn in geometry.rotations(domain)]
+    turns = [each.matrix for each in geometry.placements]
     expansion, count = basis.expansion, np.count_nonzero(basis.leading)
     parts, (maps, length) = len(expansion.parts), cells.shape
     gain, senses = cells.exposure / cells.exposure.max(), np.tile(geometry.senses.clip(0), geometry.domains)

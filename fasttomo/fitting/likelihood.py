@@ -26,8 +26,9 @@ from fasttomo.fitting.lapack import routines
 from fasttomo.fitting.likelihood_steps import BACKGROUND, CENTRE, FACTOR, FIELD, FLUX, LEVEL, NOISE
 from fasttomo.fitting.observed import ACCURACY, Observed
 from fasttomo.model.emission import SINGLE, Points, emit_all, new_views
-from fasttomo.model.geometry import NUDGE, WANDER, Geometry, rotation
+from fasttomo.model.geometry import NUDGE, WANDER, Geometry
 from fasttomo.model.sites import Sites
+from fasttomo.model.waves import Expansion
 
 # The signal may differ from its plain regression by this share, and by so many times that one's variance.
 ANCHORED, ANCHOR_NOISE = 0.01, 10
@@ -75,8 +76,9 @@ class Likelihood:
     def geometry(self, at: Parameters) -> Geometry:
         return self.guess.with_values(self.guess.free, at.geometry)
 
-    def signal(self, at: Parameters, points: Points | None = None) -> np.ndarray:
-        points, geometry, expansion = points or self.observed.points, self.geometry(at), self.basis.expansion
+    def signal(self, at: Parameters, points: Points | None = None, of: Expansion | None = None) -> np.ndarray:
+        """In the cells or at other `points`, and of the basis or `of` other functions."""
+        points, geometry, expansion = points or self.observed.points, self.geometry(at), of or self.basis.expansion
         given = expansion, at.coefficients.astype("f4"), geometry.values, at.maps[:, CENTRE:LEVEL].copy()
         out = np.empty_like(points.exposure)
 
@@ -104,11 +106,10 @@ class Likelihood:
         shares = np.array([near[rows].sum(axis=0) for rows in self.basis.table.partners]) + 1e-30
         shares /= shares.sum()
         own = np.cov(sites.T, aweights=shares.sum(axis=0), bias=True)
-        turns = (rotation(2, azimuth) for azimuth in geometry.azimuths)
+        turns = (each._replace(tilt=0).matrix for each in geometry.placements[:: len(geometry.tilts)])
         (xx, xy, _), (_, yy, _), _ = np.tensordot(geometry.shares, [each @ own @ each.T for each in turns], 1)
-        waves = aligned_zeros((2 * len(sites) + 2, self.observed.area.shape[1]), SINGLE)
         places, roots = (sites / (2 * np.pi)).astype("f4"), np.sqrt(shares, dtype="f4")
-        return steps.Field(places, roots, xx, xy, yy, self.elements(at, signal), waves)
+        return steps.Field(places, roots, xx, xy, yy, self.elements(at, signal))
 
     def elements(self, at: Parameters, signal: np.ndarray) -> np.ndarray:
         """[row, pattern, cell]: 2·Re(A* B) and |B|² for each foreign element's part B of A, as fields."""
@@ -118,15 +119,14 @@ class Likelihood:
                 self.signal(at._replace(coefficients=at.coefficients * (own + n))) for n in (0, 1)
             )
             patterns += [doubled - signal - alone, alone]
-        level = np.maximum(self.observed.level_of(signal), self.observed.faintest)
-        return np.stack(patterns / np.sqrt(2 * level + 1e-30) * FOREIGN, axis=1, dtype="f4")
+        return np.stack(patterns / np.sqrt(2 * self.observed.brightness(signal) + 1e-30) * FOREIGN, axis=1, dtype="f4")
 
     def sizes(self, signal: np.ndarray, residuals: np.ndarray, strengths: np.ndarray) -> np.ndarray:
         """[row, term, cell]: the root of each term's variance; of the field, that of the haze C(k, k)."""
         observed, signal = self.observed, signal.clip(0)
         # Shot noise goes with the expected counts, unless those are far too few.
         mean = np.maximum(observed.counts - residuals, observed.counts / 2).clip(0) + observed.pedestal
-        hazy = np.sqrt(np.maximum(observed.level_of(signal), observed.faintest))
+        hazy = np.sqrt(observed.brightness(signal))
         level = observed.level_of(observed.counts.clip(0) + observed.pedestal)
         sizes = strengths[observed.points.maps, :, None] * np.stack([np.sqrt(mean), hazy, signal, level], 1)
         sizes[:, NOISE] = np.hypot(sizes[:, NOISE], ACCURACY * mean)
@@ -142,9 +142,9 @@ class Likelihood:
         products = np.zeros((rows, sizes.shape[1], *vectors.shape[1:]), "f4")
 
         def factorise(own: np.ndarray) -> None:
-            model = self.scene(at), field._replace(waves=aligned_zeros(field.waves.shape, SINGLE))
-            room = np.empty((sizes.shape[1], width, width), "f4"), np.zeros(1, np.intc)
-            given = observed.points, own, *model, observed.k, sizes, routines()
+            waves = aligned_zeros((2 * len(field.sites) + 2, width), SINGLE)
+            room = waves, np.empty((sizes.shape[1], width, width), "f4"), np.zeros(1, np.intc)
+            given = observed.points, own, self.scene(at), field, observed.k, sizes, routines()
             steps.factorise(*given, *room, factors, vectors, products)
 
         in_halves(factorise, np.arange(rows))

@@ -37,13 +37,12 @@ class Field(NamedTuple):
     xy: float
     yy: float
     elements: np.ndarray  # [row, pattern, cell]: what it does to the signal that an element emits otherwise
-    waves: np.ndarray  # room for [2·site + 2, cell]
 
 
 @serial
-def add_field(scene: Scene, field: Field, count: int, blas: Routines, out: np.ndarray) -> None:
+def add_field(scene: Scene, field: Field, count: int, blas: Routines, waves: np.ndarray, out: np.ndarray) -> None:
     """out += Σ over orientations, partners and sites of Re(B·Bᴴ), B = the cell's mean of A*·exp(−ik·site)."""
-    views, parts, waves, width = scene.views, scene.expansion.parts, field.waves, out.shape[1]
+    views, parts, width = scene.views, scene.expansion.parts, out.shape[1]
     cells, count, orientations = count, whole_lanes(count), len(views.q) // CORNERS
     cos, sin = waves[-2, :count], waves[-1, :count]
     for pair in range(orientations * len(field.roots)):
@@ -119,6 +118,7 @@ def factorise(
     k: np.ndarray,
     sizes: np.ndarray,
     blas: Routines,
+    waves: np.ndarray,
     terms: np.ndarray,
     status: np.ndarray,
     factors: np.ndarray,
@@ -139,7 +139,7 @@ def factorise(
             line = terms[FIELD, j, j:count]
             for i in range(len(line)):
                 line[i] = 0
-        add_field(scene, field, count, blas, terms[FIELD])
+        add_field(scene, field, count, blas, waves, terms[FIELD])
         flux = np.float32(scene.flux[number])
         for j in range(count):
             line = terms[FIELD, j, j:count]

@@ -66,6 +66,10 @@ class Observed:
         """The values, spread evenly over each map."""
         return self.mean_of(values)[self.cells.maps, None] * self.area
 
+    def brightness(self, signal: np.ndarray) -> np.ndarray:
+        """Its level, in proportion to which a final state errs. A fit must not dim that away."""
+        return np.maximum(self.level_of(signal), self.faintest)
+
 
 def noise_of(pixels: Pixels) -> float:
     """The rms of a pixel as bright as the peak, over that: Poisson's, or what neighbours differ by."""
@@ -81,11 +85,7 @@ def substrate_peak(pixels: Pixels) -> float:
 
 def unlit(pixels: Pixels) -> Pixels:
     """With the light's factor taken out of the exposure, whose usual value becomes 1."""
-    factors = [
-        light.factor(pixels.kx[:, None], pixels.ky, kz) if light else np.ones_like(kz)
-        for light, kz in zip(pixels.lights, pixels.kz, strict=True)
-    ]
-    exposure = pixels.exposure / np.maximum(factors, 1e-3 * np.max(factors))
+    exposure = pixels.exposure / pixels.light_factors
     return replace(pixels, exposure=exposure / np.median(exposure[pixels.seen]))
 
 

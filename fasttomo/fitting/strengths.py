@@ -15,7 +15,7 @@ DAMPING = 0.02  # of a term's degrees of freedom: keeps a step finite where two 
 def first_strengths(likelihood: Likelihood, at: Parameters, smooth: bool) -> np.ndarray:
     """Such that the field alone would explain what the noise does not."""
     observed, signal = likelihood.observed, likelihood.signal(at).clip(0)
-    level, noise = np.maximum(observed.level_of(signal), observed.faintest), observed.noise
+    level, noise = observed.brightness(signal), observed.noise
     squares = likelihood.residuals(at, signal) ** 2 - noise**2 * (observed.counts.clip(0) + observed.pedestal)
     left, linear, square = observed.by_map(squares).clip(0), *map(observed.by_map, (level * signal, level**2))
     variance = (np.sqrt(linear**2 + square * left) - linear) / square.clip(1e-300)

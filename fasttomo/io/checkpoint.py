@@ -25,23 +25,28 @@ from fasttomo.fitting.posterior import Fit
 from fasttomo.fitting.priors import Prior
 from fasttomo.io import serialise
 from fasttomo.io.atomic import atomic_write
+from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import Map, Maps
 from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid
 from fasttomo.model.levels import Level
 from fasttomo.model.molecule import Molecule
+from fasttomo.model.shapes import Deformation, Deformed
 from fasttomo.model.sheet import Sheet
 from fasttomo.model.symmetry import Symmetry
+from fasttomo.reconstruction.inputs.odds import Step
 from fasttomo.reconstruction.inputs.settings import Settings
-from fasttomo.reconstruction.search.hypothesis import Admixed, Fitted, Hypothesis, Step
+from fasttomo.reconstruction.inputs.task import Variant
+from fasttomo.reconstruction.search.hypothesis import Admixed, Fitted, Hypothesis
 from fasttomo.solver.clusters import Cluster, SearchResult
 from fasttomo.solver.solution import GapTerms, Solution
 
 SEARCHING = (SearchResult, Cluster, Solution, GapTerms, Symmetric)
 BASES = (AtomicBasis, Sheet, Molecule, Symmetry, Grid)
+VARIANTS = (Variant, Deformation, Deformed, Light)
 FITTING = (Level, Hypothesis, Admixed, Step, Fitted, Geometry, Fit, Prior, Parameters)
-CLASSES = {kind.__name__: kind for kind in (*SEARCHING, *BASES, *FITTING)}
+CLASSES = {kind.__name__: kind for kind in (*SEARCHING, *BASES, *VARIANTS, *FITTING)}
 IDENTITY = "identity.json"
 INTERVAL = 1.0  # seconds between saves, at least
 WORK_PER_SAVE = 40  # and this many times as long as a save takes

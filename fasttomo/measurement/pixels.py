@@ -47,6 +47,20 @@ class Pixels:
         """[map, kx, ky, 3]"""
         return np.stack(np.broadcast_arrays(self.kx[:, None], self.ky, self.kz), axis=-1)
 
+    @cached_property
+    def light_factors(self) -> np.ndarray:
+        """They stay above 0, so that a pixel that one light leaves dark can be seen under another."""
+        factors = [
+            light.factor(self.kx[:, None], self.ky, kz) if light else np.ones_like(kz)
+            for light, kz in zip(self.lights, self.kz, strict=True)
+        ]
+        return np.maximum(factors, FAINT * np.max(factors))
+
+    def under(self, lights: tuple[Light | None, ...]) -> "Pixels":
+        """The same counts, had these been the lights."""
+        lit = replace(self, lights=lights)
+        return replace(lit, exposure=self.exposure / self.light_factors * lit.light_factors)
+
     @property
     def radius(self) -> np.ndarray:
         """k∥ [kx, ky]"""

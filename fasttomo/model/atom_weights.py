@@ -17,9 +17,11 @@ from fasttomo.model.geometry import Geometry
 from fasttomo.model.harmonics import MONOMIALS, monomials_at, traceless_squares
 from fasttomo.model.molecule import Flip, Molecule
 from fasttomo.model.symmetry import Symmetry
+from fasttomo.model.waves import Expansion, Term, expansion_of
 
 ORDERS = 2  # a shell, and the change of its size
 DEGREES = np.array([len(axes) for axes in MONOMIALS])
+FAINT = 1e-4  # of the largest weight: what rounding leaves of none
 PURE = 0.98  # the overlap with its image from which an orbital counts as symmetric: E is then under 0.05
 
 
@@ -91,11 +93,32 @@ class Amplitudes:
     def intensities(self, geometry: Geometry, k: np.ndarray) -> np.ndarray:
         """[orbital, domain, way of lying, map, point] at the pixels `k[3, map, point]`."""
         inside = geometry.refracted(geometry.undistorted(k)).reshape(3, -1)
-        turns = [turn for domain in range(geometry.domains) for turn in geometry.rotations(domain)]
+        turns = [each.matrix for each in geometry.placements]
         emitted = np.stack(
             [np.einsum("oap,oap->op", each, each) for each in self.turned(inside, turns)], axis=1
         )
         return emitted.reshape(len(emitted), geometry.domains, -1, *k.shape[1:])
+
+
+def expansion_on(molecule: Molecule, positions: np.ndarray, partners: np.ndarray) -> Expansion:
+    """Of these orbitals, with the atoms at these positions. Its one coefficient is their size."""
+
+    def terms(weights: np.ndarray) -> Iterator[Term]:
+        for number in np.unique(molecule.numbers).tolist():
+            own = weights * (molecule.numbers == number)
+            for order, monomial in np.argwhere(np.abs(own).max(axis=-1) > FAINT * np.abs(weights).max()).tolist():
+                l = int(DEGREES[monomial])
+                radial = Radial(number, l, order, l not in valence(number))
+                yield Term(slice(0, 1), radial, MONOMIALS[monomial], own[None, order, monomial])
+
+    return expansion_of([list(terms(each)) for each in partners], positions, 1)
+
+
+def turned_with(weights: np.ndarray, turns: np.ndarray) -> np.ndarray:
+    """With the functions of each atom turned by its own matrix: they become p(k @ turn)."""
+    points = np.random.default_rng(0).standard_normal((3, 2 * len(MONOMIALS)))
+    turned = monomials_at(np.einsum("ip,aij->jap", points, turns)) @ np.linalg.pinv(monomials_at(points))
+    return np.einsum("...ma,man->...na", weights, turned)
 
 
 @cache

@@ -52,6 +52,7 @@ class Views(NamedTuple):
     work: np.ndarray
     scales: np.ndarray
     domains: int
+    mirrored: int
     tilt_axis: int
 
 
@@ -59,7 +60,7 @@ def new_views(expansion: Expansion, geometry: Geometry, cells: int) -> Views:
     count, parts, channels = CORNERS * geometry.orientations, len(expansion.parts), len(expansion.kinds)
     shapes = [(count, 4, cells), (count, cells), count, (count, parts, cells), channels, (4, cells)]
     arrays = (aligned_zeros(shape, SINGLE) for shape in (*shapes, (channels + 1, cells), (parts, cells)))
-    views = Views(*arrays, geometry.domains, geometry.tilt_axis)  # type: ignore[call-arg, arg-type]
+    views = Views(*arrays, geometry.domains, geometry.mirrored, geometry.tilt_axis)  # type: ignore[call-arg, arg-type]
     views.q[:, 3] = 1
     return views
 
@@ -116,8 +117,8 @@ def look(
 
 
 @serial
-def turn(k: np.ndarray, azimuth: float, tilt: float, axis: int, count: int, q: np.ndarray) -> None:
-    """q = k @ R, as in `Geometry.rotations`."""
+def turn(k: np.ndarray, azimuth: float, tilt: float, axis: int, face: int, count: int, q: np.ndarray) -> None:
+    """q = k @ R, as in `Placement.matrix`."""
     a, b = np.float32(math.cos(math.radians(azimuth))), np.float32(math.sin(math.radians(azimuth)))
     c, d = np.float32(math.cos(math.radians(tilt))), np.float32(math.sin(math.radians(tilt)))
     for i in range(count):
@@ -125,6 +126,8 @@ def turn(k: np.ndarray, azimuth: float, tilt: float, axis: int, count: int, q: n
     u, v = q[(axis + 1) % 3], q[(axis + 2) % 3]
     for i in range(count):
         u[i], v[i] = c * u[i] + d * v[i], c * v[i] - d * u[i]
+    for i in range(count if face < 0 else 0):
+        q[0, i] = -q[0, i]
 
 
 @serial
@@ -162,7 +165,8 @@ def emit(
             NODES[2, view // orientations] * sense * math.exp(values[domains + domain]) / total
         )
         q, gains, amplitudes = views.q[view], views.gains[view], views.amplitudes[view]
-        turn(views.k, values[domain], values[TILT] * (1 - 2 * way), views.tilt_axis, count, q)
+        face = 1 if domain < domains - views.mirrored else -1
+        turn(views.k, values[domain], values[TILT] * (1 - 2 * way), views.tilt_axis, face, count, q)
         sum_waves(expansion, coefficients, views.shells, q, count, views.work, amplitudes)
         share = views.shares[view]
         for i in range(count):

@@ -43,7 +43,6 @@ def emitted(
 
 def placed(orbitals: Sequence[Orbital], geometry: Geometry) -> Iterator[tuple[float, Orbital]]:
     """Each orbital in each orientation, with its share of the molecules."""
-    for domain, share in enumerate(geometry.shares):
-        for sense, turn in zip(geometry.senses, geometry.rotations(domain), strict=True):
-            for each in orbitals if sense else ():
-                yield share * sense, replace(each, origin=turn @ each.origin, axes=each.axes @ turn.T)
+    for share, lying in zip(np.outer(geometry.shares, geometry.senses).flat, geometry.placements, strict=True):
+        for each in orbitals if share else ():
+            yield share, replace(each, origin=lying.matrix @ each.origin, axes=each.axes @ lying.matrix.T)

@@ -1,8 +1,8 @@
 """Where in a molecule's transform a pixel looks: through the instrument and the surface, in each domain."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,18 @@ SCALARS = ("tilt", "lean", "inner_potential", "refracted_light", *INSTRUMENT, "b
 BARREL_RADIUS = 2.0  # Å⁻¹
 WANDER = 0.03  # Å⁻¹ by which a map's centre may be off: about a pixel of a momentum microscope
 NUDGE = 0.01  # of a value's width: the step of its finite difference
+
+
+class Placement(NamedTuple):
+    azimuth: float
+    tilt: float
+    axis: int
+    face: int
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """R. In the molecule's frame, a momentum k is k @ R."""
+        return rotation(2, self.azimuth) @ rotation(self.axis, self.tilt) * (self.face, 1, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +45,7 @@ class Geometry:
     barrel: float = 0.0
     blur: float = 0.0  # the variance of the momentum resolution, in Å⁻²
     tilt_axis: int = 1
+    mirrored: int = 0  # how many of the domains, the last ones, hold the molecule's mirror image x → −x
     widths: np.ndarray = field(default_factory=lambda: np.zeros(0))  # by which each value may be off
 
     @classmethod
@@ -106,9 +119,16 @@ class Geometry:
         """Whether the molecule's axes are the maps', and no potential bends the electrons' paths."""
         return not (self.azimuths.any() or self.tilt or self.inner_potential or self.domains > 1)
 
-    def rotations(self, domain: int) -> Iterator[np.ndarray]:
-        """R of each way in which a domain's molecules lie. In their frame, a momentum k is k @ R."""
-        return (turn_of(self.azimuths[domain], tilt, self.tilt_axis) for tilt in self.tilts)
+    @property
+    def faces(self) -> list[int]:
+        """Of each domain: −1 if it is mirrored."""
+        return [1] * (self.domains - self.mirrored) + [-1] * self.mirrored
+
+    @property
+    def placements(self) -> list[Placement]:
+        """Each way in which the molecules lie, domain by domain."""
+        domains = zip(self.azimuths.tolist(), self.faces, strict=True)
+        return [Placement(angle, tilt, self.tilt_axis, face) for angle, face in domains for tilt in self.tilts]
 
     def undistorted(self, k: np.ndarray) -> np.ndarray:
         """The true momenta of the pixels that the axes put at `k[3, ..., point]`, on one shell each."""
@@ -135,10 +155,6 @@ class Geometry:
         if not self.inner_potential:
             return outside
         return (outside + self.refracted_light * (light.factor(*self.refracted(k)) - outside)).clip(0)
-
-
-def turn_of(azimuth: float, tilt: float, axis: int) -> np.ndarray:
-    return rotation(2, azimuth) @ rotation(axis, tilt)
 
 
 def rotation(axis: int, degrees: float) -> np.ndarray:

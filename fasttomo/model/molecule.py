@@ -70,6 +70,16 @@ class Molecule:
         heights = self.positions[self.numbers > 1, 2]
         return not heights.size or bool(np.ptp(heights) < FLAT)
 
+    @property
+    def is_alike_after_half_turn(self) -> bool:
+        """Whether its maps are. A real orbital is as bright at −k as at k."""
+        return bool({(-1, -1, 1), (1, 1, -1)} & set(self.flips))
+
+    @property
+    def has_two_faces(self) -> bool:
+        """Whether the maps of its mirror image are not just its own, turned."""
+        return all(x == y for x, y, _ in self.flips)
+
     @cached_property
     def symmetric_positions(self) -> np.ndarray:
         """The mean over the symmetries, which it has exactly."""

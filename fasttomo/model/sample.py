@@ -11,6 +11,7 @@ from fasttomo.errors import InputError, require
 from fasttomo.measurement.maps import Map, real_array
 from fasttomo.model.geometry import Geometry, rotation
 from fasttomo.model.molecule import SAME_PLACE, Molecule
+from fasttomo.model.shapes import as_shape
 
 MAX_DOMAINS = 12  # a sixfold surface and its mirrors give no more
 MAX_PARTNERS = 5  # of an icosahedron
@@ -30,6 +31,9 @@ class Sample:
     inner_potential: in eV, or "auto" to fit it.
     substrate: maps of the clean surface at the same energies, whose scale is fitted.
     tilt_shares: the shares that are tilted by + and by −; equal by default, and refined if given.
+    mirror_domains: the azimuths of further domains, which hold the molecule's mirror image x → −x. They
+        follow the others in `shares`.
+    shape: by how much the molecule is deformed, such as {"twist": 30}; see `Result.shape` for the names.
     """
 
     domains: Sequence[float] = (0.0,)
@@ -40,19 +44,24 @@ class Sample:
     inner_potential: float | Literal["auto"] = 0.0
     substrate: Sequence[Map] = ()
     tilt_shares: Sequence[float] | None = None
+    mirror_domains: Sequence[float] = ()
+    shape: Any = ()
 
     def __post_init__(self) -> None:
         domains = real_array(self.domains, "domains").ravel()
         require(domains.size and np.isfinite(domains).all(), "domains", "a list of angles", self.domains)
-        if len(domains) > MAX_DOMAINS:
+        mirrored = real_array(self.mirror_domains, "mirror_domains").ravel()
+        require(np.isfinite(mirrored).all(), "mirror_domains", "a list of angles", self.mirror_domains)
+        if (count := len(domains) + len(mirrored)) > MAX_DOMAINS:
             raise InputError(
-                f"{len(domains)} domains are above the limit of {MAX_DOMAINS}. List only those that differ: "
+                f"{count} domains are above the limit of {MAX_DOMAINS}. List only those that differ: "
                 "a half turn, or a turn that leaves the molecule as it is, gives the same maps."
             )
-        checked: dict[str, Any] = {"domains": tuple(domains.tolist())}
+        checked: dict[str, Any] = {"domains": tuple(domains.tolist()), "shape": as_shape(self.shape)}
+        checked["mirror_domains"] = tuple(mirrored.tolist())
         if self.shares is not None:
             shares = real_array(self.shares, "shares").ravel()
-            valid = shares.shape == domains.shape and (shares > 0).all() and np.isfinite(shares).all()
+            valid = len(shares) == count and (shares > 0).all() and np.isfinite(shares).all()
             require(valid, "shares", "a positive number for each domain", self.shares)
             checked["shares"] = tuple(shares.tolist())
         if not is_auto(self.tilt):
@@ -94,25 +103,35 @@ class Sample:
         for name, value in (checked | {"substrate": tuple(self.substrate)}).items():
             object.__setattr__(self, name, value)
 
+    @property
+    def azimuths(self) -> tuple[float, ...]:
+        """Of all domains in degrees, the mirrored ones last."""
+        return (*self.domains, *self.mirror_domains)
+
     def geometry(self, extent: Sequence[float]) -> Geometry:
         """As declared, with nothing left free, for a molecule of this extent."""
         axis = "xy".index(self.tilt_axis) if self.tilt_axis else int(extent[1] > extent[0] - 0.1)
         step = 0.0 if self.inner_potential == "auto" else self.inner_potential
-        geometry = Geometry.of(tuple(self.domains), 0.0 if self.tilt == "auto" else self.tilt, step, axis)
+        geometry = Geometry.of(self.azimuths, 0.0 if self.tilt == "auto" else self.tilt, step, axis)
+        geometry = replace(geometry, mirrored=len(self.mirror_domains))
         if self.tilt_shares:
             geometry = replace(geometry, lean=self.tilt_shares[0] / sum(self.tilt_shares))
         return geometry.with_shares(np.array(self.shares)) if self.shares else geometry
 
-    def is_alike_after_half_turn(self, molecule: Molecule | None) -> bool:
-        """Whether the maps of a domain are. A real orbital is as bright at −k as at k."""
-        if self.tilt_shares and self.tilt_shares[0] != self.tilt_shares[1]:
-            return False
-        return molecule is None or bool({(-1, -1, 1), (1, 1, -1)} & set(molecule.flips))
+    def period(self, molecule: Molecule | None) -> int:
+        """The turn in degrees after which a domain gives the same maps."""
+        leaning = self.tilt_shares and self.tilt_shares[0] != self.tilt_shares[1]
+        return 360 if leaning or (molecule and not molecule.is_alike_after_half_turn) else 180
 
     def check_distinct(self, molecule: Molecule | None) -> None:
         """Refuse domains whose maps would be the same, since nothing could tell their shares."""
-        for first, second in combinations(self.domains, 2):
-            period = 180 if self.is_alike_after_half_turn(molecule) else 360
+        if self.mirror_domains and molecule and not molecule.has_two_faces:
+            raise InputError(
+                "This molecule's mirror image is the molecule itself, turned, so it has no mirror domains. "
+                "List all of them with --domains."
+            )
+        for first, second in (*combinations(self.domains, 2), *combinations(self.mirror_domains, 2)):
+            period = self.period(molecule)
             alike = abs((second - first + period / 2) % period - period / 2) < SAME_ANGLE
             if molecule and not alike and not self.tilt:
                 alike = any(turns_into_itself(molecule, second - first + a) for a in range(0, 360, period))

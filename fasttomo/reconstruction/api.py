@@ -31,6 +31,7 @@ def reconstruct(
     level: str | None = None,
     candidates: Sequence[Level] | Mapping[str, Orbital | Sequence[Orbital]] = (),
     free: bool = False,
+    rigid: bool = False,
     sample: Sample | None = None,
     thickness: float = 0.0,
     parity: Sequence[str] | str | None = None,
@@ -56,8 +57,9 @@ def reconstruct(
     level: the name of the level that is meant, such as "HOMO-1". By default the maps decide.
     candidates: your own orbitals in place of `levels`: from `read_candidates`, or `Orbital`s by name.
     free: fit the atoms without their levels.
+    rigid: keep the shape of the molecule. By default its twists and bends are tried.
     size, thickness: in their place, their extent in Å, along x and y and along z.
-    sample: domains, a tilt, degenerate partners, an inner potential, or maps of the clean substrate.
+    sample: domains, a tilt, a shape, degenerate partners, an inner potential, or maps of the clean substrate.
     parity: for each axis `even`, `odd`, `none` or `auto`. From the size alone, z is odd by default.
     cleaning: what is known of the light, background, centre and azimuth.
     plain: run the paper's method alone, without refinement or verdict.
@@ -78,6 +80,7 @@ def reconstruct(
         molecule=molecule,
         level=level,
         free=free,
+        rigid=rigid,
         sample=Sample() if sample is None else sample,
         thickness=thickness,
         cleaning=Cleaning() if cleaning is None else cleaning,

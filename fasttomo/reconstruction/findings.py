@@ -8,6 +8,7 @@ import numpy as np
 from fasttomo.fitting.likelihood_steps import CENTRE, LEVEL
 from fasttomo.fitting.observed import substrate_peak
 from fasttomo.fitting.residuals import residuals_of, signal_image
+from fasttomo.measurement.exposure import DARK_LIGHT
 from fasttomo.measurement.maps import Maps, wavenumber
 from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.normalising import as_orbital
@@ -131,10 +132,14 @@ def fitted_sample(checks: Checks) -> FittedSample:
 
 def fitted_maps(checks: Checks, whole: Dataset, azimuth: float) -> FittedMaps:
     """The counts are divided by the exposure, with its light, by the flux and by the final state's factor."""
-    best, pixels, fitted_on = checks.best, whole.pixels, checks.posterior.task.dataset
-    likelihood, at = replace(checks.likelihood, observed=whole.observed), best.fit.parameters
+    best, fitted_on = checks.best, checks.posterior.task.dataset
+    lit = whole.under(best.hypothesis.variant.lights)
+    pixels, likelihood, at = lit.pixels, replace(checks.likelihood, observed=lit.observed), best.fit.parameters
     prediction = prediction_of(checks.posterior.task, best, whole)
-    gain = np.where(pixels.seen, pixels.exposure, np.nan) * relative_flux(checks)[:, None, None]
+    # An adopted light may leave dark what the declared one did not.
+    factors = np.where(pixels.seen, pixels.light_factors, 0)
+    bright = factors > DARK_LIGHT / 2 * factors.max(axis=(1, 2), keepdims=True)
+    gain = np.where(bright, pixels.exposure, np.nan) * relative_flux(checks)[:, None, None]
     more = {"final_state": np.where(pixels.seen, prediction.factor, np.nan)}
     if (geometry := best.geometry).domains > 1:
         alone = (

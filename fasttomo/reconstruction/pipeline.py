@@ -31,12 +31,12 @@ def fitted_method(maps: Maps, settings: Settings, execution: Execution) -> Resul
         simple = best if best.geometry.is_upright and len(best.basis.symmetries) == 1 else posterior.fits[0]
         starts, record = papers_starts(posterior.task, simple.arrived, step)
         posterior = search(extended(posterior, [ranked(starts, simple)], step), step)
-    checks = check(posterior, execution)
+    checks = check(replace(posterior, task=posterior.task.under(posterior.best.hypothesis.variant)), execution)
     if checks.lacks_partners:
         warnings.warn(wording.too_many_partners(checks), DataWarning, stacklevel=4)
     if abs(checks.best.geometry.scale) > WRONG_SCALE and not (checks.refuting or checks.is_blank):
         warnings.warn(wording.wrong_scale(checks.best.geometry), DataWarning, stacklevel=4)
-    return result_of(checks, task.dataset, maps, record)
+    return result_of(checks, task.as_declared, maps, record)
 
 
 def beside_bands(whole: Task, execution: Execution) -> Posterior:
@@ -54,8 +54,8 @@ def beside_bands(whole: Task, execution: Execution) -> Posterior:
 
 def without_bands(whole: Task, posterior: Posterior) -> Task | None:
     """None, unless they cross many of the pixels that were fitted."""
-    pixels = whole.dataset.pixels
-    bands = banded(pixels, prediction_of(posterior.task, posterior.leader, whole.dataset).counts)
+    pixels = whole.as_declared.pixels
+    bands = banded(pixels, prediction_of(posterior.task, posterior.leader, whole.as_declared).counts)
     if (bands & posterior.task.dataset.pixels.seen).sum() < BANDED * pixels.seen.sum():
         return None
-    return replace(whole, dataset=replace(whole.dataset, pixels=pixels.within(~bands)))
+    return replace(whole, as_declared=replace(whole.as_declared, pixels=pixels.within(~bands)))

@@ -9,6 +9,7 @@ import numpy as np
 from fasttomo.fitting.basins import Basins, Target
 from fasttomo.fitting.observed import Observed
 from fasttomo.measurement.cells import Cells
+from fasttomo.measurement.light import Light
 from fasttomo.measurement.pixels import Pixels
 from fasttomo.model.background import backgrounds
 from fasttomo.model.geometry import Geometry
@@ -58,6 +59,12 @@ class Dataset:
             return Target(few, Cells(few, ROUGH_PHASE / max(self.length, SMALLEST), flips), patterns)
 
         return self.kept(("target", smooth, frozenset(flips)), build)
+
+    def under(self, lights: tuple[Light, ...]) -> "Dataset":
+        """The same counts under other lights, if any are given."""
+        if not lights:
+            return self
+        return self.kept(("under", lights), lambda: Dataset(self.pixels.under(lights), self.length))
 
     def kept(self, key: tuple, build: Callable[[], T]) -> T:
         """What all fits and searches of these pixels share. Of two that are built at once, one is kept."""

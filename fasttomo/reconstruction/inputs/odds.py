@@ -18,6 +18,14 @@ MISPLACED = 1.5  # eV by which a calculated depth may exceed the binding energy,
 SAME_ORBITAL = 0.9  # an overlap, from which a user's orbital stands for one of ours
 
 
+class Step(NamedTuple):
+    """A move that was made, and its cost."""
+
+    name: str
+    cost: float
+    mimics: tuple[int, ...] = ()  # the terms of the covariance that it can imitate
+
+
 class Offer(NamedTuple):
     level: Level
     cost: float

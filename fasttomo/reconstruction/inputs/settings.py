@@ -13,6 +13,7 @@ from fasttomo.model.levels import Level
 from fasttomo.model.molecule import Molecule
 from fasttomo.model.projection import as_levels
 from fasttomo.model.sample import Sample
+from fasttomo.model.shapes import check_shape, deformed
 from fasttomo.model.symmetry import MIRRORS
 from fasttomo.solver.checks import whole_number
 from fasttomo.solver.multistart import MAX_STARTS
@@ -45,6 +46,7 @@ class Settings:
     level: str | None = None
     candidates: tuple[Level, ...] = ()
     free: bool = False
+    rigid: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.cleaning, Cleaning):
@@ -64,6 +66,7 @@ class Settings:
             "parity": lambda value: parity_words(value, ("auto", "even", "odd", "none")),
             "plain": bool,
             "free": bool,
+            "rigid": bool,
             "level": lambda value: value.name if isinstance(value, Level) else str(value).strip(),
             "float32": bool,
             "starts": lambda value: whole_number("starts", value, 1, MAX_STARTS),
@@ -78,7 +81,9 @@ class Settings:
         for name, check in checks.items():
             if getattr(self, name) is not None or self.__dataclass_fields__[name].default is not None:
                 object.__setattr__(self, name, check(getattr(self, name)))
-        self.sample.check_distinct(self.molecule)
+        if self.molecule:
+            check_shape(self.molecule, self.sample.shape)
+        self.sample.check_distinct(self.molecule and deformed(self.molecule, self.sample.shape))
         self.check_parity()
         self.check_levels()
         if self.plain and (self.sample != Sample() or self.cleaning.background == "smooth"):
@@ -89,6 +94,7 @@ class Settings:
 
     def check_levels(self) -> None:
         given = [f"--{name}" for name in ("level", "candidates", "free") if getattr(self, name)]
+        given += ["--shape"] if self.sample.shape else []
         if given and (self.plain or not self.molecule):
             raise InputError(
                 f"{given[0]} concerns known atoms. Give --molecule FILE, without --size or --plain."
@@ -109,7 +115,7 @@ class Settings:
     def uses_the_paper(self) -> bool:
         """Whether the paper's search on the grid can model the sample: one upright orbital of known size."""
         sample = self.sample
-        moved = any(sample.domains) or len(sample.domains) > 1 or sample.tilt or sample.inner_potential
+        moved = any(sample.domains) or len(sample.azimuths) > 1 or sample.tilt or sample.inner_potential
         return self.plain or not (self.molecule or moved or sample.degenerate > 1)
 
     def check_parity(self) -> None:
@@ -119,11 +125,6 @@ class Settings:
                     f"The parity in {name} is given as {word}, but the molecule has no mirror {name} → "
                     f"−{name}. Give auto there, or turn the geometry so that its mirrors lie along the axes."
                 )
-
-    @property
-    def is_simple(self) -> bool:
-        """Whether the sample is the paper's: of known size, in one orientation, over a flat background."""
-        return not self.molecule and self.sample == Sample() and self.cleaning.background != "smooth"
 
     @property
     def extent(self) -> tuple[float, ...]:

@@ -1,6 +1,7 @@
 """From maps and settings to what a search works on: pixels in the molecule's frame, a grid, a geometry."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,14 +9,18 @@ from fasttomo.errors import InputError
 from fasttomo.measurement.cleaning import Cleaning, CleanMaps, clean
 from fasttomo.measurement.cleanmap import CleanMap
 from fasttomo.measurement.defects import background_level
+from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import Maps, count_shells, wavenumber
 from fasttomo.measurement.pixels import stack
 from fasttomo.measurement.substrate import with_substrate
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid, check_lowpass
 from fasttomo.model.levels import Level, level_named, levels, within_reach
+from fasttomo.model.molecule import Molecule
+from fasttomo.model.shaped_levels import following
+from fasttomo.model.shapes import Shape, deformed
 from fasttomo.reconstruction.inputs.dataset import Dataset
-from fasttomo.reconstruction.inputs.odds import Offer, offers
+from fasttomo.reconstruction.inputs.odds import Offer, Step, offers
 from fasttomo.reconstruction.inputs.settings import Settings
 
 # How far the fit may move each of the geometry's values, at one σ.
@@ -32,18 +37,58 @@ USUAL_POTENTIAL = 8.0  # eV: metals and organic films have 0 to 15
 FEWEST_LIT = 50  # pixels with any counts: a few for each lobe
 
 
+class Variant(NamedTuple):
+    """How the molecule or the light differs from what was declared, and the moves that led there."""
+
+    shape: Shape = ()
+    lights: tuple[Light, ...] = ()  # of each map
+    steps: tuple[Step, ...] = ()
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     settings: Settings
     cleaned: CleanMaps
     grid: Grid
-    dataset: Dataset
+    as_declared: Dataset
     guess: Geometry  # the sample as declared, and how far the fit may move it
-    offers: tuple[Offer, ...]  # the levels that the maps may show; none without the atoms, or with `free`
+    as_given: tuple[Offer, ...]  # the levels that the maps may show; none without the atoms, or with `free`
+    variant: Variant
+
+    def under(self, variant: Variant) -> "Task":
+        return replace(self, variant=variant)
+
+    @property
+    def dataset(self) -> Dataset:
+        return self.as_declared.under(self.variant.lights)
+
+    @property
+    def molecule(self) -> Molecule:
+        """In its present shape. Only a task with the atoms has one."""
+        assert self.settings.molecule
+        return deformed(self.settings.molecule, self.variant.shape)
+
+    @property
+    def offers(self) -> tuple[Offer, ...]:
+        def shaped() -> tuple[Offer, ...]:
+            own = self.following([each.level for each in self.as_given])
+            return tuple(each._replace(level=level) for each, level in zip(self.as_given, own, strict=True))
+
+        shape = self.variant.shape
+        return self.as_declared.kept(("offers", shape), shaped) if shape else self.as_given
+
+    def following(self, levels: list[Level]) -> list[Level]:
+        """On the present shape. A user's orbitals are only carried along."""
+        return following(levels, self.molecule, solved=not self.settings.candidates)
+
+    @property
+    def period(self) -> int:
+        """The turn in degrees after which a domain gives the same maps."""
+        return self.settings.sample.period(self.settings.molecule and self.molecule)
 
     @property
     def shells(self) -> int:
-        return count_shells(self.dataset.pixels.energies)
+        return count_shells(self.as_declared.pixels.energies)
 
     @property
     def sizes(self) -> int:
@@ -76,7 +121,9 @@ def prepare(maps: Maps, settings: Settings) -> Task:
     if settings.sample.substrate:
         pixels = with_substrate(pixels, settings.sample.substrate, cleaned)
     guess = geometry_of(settings).with_widths(blur=WIDTHS["blur"])
-    return Task(settings, cleaned, grid, Dataset(pixels, max(settings.extent)), guess, offered)
+    shape = settings.sample.shape
+    declared = Variant(shape, steps=tuple(Step(name, 0) for name, _ in shape))
+    return Task(settings, cleaned, grid, Dataset(pixels, max(settings.extent)), guess, offered, declared)
 
 
 def levels_for(settings: Settings) -> tuple[Level, ...]:

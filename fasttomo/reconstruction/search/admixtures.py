@@ -9,13 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fasttomo.fitting.lapack import inverse_root
-from fasttomo.fitting.likelihood import Likelihood
-from fasttomo.fitting.posterior import expectation
 from fasttomo.model.atom_weights import like, likeness
 from fasttomo.model.levels import Level
 from fasttomo.model.symmetry import MIRRORS
-from fasttomo.reconstruction.inputs.odds import cost_of
+from fasttomo.reconstruction.inputs.odds import Step, cost_of
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.bases import atomic_basis, kept_flips
 from fasttomo.reconstruction.search.hypothesis import (
@@ -24,8 +21,7 @@ from fasttomo.reconstruction.search.hypothesis import (
     Admixed,
     Fitted,
     Hypothesis,
-    Step,
-    likelihood_of,
+    linearised,
 )
 from fasttomo.reconstruction.search.level_starts import basis_for, kept_symmetries
 
@@ -74,24 +70,16 @@ def likeliest(other: Level, changes: np.ndarray) -> Iterator[tuple[Admixed, floa
 
 def along(task: Task, parent: Fitted, others: Sequence[Level]) -> np.ndarray:
     """[other, sign, amount]: the change of the tempered −2·log likelihood."""
-    likelihood, fit, level = likelihood_of(task, parent.hypothesis), parent.fit, parent.hypothesis.level
+    near, level = linearised(task, parent), parent.hypothesis.level
     assert level
-    flips = tuple(each for each in kept_flips(task.settings) if min(each) > 0 or each == MIRRORS[2])
-    basis = atomic_basis(task, kept_symmetries((level,), flips), level.is_pi)
-    anyhow, at = Likelihood(likelihood.observed, basis, likelihood.guess), fit.parameters
+    flips = tuple(each for each in kept_flips(task) if min(each) > 0 or each == MIRRORS[2])
+    basis, at = atomic_basis(task, kept_symmetries((level,), flips), level.is_pi), parent.fit.parameters
+    anyhow = replace(near.likelihood, basis=basis)
     weights = parent.weights * np.sign(likeness(parent.weights, level.weights))
     own, *coefficients = basis.of(np.array([weights, *(like(weights, each.weights) for each in others)]))
     alone, patterns = anyhow.signal(at._replace(coefficients=own)), []
     for each in coefficients:
         both, theirs = (anyhow.signal(at._replace(coefficients=one)) for one in (own + each, each))
         patterns += [both - alone - theirs, theirs]
-
-    normal = likelihood.normal_matrix(at, likelihood.covariance(at, fit.strengths), *patterns) / fit.tempering
-    expected, size = expectation(likelihood.guess, fit.prior, at), len(at.vector())
-    normal[:size, -1] -= expected.precision @ (at.vector() - expected.mean)
-    absorbed = inverse_root(normal[:size, :size] + expected.precision).T @ normal[:size, size:]
-    left, pairs = normal[size:, size:] - absorbed.T @ absorbed, np.arange(len(patterns)).reshape(-1, 2)
-    terms, curvatures = np.array([AMOUNTS, AMOUNTS**2]), left[pairs[:, :, None], pairs[:, None]]
-    return np.einsum("ast,oab,bst->ost", terms, curvatures, terms) - 2 * np.tensordot(
-        left[-1, pairs], terms, 1
-    )
+    judge, terms = near.with_patterns(patterns), np.stack([AMOUNTS, AMOUNTS**2], axis=-1)
+    return np.array([judge.changes(terms, [n, n + 1]) for n in range(0, len(patterns), 2)])

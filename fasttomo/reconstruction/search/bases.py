@@ -30,26 +30,22 @@ def too_large() -> InputError:
     )
 
 
-def kept_flips(settings: Settings) -> tuple[Flip, ...]:
+def kept_flips(task: Task) -> tuple[Flip, ...]:
     """The molecule's symmetries, but for those along an axis whose parity is given as none."""
-    assert settings.molecule
-    open_axes = [axis for axis, word in enumerate(settings.parity) if word == "none"]
-    return tuple(flip for flip in settings.molecule.flips if all(flip[axis] > 0 for axis in open_axes))
+    open_axes = [axis for axis, word in enumerate(task.settings.parity) if word == "none"]
+    return tuple(flip for flip in task.molecule.flips if all(flip[axis] > 0 for axis in open_axes))
 
 
 def atomic_basis(task: Task, symmetries: tuple[Symmetry, ...], pi: bool) -> AtomicBasis:
     """Only where no mirror tells π functions from σ ones do the atoms' own planes have to."""
-    molecule = task.settings.molecule
-    assert molecule
+    molecule = task.molecule
     by_mirror = molecule.is_flat and MIRRORS[2] in symmetries[0].flips
     return shared_basis(molecule, task.grid, symmetries, task.sizes, pi and not by_mirror)
 
 
 def on_atoms(task: Task, pi: bool, count: int) -> list[SiteBasis]:
     """For so many π or σ orbitals, in each of the molecule's symmetries."""
-    molecule = task.settings.molecule
-    assert molecule
-    symmetries = all_symmetries(kept_flips(task.settings))
+    molecule, symmetries = task.molecule, all_symmetries(kept_flips(task))
     fitting = [each for each in symmetries if not molecule.is_flat or each.signs[2] in (0, -1 if pi else 1)]
     bases = (atomic_basis(task, each, pi) for each in partner_sets(fitting, count))
     return [each for each in bases if each.is_possible]

@@ -1,5 +1,11 @@
 """The flags that would declare what a fit has found."""
 
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fasttomo.model.shapes import MODES
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.hypothesis import Fitted
 
@@ -17,14 +23,17 @@ def azimuth(task: Task, fitted: Fitted) -> list[str]:
 
 def domains(task: Task, fitted: Fitted) -> list[str]:
     geometry = fitted.geometry
-    present = geometry.azimuths[geometry.shares > ABSENT] - task.common_turn(geometry, turned=False)
-    angles = sorted({round(within_period(task, each)) for each in present})
-    return ["--domains " + ",".join(map(str, angles))]
+    angles, found = geometry.azimuths - task.common_turn(geometry, turned=False), []
+    for face, flag in ((1, "--domains"), (-1, "--mirror-domains")):
+        own = np.equal(geometry.faces, face)
+        if (present := angles[own & (geometry.shares > ABSENT)]).size:
+            found.append(f"{flag} {','.join(map(str, sorted({round(within_period(task, each)) for each in present})))}")
+    return found
 
 
 def within_period(task: Task, angle: float) -> float:
-    period = 180 if task.settings.sample.is_alike_after_half_turn(task.settings.molecule) else 360
-    return (angle + period / 2 - 2) % period - period / 2 + 2  # so that a fitted 90° keeps its sign
+    lowest = 2 - task.period / 2  # so that a fitted 90° keeps its sign
+    return (angle - lowest) % task.period + lowest
 
 
 def tilt(task: Task, fitted: Fitted) -> list[str]:
@@ -36,6 +45,29 @@ def tilt(task: Task, fitted: Fitted) -> list[str]:
         plus, minus = geometry.senses.clip(0, 1)[:: 1 if geometry.tilt > 0 else -1]
         found.append(f"--tilt-shares {plus:.2f},{minus:.2f}")
     return found
+
+
+def shape(task: Task, fitted: Fitted) -> list[str]:
+    """Nothing, if only declared modes were refined."""
+    found = task.variant.shape
+    if len(found) == len(task.settings.sample.shape):
+        return []
+    return ["--shape " + ",".join(f"{name}={value:z.{0 if MODES[name][0] == '°' else 2}f}" for name, value in found)]
+
+
+def light(task: Task, fitted: Fitted) -> list[str]:
+    """On the axes of the maps as they were given."""
+
+    def words(lights: Sequence[Any]) -> dict[str, list[str]]:
+        return {
+            "--light": [each.polarization for each in lights],
+            "--incidence": [f"{each.incidence:g}" for each in lights],
+            "--azimuth": [f"{round(each.azimuth + task.cleaned.azimuth, 3) % 360:g}" for each in lights],
+        }
+
+    declared, found = words(task.as_declared.pixels.lights), words(task.variant.lights)
+    changed = ((flag, own) for flag, own in found.items() if own != declared[flag])
+    return [f"{flag} {','.join(own if len(set(own)) > 1 else own[:1])}" for flag, own in changed]
 
 
 def degenerate(task: Task, fitted: Fitted) -> list[str]:

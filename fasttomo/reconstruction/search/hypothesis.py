@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fasttomo.fitting.likelihood import Likelihood
+from fasttomo.fitting.linearised import Linearised
 from fasttomo.fitting.posterior import Fit, first_guess, fitted
 from fasttomo.fitting.priors import Prior
 from fasttomo.fitting.residuals import Prediction, predicted
@@ -16,7 +17,8 @@ from fasttomo.model.distance import Signature, signatures
 from fasttomo.model.geometry import INSTRUMENT, Geometry
 from fasttomo.model.levels import Level, valence_spectrum
 from fasttomo.reconstruction.inputs.dataset import Dataset
-from fasttomo.reconstruction.inputs.task import USUAL_POTENTIAL, Task
+from fasttomo.reconstruction.inputs.odds import Step
+from fasttomo.reconstruction.inputs.task import USUAL_POTENTIAL, Task, Variant
 from fasttomo.reconstruction.search.bases import MAX_FUNCTIONS, SiteBasis, too_large
 from fasttomo.solver.problem import parity_names
 
@@ -27,14 +29,6 @@ MIMICKED = 0.3  # for each error: half as much again as such moves gained falsel
 SAME = 0.08  # E up to which two rough orbitals lie in one basin: twice what separates one from its fit
 BRIGHT_LOBES = 3.0  # Å⁻¹: what lies further out does not tell basins apart
 UNKNOWN = -np.inf  # the gain of a hypothesis that only a fit can judge
-
-
-class Step(NamedTuple):
-    """A move that was made, and −2·log of its prior odds."""
-
-    name: str
-    cost: float
-    mimics: tuple[int, ...] = ()  # the terms of the covariance that it can imitate
 
 
 class Admixed(NamedTuple):
@@ -48,7 +42,8 @@ class Hypothesis:
     basis: SiteBasis
     geometry: Geometry
     smooth: bool  # whether the background is
-    misfit: float  # on the rough cells
+    variant: Variant
+    misfit: float = 1  # on the rough cells
     level: Level | None = None  # around which the prior lies
     names: tuple[str, ...] = ()  # of the levels that share the peak
     admixed: tuple[Admixed, ...] = ()
@@ -61,16 +56,20 @@ class Hypothesis:
     runs: int = 1  # all runs of its search, counted at the first of its hypotheses
 
     @property
+    def steps(self) -> tuple[Step, ...]:
+        return *self.variant.steps, *self.of_sample, *self.of_orbital
+
+    @property
     def cost(self) -> float:
-        return sum(each.cost for each in (*self.of_sample, *self.of_orbital))
+        return sum(each.cost for each in self.steps)
 
     def cost_beside(self, fit: Fit) -> float:
         """With what its moves would gain from the errors of this fit alone, which recur from map to map."""
-        terms = [term for each in (*self.of_sample, *self.of_orbital) for term in each.mimics]
+        terms = [term for each in self.steps for term in each.mimics]
         return self.cost + MIMICKED * float(fit.errors[terms].sum())
 
     def made(self, move: str) -> bool:
-        return any(each.name == move for each in (*self.of_sample, *self.of_orbital))
+        return any(each.name == move for each in self.steps)
 
     @property
     def parity(self) -> tuple[str, ...]:
@@ -97,12 +96,13 @@ class Hypothesis:
     def kind(self) -> tuple:
         """Hypotheses of one kind differ only in their geometry and in a free orbital's coefficients."""
         admixed = sorted((each.level.name, each.amount > 0) for each in self.admixed)
-        return self.basis.key, self.basis.sizes, self.smooth, sorted(self.names), admixed
+        return self.basis.key, self.basis.sizes, self.smooth, sorted(self.names), admixed, self.variant[:2]
 
     @property
     def sample(self) -> tuple:
         """Roughly, by what was added to the declared one, and by where the domains lie."""
-        return *(each for each in self.of_sample if each.cost), *self.geometry.azimuths.round(-1).tolist()
+        added = (each for each in (*self.variant.steps, *self.of_sample) if each.cost)
+        return *added, self.variant.lights, *self.geometry.azimuths.round(-1).tolist()
 
     def repeats(self, other: "Hypothesis") -> bool:
         """Whether its fit would end where the other's does."""
@@ -119,7 +119,9 @@ def bright_signatures(basis: SiteBasis, coefficients: np.ndarray) -> list[Signat
 
 def is_near(first: Geometry, second: Geometry) -> bool:
     """Whether the same values are free, and the angles and the scale lie within their priors' widths."""
-    if first.tilt_axis != second.tilt_axis or not np.array_equal(first.widths > 0, second.widths > 0):
+    if (first.tilt_axis, first.mirrored) != (second.tilt_axis, second.mirrored):
+        return False
+    if not np.array_equal(first.widths > 0, second.widths > 0):
         return False
     turned = np.abs((first.azimuths[:, None] - second.azimuths + 180) % 360 - 180).min(axis=1).max()
     others = np.isin(first.names, ("tilt", "scale"))
@@ -183,14 +185,20 @@ def likelihood_of(task: Task, hypothesis: Hypothesis) -> Likelihood:
         [0, USUAL_POTENTIAL],
         start.values,
     )
-    return Likelihood(
-        task.dataset.observed, hypothesis.basis, start.with_values(start.free, usual[start.free])
+    observed = task.under(hypothesis.variant).dataset.observed
+    return Likelihood(observed, hypothesis.basis, start.with_values(start.free, usual[start.free]))
+
+
+def linearised(task: Task, fitted: Fitted) -> Linearised:
+    return task.as_declared.kept(
+        ("linearised", fitted), lambda: Linearised.around(likelihood_of(task, fitted.hypothesis), fitted.fit)
     )
 
 
 def prediction_of(task: Task, fitted: Fitted, onto: Dataset | None = None) -> Prediction:
     """At the pixels that were fitted, or `onto` more of them."""
-    onto, likelihood = onto or task.dataset, likelihood_of(task, fitted.hypothesis)
+    onto = (onto or task.as_declared).under(fitted.hypothesis.variant.lights)
+    likelihood = likelihood_of(task, fitted.hypothesis)
     return onto.kept(("prediction", fitted), lambda: predicted(likelihood, fitted.fit, onto.observed))
 
 

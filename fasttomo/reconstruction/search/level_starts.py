@@ -9,17 +9,14 @@ import numpy as np
 
 from fasttomo.fitting.screening import screened
 from fasttomo.model.atom_weights import Amplitudes, like, symmetries_of
-from fasttomo.model.geometry import Geometry, turn_of
+from fasttomo.model.geometry import Geometry
 from fasttomo.model.levels import Level
 from fasttomo.model.molecule import Flip
 from fasttomo.model.symmetry import Symmetry
-from fasttomo.reconstruction.inputs.odds import Offer, cost_of
+from fasttomo.reconstruction.inputs.odds import Offer, Step, cost_of
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.bases import SiteBasis, atomic_basis, kept_flips
-from fasttomo.reconstruction.search.hypothesis import (
-    Hypothesis,
-    Step,
-)
+from fasttomo.reconstruction.search.hypothesis import Hypothesis
 
 SPLIT = 1 / 10  # the odds that a distortion has left one partner of a degenerate level alone
 BATCH = 2**22  # intensities at a time
@@ -32,8 +29,7 @@ def misfits_of(
 
     The geometries differ only in their orientations, each of which is computed once.
     """
-    target, molecule = task.dataset.target(smooth), task.settings.molecule
-    assert molecule
+    target, molecule = task.dataset.target(smooth), task.molecule
     # Each map has its own flux here, so the size of the shells does not show.
     amplitudes = Amplitudes(molecule, np.concatenate([each[:, :1] / np.abs(each).max() for each in orbitals]))
     firsts = np.cumsum([0, *map(len, orbitals[:-1])])
@@ -44,10 +40,9 @@ def misfits_of(
         if not batches or len(batches[-1][0]) * len(orbitals) * k.shape[1] > BATCH:
             batches.append(({}, defaultdict(dict)))
         turns, sets = batches[-1]
-        lying = [(a, tilt, each.tilt_axis) for a in each.azimuths.tolist() for tilt in each.tilts]
-        sets[len(lying)][number] = [turns.setdefault(one, len(turns)) for one in lying]
+        sets[each.orientations][number] = [turns.setdefault(one, len(turns)) for one in each.placements]
     for turns, sets in batches:
-        parts = amplitudes.turned(k, (turn_of(*one) for one in turns))
+        parts = amplitudes.turned(k, (one.matrix for one in turns))
         emitted = [np.einsum("oap,oap->op", each, each) for each in parts]
         if len(firsts) < len(amplitudes.weights):
             emitted = [np.add.reduceat(each, firsts) for each in emitted]
@@ -99,7 +94,7 @@ def level_starts(
             basis = basis_for(task, each)
             pure.append(
                 Hypothesis(
-                    basis, task.guess, smooth, 1, each, (each.name,), of_sample=sample, of_orbital=steps
+                    basis, task.guess, smooth, task.variant, 1, each, (each.name,), of_sample=sample, of_orbital=steps
                 )
             )
     found, wanted = as_they_are(task, pure, geometries), task.settings.sample.degenerate
@@ -134,7 +129,7 @@ def joined(task: Task, first: Hypothesis, offer: Offer, weights: np.ndarray) -> 
 
 
 def basis_for(task: Task, *mixed: Level) -> SiteBasis:
-    return atomic_basis(task, kept_symmetries(mixed, kept_flips(task.settings)), mixed[0].is_pi)
+    return atomic_basis(task, kept_symmetries(mixed, kept_flips(task)), mixed[0].is_pi)
 
 
 @lru_cache(256)

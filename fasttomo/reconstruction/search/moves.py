@@ -13,14 +13,17 @@ from fasttomo.model.geometry import Geometry
 from fasttomo.model.grid import Grid
 from fasttomo.model.sample import MAX_PARTNERS
 from fasttomo.model.sheet import Sheet
-from fasttomo.reconstruction.inputs.odds import SIGMA, UNCHOSEN, Offer, cost_of
+from fasttomo.reconstruction.inputs.odds import SIGMA, UNCHOSEN, Offer, Step, cost_of
 from fasttomo.reconstruction.inputs.settings import LONGEST
 from fasttomo.reconstruction.inputs.task import Task, with_light_inside, with_open_potential
 from fasttomo.reconstruction.search import bases, flags, orientations
 from fasttomo.reconstruction.search.admixtures import admixtures
-from fasttomo.reconstruction.search.hypothesis import UNKNOWN, Fitted, Hypothesis, Step
+from fasttomo.reconstruction.search.hypothesis import UNKNOWN, Fitted, Hypothesis
 from fasttomo.reconstruction.search.level_starts import level_starts, with_partner
+from fasttomo.reconstruction.search.lights import under_other_lights
 from fasttomo.reconstruction.search.random_starts import in_best_of, random_starts
+from fasttomo.reconstruction.search.shapes import shapes
+from fasttomo.reconstruction.search.starts import first_starts
 
 CLEAN = 0.03  # the departure that the limits of a basis leave of plane waves, at most
 FAINTEST = 0.08  # the least that the true final states of the development molecules left
@@ -65,6 +68,16 @@ def if_in_doubt(parent: Fitted) -> bool:
     return if_unexplained(parent) or bool(unlikely)
 
 
+def if_added(parent: Fitted) -> bool:
+    """Whether it has more than the declared sample, or lacks something."""
+    return any(each.cost for each in parent.hypothesis.of_sample) or if_in_doubt(parent)
+
+
+def if_reshaped(parent: Fitted) -> bool:
+    """Whether that may only have stood in for a shape that has been found since."""
+    return parent.hypothesis.made("shape") and if_added(parent)
+
+
 def if_cramped(parent: Fitted) -> bool:
     """Whether the orbital presses on the rim of the size, or is in doubt anyway."""
     basis = parent.basis
@@ -85,7 +98,8 @@ def anew(
     if task.offers:
         return level_starts(task, worth_trying(task, parent), geometries, smooth or own.smooth, own.of_sample)
     ordinary = bases.ordinary_bases(task, grid or own.basis.grid, task.settings.sample.degenerate)
-    return in_best_of(task, replace(own, smooth=smooth or own.smooth, of_orbital=()), ordinary, geometries)
+    like = replace(own, smooth=smooth or own.smooth, variant=task.variant, of_orbital=())
+    return in_best_of(task, like, ordinary, geometries)
 
 
 def freely(
@@ -193,7 +207,7 @@ def turn(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
         return []
     if task.offers and doubt and settings.sample.tilt == "auto" and not parent.geometry.tilt:
         lying += orientations.tilted(settings, parent.geometry, widely=True)
-    return anew(task, parent, (one for each in lying for one in orientations.turned(settings, each)))
+    return anew(task, parent, (one for each in lying for one in orientations.turned(each, task.period)))
 
 
 def tilt(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
@@ -206,7 +220,29 @@ def domain(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     if not (task.offers or if_in_doubt(parent)):  # so many random runs need a cause
         return []
     widely = bool(task.offers) and if_in_doubt(parent)
-    return anew(task, parent, orientations.with_more_domains(task.settings, parent.geometry, widely))
+    return anew(task, parent, orientations.with_more_domains(task, parent.geometry, widely))
+
+
+def other_face(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
+    if not (task.offers and task.molecule.has_two_faces) or parent.geometry.mirrored:
+        return []
+    return anew(task, parent, orientations.with_mirror_images(task, parent.geometry))
+
+
+def light(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
+    """What was added to the sample may only have stood in for the light, so the declared one is tried too."""
+    if task.variant.lights or not (task.offers or if_in_doubt(parent)):
+        return []
+    found = list[Hypothesis]()
+    for lit in under_other_lights(task):
+        found += anew(lit, parent, [parent.geometry])
+        found += as_declared(lit, parent) if if_added(parent) else []
+    return found
+
+
+def as_declared(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
+    """Under this shape and light, but without what was added to the sample."""
+    return [each for starts in first_starts(task) for each in starts()]
 
 
 def scale(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
@@ -261,11 +297,15 @@ class Move(NamedTuple):
     propose: Callable[[Task, Fitted], Sequence[Hypothesis]]
     when: Callable[[Fitted], bool] = always
     of_sample: bool = False  # whether it changes the sample and seeks the orbital anew
+    of_variant: bool = False  # whether it changes the molecule or the light
     mimics: tuple[int, ...] = ()  # the terms of the covariance that it can imitate
     flags: Callable[[Task, Fitted], list[str]] | None = None  # that would declare it
 
     def made(self, hypothesis: Hypothesis) -> Hypothesis:
         step = Step(self.name, cost_of(self.odds), self.mimics)
+        if self.of_variant:
+            variant = hypothesis.variant
+            return replace(hypothesis, variant=variant._replace(steps=(*variant.steps, step)))
         if self.of_sample:
             return replace(hypothesis, of_sample=(*hypothesis.of_sample, step))
         return replace(hypothesis, of_orbital=(*hypothesis.of_orbital, step))
@@ -287,6 +327,10 @@ MOVES = {
         Move("turn", 1e-3, turn, if_inexact, of_sample=True, flags=flags.azimuth),
         Move("tilt", 1e-3, tilt, if_inexact, of_sample=True, flags=flags.tilt),
         Move("domain", 1e-3, domain, if_inexact, of_sample=True, flags=flags.domains),
+        Move("other face", 1 / 30, other_face, if_inexact, of_sample=True, flags=flags.domains),
+        Move("shape", 1, shapes, of_variant=True, flags=flags.shape),
+        Move("light", 1 / 100, light, if_inexact, of_sample=True, of_variant=True, flags=flags.light),
+        Move("as declared", 1, as_declared, if_reshaped),
         Move("scale", 1 / 30, scale, if_in_doubt, of_sample=True),
         Move("background", 1e-3, background, if_unexplained, of_sample=True, flags=flags.background),
         Move(
@@ -307,7 +351,8 @@ MOVES = {
 def adopted(task: Task, fitted: Fitted) -> tuple[str, ...]:
     """The flags that would declare what a fit has added to the sample."""
     moves = (each for each in MOVES.values() if fitted.hypothesis.made(each.name))
-    return tuple(flag for each in moves if each.flags for flag in each.flags(task, fitted))
+    task = task.under(fitted.hypothesis.variant)
+    return tuple(dict.fromkeys(flag for each in moves if each.flags for flag in each.flags(task, fitted)))
 
 
 def open_moves(parents: Sequence[Fitted]) -> dict[tuple, tuple[str, Fitted]]:
@@ -323,5 +368,5 @@ def open_moves(parents: Sequence[Fitted]) -> dict[tuple, tuple[str, Fitted]]:
 def proposals(task: Task, name: str, parent: Fitted) -> tuple[Hypothesis, ...]:
     """None, if they are past a limit, which must not cost the user the result."""
     with suppress(InputError):
-        return tuple(map(MOVES[name].made, MOVES[name].propose(task, parent)))
+        return tuple(map(MOVES[name].made, MOVES[name].propose(task.under(parent.hypothesis.variant), parent)))
     return ()

@@ -10,9 +10,10 @@ import numpy as np
 
 from fasttomo.model.atom_weights import likeness
 from fasttomo.reconstruction.inputs.odds import cost_of
-from fasttomo.reconstruction.inputs.task import Task
+from fasttomo.reconstruction.inputs.task import Task, Variant
 from fasttomo.reconstruction.search.bases import has_given_parity
 from fasttomo.reconstruction.search.hypothesis import UNKNOWN, Admixed, Fitted, Hypothesis
+from fasttomo.reconstruction.search.level_starts import basis_for
 
 # The rough cells count as so many independent errors, and leave this misfit of a right orbital. With these,
 # the winners on the development molecules all lay within reach.
@@ -50,12 +51,16 @@ def ranked(hypotheses: Sequence[Hypothesis], parent: Fitted | None) -> list[Esti
 
 def is_chosen(task: Task, hypothesis: Hypothesis) -> bool:
     """Whether it is what the user asked for. Others take part too, so that the request is tested."""
-    settings, chosen = task.settings, {each.level.name for each in task.offers if each.chosen}
+    settings, chosen = task.settings, {each.level.name for each in task.as_given if each.chosen}
     strangers = set(hypothesis.names) - chosen  # only declared partners may be
     named = not (settings.level or settings.candidates) or (
         bool(chosen & set(hypothesis.names)) and len(strangers) < settings.sample.degenerate
     )
-    return named and has_given_parity(settings, hypothesis.basis) and not hypothesis.made("swapped size")
+    basis = hypothesis.basis
+    if hypothesis.variant.shape and hypothesis.names:  # a parity is that of the level on the given geometry
+        level = next(each.level for each in task.as_given if each.level.name == hypothesis.names[0])
+        basis = basis_for(task.under(Variant()), level)
+    return named and has_given_parity(settings, basis) and not hypothesis.made("swapped size")
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,19 +9,16 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.reconstruction.inputs.execution import Execution
-from fasttomo.reconstruction.inputs.odds import cost_of
+from fasttomo.reconstruction.inputs.odds import Step, cost_of
 from fasttomo.reconstruction.inputs.task import Task
-from fasttomo.reconstruction.search.bases import ordinary_bases
-from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis, Step, fit
-from fasttomo.reconstruction.search.level_starts import level_starts, misfits_of
+from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis, fit
+from fasttomo.reconstruction.search.level_starts import misfits_of
 from fasttomo.reconstruction.search.moves import if_in_doubt, open_moves, proposals
-from fasttomo.reconstruction.search.orientations import orientations
 from fasttomo.reconstruction.search.posterior import REACH, Estimate, Posterior, is_chosen, ranked
-from fasttomo.reconstruction.search.random_starts import in_best_of
+from fasttomo.reconstruction.search.starts import first_starts
 
 FINALISTS = 3  # of one move's hypotheses, that are fitted
-MOST_ROUNDS = 6  # a turn, a tilt, three domains and an admixture take five
-OPEN_TILT = 1 / 3  # the odds of a tilt that the user has left open: its prior covers a third of the range
+MOST_ROUNDS = 8  # a turn, a tilt, three domains and an admixture take five, and a shape two more
 
 
 def search(posterior: Posterior, execution: Execution) -> Posterior:
@@ -46,22 +43,6 @@ def first_fits(task: Task, execution: Execution) -> Posterior:
     if not (asked := [each.hypothesis for each in starts if is_chosen(task, each.hypothesis)]):
         raise unsatisfiable(task)
     return extended(Posterior(task), [starts], step, asked[:1])
-
-
-def first_starts(task: Task) -> Iterator[partial[tuple[Hypothesis, ...]]]:
-    """The levels, or else random starts of the most ordinary symmetries, in every open orientation."""
-    settings, smooth = task.settings, task.settings.cleaning.background == "smooth"
-    geometries = orientations(settings, task.guess)
-    for tilted in dict.fromkeys(bool(each.tilt) for each in geometries):
-        own = [each for each in geometries if bool(each.tilt) == tilted]
-        steps = (Step("open tilt", cost_of(OPEN_TILT)),) if tilted and not task.guess.tilt else ()
-        if task.offers:
-            yield partial(level_starts, task, task.offers, own, smooth, steps)
-            continue
-        bases = ordinary_bases(task, task.grid, settings.sample.degenerate)
-        like = Hypothesis(bases[0], task.guess, smooth, 1, of_sample=steps)
-        groups = [bases] if len(own) > 1 else [[each] for each in bases]
-        yield from (partial(in_best_of, task, like, group, own) for group in groups)
 
 
 def extended(
@@ -94,7 +75,7 @@ def judged(task: Task, hypothesis: Hypothesis, to_beat: float) -> Fitted:
     fitted = fit(task, hypothesis, to_beat)
     if not hypothesis.level:
         return fitted
-    misfits, _ = misfits_of(task, [fitted.weights], [fitted.geometry], hypothesis.smooth)
+    misfits, _ = misfits_of(task.under(hypothesis.variant), [fitted.weights], [fitted.geometry], hypothesis.smooth)
     return replace(fitted, hypothesis=replace(hypothesis, misfit=misfits.item(), fitted=True))
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fasttomo.model.atom_weights import flipped, norms
-from fasttomo.model.distance import signatures
+from fasttomo.model.distance import distance_between, signatures
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis
 from fasttomo.reconstruction.search.posterior import CLEAR, Posterior
-from fasttomo.reconstruction.trust.assignment import distances
+from fasttomo.reconstruction.trust.assignment import transforms
 
 RECOGNISABLE = 0.1  # an E at which the lobes and nodes are still all in place
 MOST_RIVALS = 4
@@ -41,16 +41,21 @@ def distances_from(
     task: Task, best: Fitted, others: list[Fitted | Hypothesis], anyhow: bool = False
 ) -> list[float]:
     """Of a larger set, only the strongest orbitals count. `anyhow` allows any symmetry of the molecule."""
-    count, molecule = len(best.basis.symmetries), task.settings.molecule
-    if molecule:
-        sets = [each.weights[np.argsort(-norms(each.weights), kind="stable")[:count]] for each in others]
-        flips = molecule.flips if anyhow else molecule.flips[:1]
-        return np.min(
-            [distances(task, flipped(molecule, best.weights, flip), sets) for flip in flips], axis=0
-        ).tolist()
+    count = len(best.basis.symmetries)
+    if task.settings.molecule:
+        own = task.under(best.hypothesis.variant)
+        flips = own.molecule.flips[: None if anyhow else 1]
+        images = transforms(own, [flipped(own.molecule, best.weights, flip) for flip in flips])
+        variants = [(each.hypothesis if isinstance(each, Fitted) else each).variant for each in others]
+        strongest = [each.weights[np.argsort(-norms(each.weights), kind="stable")[:count]] for each in others]
+        found = {}
+        for variant in dict.fromkeys(variants):
+            alike = [n for n, each in enumerate(variants) if each == variant]
+            found |= zip(alike, transforms(task.under(variant), [strongest[n] for n in alike]), strict=True)
+        return [min(distance_between(image, found[n]) for image in images) for n in range(len(others))]
     grid = max((each.basis.grid for each in (best, *others)), key=lambda each: each.extent)
-    own, *theirs = (signatures(each.basis, each.coefficients, grid)[0] for each in (best, *others))
-    return [own.distance_to(each.strongest(count)) for each in theirs]
+    first, *theirs = (signatures(each.basis, each.coefficients, grid)[0] for each in (best, *others))
+    return [first.distance_to(each.strongest(count)) for each in theirs]
 
 
 def rivals_among(posterior: Posterior, weighted: list[Alternative]) -> list[Alternative]:

@@ -82,19 +82,23 @@ def parity_trials(posterior: Posterior, misfit_of: Callable[[Fitted], float]) ->
 
 def distances(task: Task, weights: np.ndarray, others: Sequence[np.ndarray]) -> list[float]:
     """E in place, between these weights on the atoms and each of the others."""
-    grid, sets = task.grid, [weights, *others]
-    assert task.settings.molecule
+    own, *theirs = transforms(task, [weights, *others])
+    return [distance_between(own, each) for each in theirs]
+
+
+def transforms(task: Task, sets: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """[orbital, point] of each set, inside the highest shell. Shapes compare about the mean of their atoms."""
+    grid, molecule = task.grid, task.molecule
     k = np.array(np.meshgrid(*grid.coarse_momenta, indexing="ij"))
     k = k[:, (radius(grid.coarse_momenta) <= grid.k_max) & (k[2] >= 0)]
-    parts = Amplitudes(task.settings.molecule, np.concatenate(sets)).at(k) * np.where(k[2], 1, 0.5**0.5)
-    own, *theirs = np.split(parts[:, 0] + 1j * parts[:, 1], np.cumsum(list(map(len, sets)))[:-1])
-    return [distance_between(own, each) for each in theirs]
+    parts = Amplitudes(molecule, np.concatenate(sets)).at(k) * np.where(k[2], 1, 0.5**0.5)
+    shift = np.exp(1j * molecule.positions.mean(axis=0) @ k)
+    return np.split((parts[:, 0] + 1j * parts[:, 1]) * shift, np.cumsum(list(map(len, sets)))[:-1])
 
 
 def map_of(task: Task, weights: np.ndarray, hypothesis: Hypothesis) -> np.ndarray:
     """[kx, ky]: a level's own intensity in the middle one of the maps, with a peak of 1."""
-    pixels, molecule = task.dataset.pixels, task.settings.molecule
-    assert molecule
+    pixels, molecule = task.dataset.pixels, task.molecule
     geometry, middle = (
         replace(hypothesis.geometry, lean=np.clip(hypothesis.geometry.lean, 0, 1)),
         len(pixels.energies) // 2,

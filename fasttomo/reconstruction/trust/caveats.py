@@ -51,7 +51,7 @@ def caveats(posterior: Posterior, orbital: Extrapolated) -> Iterator[Caveat]:
 def with_atoms(posterior: Posterior) -> Iterator[Caveat]:
     """Levels that an inversion tells apart do not interfere, so a mixture and a sum of them look the same."""
     task, best, own = posterior.task, posterior.best, posterior.best.hypothesis
-    if not own.level or INVERSION not in kept_flips(task.settings):
+    if not own.level or INVERSION not in kept_flips(task):
         return
     if own.admixed and not best.basis.symmetries[0].is_centred:
         words = (

@@ -16,7 +16,7 @@ from fasttomo.model.distance import signatures
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.result import Assignment
-from fasttomo.reconstruction.search.hypothesis import Fitted, likelihood_of, prediction_of
+from fasttomo.reconstruction.search.hypothesis import Fitted, likelihood_of, linearised, prediction_of
 from fasttomo.reconstruction.search.posterior import CLEAR, Posterior
 from fasttomo.reconstruction.trust.alternatives import RECOGNISABLE, Alternative, alternatives, rivals_among
 from fasttomo.reconstruction.trust.assignment import assignment_of
@@ -146,7 +146,7 @@ def check(posterior: Posterior, execution: Execution) -> Checks:
     execution.progress("judging", 0, 1)
     likelihood, pixels = likelihood_of(task, best.hypothesis), task.dataset.pixels
     tasks: list[Callable[[], Any]] = [
-        partial(left_out_signal, likelihood, best.fit),
+        lambda: left_out_signal(linearised(task, best)),
         partial(extrapolated, task, best),
         partial(prediction_of, task, best),
         partial(posterior_spread, best.basis, best.fit),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fasttomo.fitting.lapack import inverse_root
-from fasttomo.fitting.likelihood import Likelihood
+from fasttomo.fitting.linearised import Linearised
 from fasttomo.fitting.posterior import SAMPLES, Fit
 from fasttomo.fitting.residuals import signal_image
 from fasttomo.model.distance import signatures
@@ -56,13 +56,13 @@ def posterior_spread(basis: Sites, fit: Fit) -> Spread:
     return Spread(voxels, float(np.sqrt(np.mean(errors**2))), float(np.pi / reach))
 
 
-def left_out_signal(likelihood: Likelihood, fit: Fit) -> np.ndarray | None:
+def left_out_signal(near: Linearised) -> np.ndarray | None:
     """Each map's, as one step of Newton's without its fold predicts it. A single map cannot be left out."""
+    likelihood, fit, covariance = near
     at, size, count = fit.parameters, len(fit.parameters.coefficients), len(fit.parameters.maps)
     if count == 1:
         return None
     folds, own = [np.arange(first, count, FOLDS) for first in range(min(FOLDS, count))], np.r_[:size, -1]
-    covariance = likelihood.covariance(at, fit.strengths)
     normals = [
         likelihood.normal_matrix(at, covariance, maps=each)[np.ix_(own, own)] / fit.tempering
         for each in folds

@@ -182,7 +182,7 @@ def identity(checks: Checks) -> Iterator[str]:
         )
         if most.most > ADMIXTURE:
             yield "So they cannot tell that there is none: that is assumed, as it is for most levels."
-    if best.admixed and len(best.basis.symmetries[0].flips) < len(kept_flips(checks.settings)):
+    if best.admixed and len(best.basis.symmetries[0].flips) < len(kept_flips(checks.posterior.task)):
         yield (
             "It has lost a mirror or another symmetry of the geometry, as by adsorption: its parity is "
             f"{','.join(best.parity)}. Its inverted image gives the same maps."

@@ -1,0 +1,181 @@
+"""A molecule's soft modes, found from its bonds: twists, two bends, and end groups that dip."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fasttomo.errors import InputError
+from fasttomo.model.geometry_checks import distances_between, longest_bonds
+from fasttomo.model.molecule import ROUND, SAME_PLACE, Molecule, centred
+
+# The unit of each mode, and the most that is looked for. A roll turns twisted rings about their common axis.
+MODES = {
+    "twist": ("°", 60.0),
+    "twist-helical": ("°", 60.0),
+    "roll": ("°", 15.0),
+    "bend": ("Å", 0.9),
+    "bend-across": ("Å", 0.9),
+    "dip": ("Å", 0.6),
+}
+FARTHEST = 3  # times those, that a user may give
+SINGLE = 0.91  # of the sum of the covalent radii: from 1.39 Å on, two carbons turn about their bond
+ARM = 0.9  # Å from its axis that an atom must lie, for a twist or a bend to show
+NEAR = 1.0  # Å: the σ of the neighbourhood that an atom's shells turn with, which is little beyond its bonds
+
+Motion = Callable[[np.ndarray, float], np.ndarray]  # of all positions, by so much
+
+
+class Deformation(NamedTuple):
+    name: str
+    value: float
+
+    def __repr__(self) -> str:
+        return repr(tuple(self))
+
+
+Shape = tuple[Deformation, ...]  # counted from the molecule as it was given, in the order of MODES
+
+
+class Deformed(Molecule):
+    """It stays as it lies on the surface, and is not laid flat anew."""
+
+    def __post_init__(self) -> None:
+        pass
+
+
+def as_shape(given: Any) -> Shape:
+    """From a mapping of names to values, or from such pairs."""
+    try:
+        values = {str(name).strip().lower(): float(value) for name, value in dict(given).items()}
+    except (TypeError, ValueError):
+        raise InputError(f"shape must map names to numbers, as in {{'twist': 30}}, not {given!r}.") from None
+    for name, value in values.items():
+        if name not in MODES:
+            raise InputError(f"There is no mode {name!r}. The modes are {', '.join(MODES)}.")
+        if not abs(value) <= (most := FARTHEST * MODES[name][1]):
+            raise InputError(f"A {name} of {value:g} is past the limit of {most:g} {MODES[name][0]}.")
+    return tuple(Deformation(name, values[name]) for name in MODES if name in values)
+
+
+def check_shape(molecule: Molecule, shape: Shape) -> None:
+    for name, _ in shape:
+        if name not in (own := motions(molecule)):
+            raise InputError(f"{molecule.formula} has no {name}. Its modes are: {', '.join(own) or 'none'}.")
+
+
+def positions_in(molecule: Molecule, shape: Mapping[str, float]) -> np.ndarray:
+    positions = molecule.symmetric_positions
+    for name, motion in motions(molecule).items():
+        positions = motion(positions, shape[name]) if shape.get(name) else positions
+    return centred(positions)
+
+
+@lru_cache(32)
+def deformed(molecule: Molecule, shape: Shape) -> Molecule:
+    return Deformed(molecule.numbers, positions_in(molecule, dict(shape))) if shape else molecule
+
+
+def turns_between(before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """[atom, 3, 3]: the rotation that takes each atom's neighbours nearest to where they are after."""
+    old, new = (each - each[:, None] for each in (before, after))
+    nearness = np.exp(-np.square(old).sum(axis=-1) / (2 * NEAR**2))
+    # The small addend keeps a straight chain, which has no plane of its own, as it was.
+    u, _, vh = np.linalg.svd(np.einsum("ab,abi,abj->aij", nearness, new, old) + 1e-6 * np.eye(3))
+    u[..., 2] *= np.linalg.det(u @ vh)[:, None]
+    return u @ vh
+
+
+@lru_cache(8)
+def motions(molecule: Molecule) -> dict[str, Motion]:
+    """A positive value takes the molecule further from flat, and lowers the ends of a flat one."""
+    positions, heavy = molecule.symmetric_positions, molecule.numbers > 1
+    bonded = distances_between(positions) < longest_bonds(molecule.numbers)
+
+    def outwards(motion: Motion) -> Motion:
+        further, back = (motion(positions, step)[heavy, 2].var() for step in (0.01, -0.01))
+        return motion if further > back - 1e-9 else lambda given, value: motion(given, -value)
+
+    found = (*twists(molecule, bonded), *sinkings(molecule, bonded)) if heavy.sum() > 2 else ()
+    return {name: outwards(motion) for name, motion in found}
+
+
+class Hinge(NamedTuple):
+    first: int
+    second: int
+    moving: np.ndarray  # the atoms on the side of the second
+
+
+def hinges_of(molecule: Molecule, bonded: np.ndarray) -> Iterator[Hinge]:
+    """The single bonds outside any ring, between flat groups that reach out from them."""
+    from ase.data import covalent_radii
+    from scipy.sparse.csgraph import connected_components
+
+    positions, radii, heavy = molecule.symmetric_positions, covalent_radii[molecule.numbers], molecule.numbers > 1
+    flat = heavy & (bonded.sum(axis=1) < 4) & (bonded[:, heavy].sum(axis=1) > 1)
+    for first, second in np.argwhere(np.triu(bonded) & flat & flat[:, None]).tolist():
+        length = np.linalg.norm(axis := positions[second] - positions[first])
+        beside = np.linalg.norm(np.cross(positions - positions[first], axis / length), axis=1) > ARM
+        cut = bonded.copy()
+        cut[[first, second], [second, first]] = False
+        if length > SINGLE * (radii[first] + radii[second]) and (cut & heavy & beside)[[first, second]].any(1).all():
+            labels = connected_components(cut, directed=False)[1]
+            if labels[first] != labels[second]:
+                yield Hinge(first, second, labels == labels[second])
+
+
+def twists(molecule: Molecule, bonded: np.ndarray) -> Iterator[tuple[str, Motion]]:
+    """The bonds are counted along a chain, and else around the middle."""
+    if not (hinges := list(hinges_of(molecule, bonded))):
+        return
+    middles = molecule.positions[[each[:2] for each in hinges], :2].mean(axis=1)
+    (across, along), (widths, axes) = (middles - middles.mean(axis=0)).T, principal_axes(middles)
+    places = np.arctan2(across, along) if widths[0] > ROUND * widths[1] else middles @ axes[:, 1]
+    hinges = [hinges[number] for number in np.argsort(places, kind="stable")]
+    yield "twist", partial(twisted, hinges, (-1) ** np.arange(len(hinges)))
+    if len(hinges) > 1:
+        yield "twist-helical", partial(twisted, hinges, np.ones(len(hinges)))
+        yield "roll", partial(rolled, np.append(axes[:, 1], 0))
+
+
+def twisted(hinges: list[Hinge], senses: np.ndarray, positions: np.ndarray, degrees: float) -> np.ndarray:
+    """It is laid down as near to where it was as it goes."""
+    from scipy.spatial.transform import Rotation
+
+    moved = positions.copy()
+    for (first, second, side), sense in zip(hinges, senses, strict=True):
+        moved[side] = moved[first] + rolled(moved[second] - moved[first], moved[side] - moved[first], sense * degrees)
+    before, after = (each - each.mean(axis=0) for each in (positions, moved))
+    return Rotation.align_vectors(before, after)[0].apply(after)
+
+
+def rolled(axis: np.ndarray, positions: np.ndarray, degrees: float) -> np.ndarray:
+    unit, cos, sin = axis / np.linalg.norm(axis), math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    return cos * positions + sin * np.cross(unit, positions) + (1 - cos) * np.outer(positions @ unit, unit)
+
+
+def sinkings(molecule: Molecule, bonded: np.ndarray) -> Iterator[tuple[str, Motion]]:
+    """The modes that only lower atoms: as a parabola along either axis, or the ends that are no carbon."""
+    positions, heavy = molecule.symmetric_positions, molecule.numbers > 1
+    widths, axes = principal_axes(positions[heavy, :2])
+    if positions[heavy, 2].var() > ROUND * widths[0] + SAME_PLACE**2:  # it has no plane
+        return
+    across, along = (positions[:, :2] @ axes).T
+    for name, places in (("bend", along), ("bend-across", across)):
+        offsets = places - (places[heavy].min() + places[heavy].max()) / 2
+        if (half := offsets[heavy].max()) > ARM:
+            yield name, partial(lowered, (offsets / half) ** 2)
+    if (ends := heavy & (molecule.numbers != 6) & (bonded[:, heavy].sum(axis=1) == 1)).any():
+        yield "dip", partial(lowered, ends | (bonded[ends].any(axis=0) & ~heavy))
+
+
+def lowered(depths: np.ndarray, positions: np.ndarray, value: float) -> np.ndarray:
+    return positions - value * np.outer(depths, (0, 0, 1))
+
+
+def principal_axes(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The variances and the axes in the plane, the long one last. What is round keeps x and y."""
+    variances, axes = np.linalg.eigh(np.cov(points.T, bias=True))
+    return variances, np.eye(2) if variances[0] > 0.98 * variances[1] else axes
