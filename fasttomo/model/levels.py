@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -13,15 +13,16 @@ from fasttomo.model.atomic_basis import AtomicBasis, local_frames
 from fasttomo.model.atoms import shell_size, valence
 from fasttomo.model.geometry_checks import distances_between, longest_bonds
 from fasttomo.model.grid import Grid, to_voxels
-from fasttomo.model.harmonics import harmonics_on_axes, traceless_squares
+from fasttomo.model.harmonics import harmonics_on_axes, monomials_at, traceless_squares
 from fasttomo.model.molecule import Molecule
 from fasttomo.model.orbital import Orbital
+from fasttomo.model.point_group import invariant_forms, point_group
 from fasttomo.model.symmetry import MIRRORS, Symmetry
-from fasttomo.model.tight_binding import Spectrum, spectrum_of
+from fasttomo.model.tight_binding import Spectrum, spectrum_of, valence_electrons
 from fasttomo.solver.problem import parity_names
 
 DEGENERATE = 0.03  # eV by which the flaws of a relaxed geometry split a set
-ALIKE = 0.05  # and the share of their density that those flaws move
+MOST_SPLIT = 1.0  # eV: in DFT, atoms that scatter by 0.01 Å split a σ pair by over 0.3
 CH_BOND = 1.09  # Å
 MOST_PARTNERS = 5  # of an icosahedron
 # A level that is bound more weakly reaches further. The resizing of the s and p shells in the development
@@ -42,12 +43,14 @@ class Level:
     molecule: whose level it is.
     weights: [partner, order, monomial, atom] of the atoms' shells, with no unit; see docs/formats.md.
     energy: in eV above the highest occupied level, if it is known.
+    occupation: how many electrons it holds in the neutral molecule or in your calculation, if that is known.
     """
 
     name: str
     molecule: Molecule
     weights: np.ndarray
     energy: float | None = None
+    occupation: int | None = field(default=None, kw_only=True)
 
     @property
     def degenerate(self) -> int:
@@ -103,7 +106,7 @@ def valence_spectrum(molecule: Molecule) -> Spectrum:
     caps = missing_hydrogen(molecule)
     solved = spectrum_of(
         np.append(molecule.numbers, [1] * len(caps)).astype(int),
-        np.vstack([molecule.symmetric_positions, caps]),
+        np.vstack([point_group(molecule).positions, caps]),
     )
     sizes = [
         [shell_size(number, l) if l in valence(number) else 0 for number in molecule.numbers.tolist()]
@@ -122,7 +125,7 @@ def missing_hydrogen(molecule: Molecule) -> np.ndarray:
 
     Without them the loose bonds would take electrons from the π levels, and so shift their names.
     """
-    numbers, positions = molecule.numbers, molecule.symmetric_positions
+    numbers, positions = molecule.numbers, point_group(molecule).positions
     bonded = distances_between(positions) < longest_bonds(numbers)
     caps = []
     for atom in np.flatnonzero((numbers == 6) & (bonded.sum(axis=1) == 2) & (numbers > 1).all()):
@@ -147,39 +150,48 @@ def named_levels(molecule: Molecule, spectrum: Spectrum) -> tuple[Level, ...]:
         full = [n for n in own if sets[n][0] < spectrum.occupied]
         for word, step, numbers in (("HOMO", "-", full[::-1]), ("LUMO", "+", own[len(full) :])):
             named |= {n: prefix + word + f"{step}{depth}" * (depth > 0) for depth, n in enumerate(numbers)}
+    unpaired = (sum(map(valence_electrons, molecule.numbers.tolist())) + len(missing_hydrogen(molecule))) % 2
+    electrons = (2 * (spectrum.occupied - np.arange(len(energies))) - unpaired).clip(0, 2)
     return tuple(
         Level(
             named[n],
             molecule,
             symmetry_adapted(molecule, spectrum.weights[each]),
             float(energies[each].mean()),
+            occupation=int(electrons[each].sum()),
         )
         for n, each in enumerate(sets)
     )
 
 
 def degenerate_sets(molecule: Molecule, spectrum: Spectrum) -> list[list[int]]:
-    """Only a molecule with an axis of order three or more has any, and it has two equal moments.
+    """Partners are the orbitals that the molecule's symmetry turns into each other.
 
-    Partners are turned images of each other, so they hold as much of each element, as far from the middle.
+    Over all operations, the images of one of d partners hold 1/d of each, and nothing of any other orbital.
     """
-    arms = molecule.positions - molecule.positions.mean(axis=0)
-    moments = np.linalg.eigvalsh(arms.T @ arms)
-    is_top = np.isclose(moments[1:], moments[:-1], rtol=0.01, atol=0.01).any()
-    shares = np.einsum("noma,m->na", spectrum.weights**2, traceless_squares())
-    radii = np.linalg.norm(arms, axis=1)
-    traits = np.column_stack(
-        [molecule.numbers[:, None] == np.unique(molecule.numbers), radii / (radii.max() or 1)]
-    )
-    looks, energies = shares @ traits / shares.sum(axis=1, keepdims=True), spectrum.energies
-    sets: list[list[int]] = []
-    for number, energy in enumerate(energies):
-        close = (each for each in sets if is_top and energy - energies[each[0]] < DEGENERATE)
-        alike = (each for each in close if np.abs(looks[number] - looks[each[0]]).max() < ALIKE)
-        if own := next((each for each in alike if len(each) < MOST_PARTNERS), None):
-            own.append(number)
-        else:
-            sets.append([number])
+    group, energies = point_group(molecule), spectrum.energies
+    most, scales = group.most_partners, np.sqrt(traceless_squares())[:, None]
+    points = np.random.default_rng(0).normal(size=(3, len(scales)))  # any that fix a polynomial
+    turning = np.linalg.solve(monomials_at(points).T, [monomials_at(turn @ points).T for turn in group.turns])
+
+    def images(number: int, near: list[int]) -> np.ndarray:
+        """[operation, near]: the orbital, turned, as a sum of those near it."""
+        turned = turning[:, None] @ np.moveaxis(spectrum.weights[number][..., group.images], 2, 0)
+        basis, wanted = ((scales * each).reshape(len(each), -1) for each in (spectrum.weights[near], turned))
+        return wanted @ basis.T @ np.linalg.pinv(basis @ basis.T)
+
+    sets, waiting = [], list(range(len(energies)))
+    while waiting:
+        near = [n for n in waiting if energies[n] - energies[waiting[0]] < MOST_SPLIT]
+        own = near[:1]
+        if most > 1 and len(near) > 1:
+            shares = np.mean(images(near[0], near) ** 2, axis=0)[1:]
+            own += [near[1 + n] for n in np.argsort(-shares)[: most - 1] if shares[n] > 0.5 / most]
+        # Scatter mixes two levels that happen to coincide, and then they too turn into each other.
+        while len(own) > 1 and invariant_forms(np.stack([images(n, own) for n in own], axis=1)) > 1.5:
+            own.pop()
+        sets.append(sorted(own))
+        waiting = [n for n in waiting if n not in own]
     return sets
 
 

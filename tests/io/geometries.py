@@ -28,6 +28,13 @@ def substituted(symbol, length):
     return atoms
 
 
+def porphine(metal, height=0.0):
+    eighth = [(7, 2.05, 0), (6, 2.88, 1.1), (6, 4.26, 0.68), (6, 2.43, 2.43), (1, 5.12, 1.34), (1, 3.2, 3.2)]
+    signs = [(i, j) for i in (1, -1) for j in (1, -1)]
+    rows = sorted({(z, i * a, j * b, 0) for z, x, y in eighth for a, b in ((x, y), (y, x)) for i, j in signs})
+    return Atoms([row[0] for row in rows], [row[1:] for row in rows]) + Atoms(metal, [(0, 0, height)])
+
+
 def assert_same(found, atoms, tolerance=2e-3):
     """The same elements at the same distances from each other, however they are turned and ordered."""
     assert sorted(found.numbers) == sorted(atoms.numbers)

@@ -1,5 +1,6 @@
 """Tight binding against sums on a grid and against Hückel's orbitals, and the names of the levels."""
 
+from collections import Counter
 from dataclasses import replace
 
 import ase.build
@@ -14,8 +15,9 @@ from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.atoms import RADII, solved_atom, valence
 from fasttomo.model.grid import Grid
 from fasttomo.model.harmonics import harmonics_on_axes, monomials_at
-from fasttomo.model.levels import level_named
+from fasttomo.model.levels import DEGENERATE, degenerate_sets, level_named
 from fasttomo.model.symmetry import all_symmetries
+from tests.io.geometries import porphine, ring, substituted
 from tests.orbitals import atoms_of, huckel, molecule_of
 
 CARBON_DIOXIDE = ft.Molecule([8, 6, 8], [[0, -1.16, 0], [0, 0, 0], [0, 1.16, 0]])
@@ -92,6 +94,64 @@ def test_degenerate_orbitals_are_one_level():
     ]:
         assert tuple(level_of(molecule, name).degenerate for name in ("HOMO", "LUMO")) == counts
     assert level_of(known("C60"), "HOMO").is_pi
+
+
+def turned(atoms, degrees):
+    atoms.rotate(degrees, "z")
+    return atoms
+
+
+def shaken(atoms, scatter, seed=0):
+    positions = atoms.positions + np.random.default_rng(seed).normal(0, scatter, (len(atoms), 3))
+    return ft.Molecule(atoms.numbers, Rotation.from_euler("zxz", [20, 50, 70], degrees=True).apply(positions))
+
+
+# How many sets of each size there are, by the characters of D4h, D6h, Ih, Td, C3v, C3h, D∞h and D2h.
+SETS = {
+    "magnesium porphine": (porphine("Mg"), {1: 56, 2: 28}),
+    "benzene": (ase.build.molecule("C6H6"), {1: 10, 2: 10}),
+    "fullerene": (ase.build.molecule("C60"), {1: 4, 3: 24, 4: 16, 5: 20}),
+    "methane": (ase.build.molecule("CH4"), {1: 2, 3: 2}),
+    "ammonia": (ase.build.molecule("NH3"), {1: 3, 2: 2}),
+    "boric acid": (ring("O", 3, 1.37) + ase.Atoms("B") + turned(ring("H", 3, 1.95), 27), {1: 7, 2: 6}),
+    "acetylene": (ase.build.molecule("C2H2"), {1: 6, 2: 2}),
+    "difluorobenzene": (substituted("F", 1.35), {1: 36}),
+    "iron": (ase.Atoms("Fe"), {1: 1, 3: 1, 5: 1}),
+}
+
+
+@pytest.mark.parametrize("scatter", [0, 0.015])
+@pytest.mark.parametrize("name", SETS)
+def test_the_degeneracies_are_those_of_the_point_group(name, scatter):
+    atoms, sizes = SETS[name]
+    assert Counter(each.degenerate for each in ft.levels(shaken(atoms, scatter))) == sizes
+
+
+@pytest.mark.parametrize("name", ["magnesium porphine", "benzene"])
+def test_partners_are_found_in_a_calculation_whose_scatter_splits_them(name):
+    molecule = shaken(SETS[name][0], 0.005)
+    solved = tight_binding.spectrum_of(molecule.numbers, molecule.positions)
+    sets = degenerate_sets(molecule, solved._replace(weights=solved.weights[:, None]))
+    full = [each for each in sets if each[0] < solved.occupied]
+    assert max(np.ptp(solved.energies[each]) for each in full) > DEGENERATE
+    assert Counter(map(len, full)) == Counter(
+        each.degenerate for each in ft.levels(molecule) if each.occupation
+    )
+
+
+@pytest.mark.parametrize(
+    ("atoms", "electrons", "expected"),
+    [
+        (ase.build.molecule("C6H6"), 30, {"HOMO-1": 2, "HOMO": 4, "LUMO": 0}),
+        (ase.build.molecule("C6H6")[:6], 30, {"HOMO": 4, "LUMO": 0}),
+        (ase.build.molecule("O2"), 12, {"HOMO-1": 4, "HOMO": 2}),
+        (porphine("Cu"), 123, {"sigma-HOMO": 1, "LUMO": 0}),
+    ],
+)
+def test_occupations(atoms, electrons, expected):
+    found = {each.name: each.occupation for each in ft.levels(ft.Molecule(atoms.numbers, atoms.positions))}
+    assert sum(found.values()) == electrons
+    assert {name: found[name] for name in expected} == expected
 
 
 @pytest.mark.parametrize("metal", [12, 26, 29, 78, 82])
