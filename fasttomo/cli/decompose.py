@@ -21,6 +21,7 @@ from fasttomo.cli.options import (
     pop_sample,
     reading_options,
     sample_options,
+    together_option,
 )
 from fasttomo.cli.running import command_of
 from fasttomo.errors import InputError
@@ -36,6 +37,7 @@ FILE = click.Path(path_type=Path)
 @click.option(
     "--molecule", type=FILE, required=True, metavar="FILE", help="The atoms: xyz, mol, pdb, cube, …"
 )
+@together_option
 @candidates_option
 @click.option("-o", "--output", type=FILE, required=True, help="The curves: an .h5 file.")
 @click.option(
@@ -72,7 +74,8 @@ def decompose(
         raise InputError("Peaks are told apart by their maps here, with no line shape, so leave out --peaks.")
     reading = {key: options[key] for key in READING_KEYS}
     cleaning = Cleaning(pop_light(options, 1), **{key: options[key] for key in CLEANING_KEYS})
-    sample, molecule = pop_sample(options | {"substrate": ()}), read_molecule(options["molecule"])
+    sample = pop_sample(options | {"substrate": ()})
+    molecule = read_molecule(options["molecule"], together=options["together"])
     spectra = read_spectra(maps, **reading)
     if number and number > len(spectra):
         raise InputError(f"--spectrum is {number}, but the files hold only {len(spectra)}.")

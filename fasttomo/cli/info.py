@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from fasttomo.cli.options import candidates_option, cleaning_options, load, reading_options
+from fasttomo.cli.options import candidates_option, cleaning_options, load, reading_options, together_option
 from fasttomo.errors import InputError
 
 Description = tuple[dict[str, Any], list[str]]  # the same facts for programs and for people
@@ -16,6 +16,7 @@ Description = tuple[dict[str, Any], list[str]]  # the same facts for programs an
 @click.argument("paths", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @click.option("--plot", type=click.Path(path_type=Path), help="Draw maps before and after cleaning: out.png.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@together_option
 @candidates_option
 @reading_options
 @cleaning_options
@@ -29,8 +30,8 @@ def info(
     from fasttomo.io.result import is_result
 
     single = len(paths) == 1 and paths[0].is_file()
-    if candidates:
-        facts, lines = describe_molecule(paths[0], candidates)
+    if (together := options.pop("together")) or candidates:
+        facts, lines = describe_molecule(paths[0], candidates, together)
     elif single and ((has_orbital := is_result(paths[0])) or is_decomposition(paths[0])):
         if plot:
             raise InputError(f"{paths[0]}: --plot draws maps, and this is a result. Use `fasttomo report`.")
@@ -44,7 +45,7 @@ def info(
     elif single and is_geometry(paths[0]):
         if plot:
             raise InputError(f"{paths[0]}: --plot draws maps, and this is a geometry. Simulate maps from it.")
-        facts, lines = describe_molecule(paths[0], candidates)
+        facts, lines = describe_molecule(paths[0], candidates, together)
     else:
         facts, lines = describe_maps(paths, plot, options)
     click.echo(json.dumps(facts) if as_json else "\n".join(lines))
@@ -110,15 +111,18 @@ def describe_cube(path: Path) -> Description:
     return facts, lines
 
 
-def describe_molecule(path: Path, candidates: tuple[Path, ...]) -> Description:
+def describe_molecule(path: Path, candidates: tuple[Path, ...], together: bool) -> Description:
     from fasttomo.io.candidates import read_candidates
     from fasttomo.io.geometry import read_molecule
     from fasttomo.model.levels import levels, within_reach
 
-    molecule = read_molecule(path)
+    molecule = read_molecule(path, together=together)
     known = read_candidates(candidates, molecule) if candidates else within_reach(levels(molecule))
     rows: list[dict[str, Any]] = [
-        {name: getattr(each, name) for name in ("name", "energy", "degenerate", "is_pi", "parity")}
+        {
+            name: getattr(each, name)
+            for name in ("name", "energy", "degenerate", "occupation", "is_pi", "parity")
+        }
         for each in reversed(known)
     ]
     facts = {
@@ -131,16 +135,20 @@ def describe_molecule(path: Path, candidates: tuple[Path, ...]) -> Description:
     lines = [
         f"{path}: {molecule.formula}, over {' × '.join(f'{length:.1f}' for length in molecule.extent)} Å",
         "",
-        f"{'level':16}{'energy (eV)':>11}  orbitals  kind  parity",
+        f"{'level':16}{'energy (eV)':>11}  orbitals  electrons  kind  parity",
     ]
     for row in rows:
         energy = "" if row["energy"] is None else f"{row['energy']:+z.2f}"
-        kind = "π" if row["is_pi"] else "σ"
+        electrons = "" if row["occupation"] is None else row["occupation"]
+        kind, parity = "π" if row["is_pi"] else "σ", ",".join(row["parity"])
         lines.append(
-            f"{row['name']:16}{energy:>11}  {row['degenerate']:8}  {kind:4}  {','.join(row['parity'])}"
+            f"{row['name']:16}{energy:>11}  {row['degenerate']:8}  {electrons:9}  {kind:4}  {parity}"
         )
-    note = "" if candidates else " They come from tight binding, so levels within 0.5 eV may be out of order."
-    return facts, [*lines, "", f"Energies are from the highest occupied level.{note}"]
+    lines += ["", "Energies are from the highest occupied level."]
+    if not candidates:
+        lines[-1] += " They come from tight binding, so levels within 0.5 eV may be out of order."
+        lines.append("The electrons are the neutral molecule's, filled in from below without regard to spin.")
+    return facts, lines
 
 
 def describe_maps(paths: tuple[Path, ...], plot: Path | None, options: dict[str, Any]) -> Description:

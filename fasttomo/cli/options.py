@@ -162,6 +162,10 @@ candidates_option = _flag(
     multiple=True,
 )
 
+together_option = click.option(
+    "--together", is_flag=True, help="Take all molecules of the geometry as one system, such as a dimer."
+)
+
 sample_options = _together(
     _flag("--domains", Numbers(), "A,B,…", "Azimuths of the domains in degrees, added to the molecule's."),
     _flag(

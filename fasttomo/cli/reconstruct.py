@@ -14,6 +14,7 @@ from fasttomo.cli.options import (
     cleaning_options,
     reading_options,
     sample_options,
+    together_option,
     worker_options,
 )
 from fasttomo.cli.running import dask_executor, reconstruct_files
@@ -27,6 +28,7 @@ from fasttomo.cli.running import dask_executor, reconstruct_files
     metavar="FILE",
     help="The atoms: xyz, mol, sdf, pdb, cube, …",
 )
+@together_option
 @click.option(
     "--level", metavar="NAME", help="Which level is meant, such as HOMO-1.  [default: the maps decide]"
 )

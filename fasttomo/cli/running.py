@@ -55,7 +55,11 @@ def reconstruct_files(
         raise click.UsageError(
             "Give the molecule's atoms with --molecule FILE, or its size with --size LX LY."
         )
-    molecule, sample = geometry and read_molecule(geometry), pop_sample(options)
+    if (together := options.pop("together")) and not geometry:
+        raise InputError(
+            "--together joins the molecules of a geometry. Give --molecule FILE, or leave it out."
+        )
+    molecule, sample = geometry and read_molecule(geometry, together=together), pop_sample(options)
     if (orbitals := options.pop("candidates")) and not molecule:
         raise InputError("--candidates are orbitals of known atoms. Give --molecule FILE in place of --size.")
     candidates = read_candidates(orbitals, molecule) if orbitals else ()

@@ -8,7 +8,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fasttomo.cli.guards import check_replaceable
-from fasttomo.cli.options import NUMBER, Numbers, light_options, pop_light, pop_sample, sample_options
+from fasttomo.cli.options import (
+    NUMBER,
+    Numbers,
+    light_options,
+    pop_light,
+    pop_sample,
+    sample_options,
+    together_option,
+)
 from fasttomo.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,6 +30,7 @@ if TYPE_CHECKING:
 @click.option(
     "--level", "names", metavar="NAME", multiple=True, help="A level of the geometry. May be repeated."
 )
+@together_option
 @click.option("--orbital", type=int, metavar="N", help="Which orbital, if the file holds several.")
 @click.option(
     "--peaks", type=Numbers(), metavar="EV,EV,…", help="Each orbital's binding energy; gives spectra."
@@ -54,6 +63,7 @@ def simulate(
     output: Path,
     orbital: int | None,
     names: tuple[str, ...],
+    together: bool,
     force: bool,
     **options: Any,
 ) -> None:
@@ -72,7 +82,7 @@ def simulate(
     energies, sample = options.pop("energies"), pop_sample(options)
     given = {name: value for name, value in options.items() if value is not None}
     count = sample.degenerate if len(cubes) == 1 or "peaks" in given else 1
-    groups = _levels(cubes, names) if names else [_partners(cube, orbital, count) for cube in cubes]
+    groups = _levels(cubes, names, together) if names else [_partners(cube, orbital, count) for cube in cubes]
     if "peaks" in given:
         _write_spectra(output, groups, energies=energies, light=light, sample=sample, **given)
         return
@@ -87,13 +97,13 @@ def simulate(
     click.echo(f"{output}: {made} of {len(maps[0].kx)} × {len(maps[0].ky)} pixels")
 
 
-def _levels(paths: tuple[Path, ...], names: tuple[str, ...]) -> list[list[Orbital]]:
+def _levels(paths: tuple[Path, ...], names: tuple[str, ...], together: bool) -> list[list[Orbital]]:
     from fasttomo.io.geometry import read_molecule
     from fasttomo.model.levels import level_named, levels
 
     if len(paths) > 1:
         raise InputError("--level names a level of one molecule. Give one geometry, and repeat --level.")
-    known = levels(read_molecule(paths[0]))
+    known = levels(read_molecule(paths[0], together=together))
     return [list(level_named(known, name).orbitals) for name in names]
 
 

@@ -82,9 +82,10 @@ def from_wavefunction(path: Path, molecule: Molecule) -> Sequence[Level]:
         solved.energies[chosen][kept], weights[kept], int(np.count_nonzero(chosen < occupied))
     )
     named = zip(named_levels(molecule, spectrum), degenerate_sets(molecule, spectrum), strict=True)
-    return within_reach(
-        [
-            Projected(each.name, molecule, each.weights, each.energy, tuple(transforms[n] for n in kept[own]))
-            for each, own in named
-        ]
-    )
+    found = []
+    restricted = solved.occupations.max() > 1  # or else only one spin's electrons are known
+    for each, own in named:
+        electrons = round(solved.occupations[chosen[kept[own]]].sum()) if restricted else None
+        fitted = tuple(transforms[n] for n in kept[own])
+        found.append(Projected(each.name, molecule, each.weights, each.energy, fitted, occupation=electrons))
+    return within_reach(found)

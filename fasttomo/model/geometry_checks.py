@@ -23,8 +23,8 @@ SURFACE_ATOMS = 16  # metal atoms. Even the magnet Mn₁₂ has fewer.
 PACKED_ATOMS = 7  # metal atoms that each touch three more: a hexagon of a surface, and its centre
 
 
-def check_geometry(numbers: np.ndarray, positions: np.ndarray) -> None:
-    """Refuse atomic numbers and positions that are not those of one whole molecule in Å."""
+def check_geometry(numbers: np.ndarray, positions: np.ndarray, together: bool = False) -> None:
+    """Refuse atoms that are not those of one whole molecule in Å, or of several `together`."""
     check_atoms(numbers, positions)
     if len(numbers) == 1:
         return
@@ -36,7 +36,8 @@ def check_geometry(numbers: np.ndarray, positions: np.ndarray) -> None:
     bonded = distances < longest_bonds(numbers)
     if np.count_nonzero(bonded[metal][:, metal].sum(axis=1) >= 3) >= PACKED_ATOMS:
         raise _substrate(numbers[metal])
-    _check_whole(numbers, distances)
+    if not together:
+        _check_whole(numbers, distances)
     if length := drawn_length(numbers, positions):
         message = (
             f"The bonds are those of a drawing, all about {length:.2f} Å long, which can give a wrong "
@@ -161,6 +162,7 @@ def _check_whole(numbers: np.ndarray, distances: np.ndarray) -> None:
         gap = distances[np.ix_(largest, np.concatenate(others))].min()
         raise InputError(
             f"The atoms form several molecules ({', '.join(named[:4])}{', …' * (len(named) > 4)}), "
-            f"{gap:.1f} Å or more from the largest. Keep one, without solvent or substrate. If a periodic "
-            "cell cuts it, use a format that holds the cell."
+            f"{gap:.1f} Å or more from the largest. Keep one, without solvent or substrate, or take a "
+            "dimer as one system with --together (together=True). If a periodic cell cuts the molecule or "
+            "repeats a sheet under it, use a format that holds the cell."
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.measurement.maps import real_array
-from fasttomo.model.geometry_checks import check_geometry
+from fasttomo.model.geometry_checks import check_geometry, distances_between, pieces
 
 SAME_PLACE = 0.1  # Å: more than a relaxed geometry's scatter, and too little to show in a map
 SAME_ATOM = 0.35  # Å by which methods may disagree on the end of a long molecule: a quarter of a bond
@@ -29,21 +29,23 @@ class Molecule:
 
     numbers: the atomic number of each atom, with no unit.
     positions: [atom, 3] in Å.
+    together: whether the atoms may form several molecules, such as a dimer, that are one system.
     """
 
     numbers: np.ndarray
     positions: np.ndarray
+    together: bool = False
 
     def __post_init__(self) -> None:
         numbers, positions = (
-            real_array(values, f"A molecule's {name}") for name, values in vars(self).items()
+            real_array(getattr(self, name), f"A molecule's {name}") for name in ("numbers", "positions")
         )
         if numbers.ndim != 1 or not numbers.size or (numbers % 1).any():
             raise InputError("A molecule needs a list of atomic numbers, such as [6, 6, 1, 1].")
         if positions.shape != (len(numbers), 3):
             raise InputError(f"A molecule of {len(numbers)} atoms needs three coordinates in Å for each.")
         numbers = numbers.astype(int)
-        check_geometry(numbers, positions)
+        check_geometry(numbers, positions, self.together)
         placed = centred(laid_flat(numbers, positions))
         # One that is in its frame already keeps its bits, so that a stored result is of the same run.
         object.__setattr__(self, "positions", positions if np.allclose(placed, positions) else placed)
@@ -116,14 +118,16 @@ def symmetries(numbers: np.ndarray, positions: np.ndarray) -> dict[Flip, np.ndar
 def laid_flat(numbers: np.ndarray, positions: np.ndarray) -> np.ndarray:
     from scipy.spatial.transform import Rotation
 
-    heavy = positions[numbers > 1] if np.count_nonzero(numbers > 1) > 2 else positions
-    arms = heavy - heavy.mean(axis=0)
+    heavy = (numbers > 1) | (np.count_nonzero(numbers > 1) <= 2)
+    # Each molecule about its own middle, or a stacked dimer would be stood on its edge.
+    own = [positions[each[heavy[each]]] for each in pieces(numbers, distances_between(positions))]
+    arms = np.vstack([each - each.mean(axis=0) for each in own if len(each)])
     moments, axes = np.linalg.eigh(arms.T @ arms / len(arms))
     if moments[0] > ROUND * moments[1] > SAME_PLACE**2 or np.ptp(positions[:, 2]) < SAME_PLACE:
         return positions
     if abs(axes[2, 0]) > UPRIGHT:
         return Rotation.align_vectors([0, 0, 1], axes[:, 0] * np.sign(axes[2, 0]))[0].apply(positions)
-    flat = (positions - heavy.mean(axis=0)) @ np.column_stack([axes[:, 1:], np.cross(*axes.T[1:])])
+    flat = (positions - positions[heavy].mean(axis=0)) @ np.column_stack([axes[:, 1:], np.cross(*axes.T[1:])])
     # The moments of a square or a hexagon single out no axis, but a mirror bisects two outermost atoms.
     radii, angles = np.hypot(*flat.T[:2]), np.arctan2(flat[:, 0], flat[:, 1])
     trials = [0.0, *(angles[radii.argmax()] + angles[radii > radii.max() - SAME_PLACE]) / 2]

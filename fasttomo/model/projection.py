@@ -161,7 +161,8 @@ def frame_of(name: str, orbital: Orbital, molecule: Molecule) -> tuple[np.ndarra
             f"{name}: this is an orbital of {Symbols(orbital.numbers[real]).get_chemical_formula()}, but the "
             f"molecule is {molecule.formula}. Give orbitals of the same molecule."
         )
-    given, own = orbital.positions[real], Molecule(orbital.numbers[real], orbital.positions[real])
+    given = orbital.positions[real]
+    own = Molecule(orbital.numbers[real], given, molecule.together)
     if not same_atoms(own.numbers, own.positions, molecule.numbers, molecule.positions):
         raise InputError(
             f"{name}: its atoms are not where the molecule's are, so it is in another frame or an isomer's. "

@@ -34,7 +34,7 @@ def molecule_lines(molecule: Molecule) -> list[str]:
         lines += textwrap.wrap(
             f"{values.tolist()},", 104, initial_indent=INDENT, subsequent_indent=INDENT + " "
         )
-    return [*lines, ")"]
+    return [*lines, f"{INDENT}together=True,", ")"] if molecule.together else [*lines, ")"]
 
 
 def arguments(record: Any) -> list[str]:

@@ -30,6 +30,7 @@ def test_a_level_is_listed_simulated_named_and_drawn(fasttomo):
         ["odd"] * 3,
         False,
     )
+    assert (rows["HOMO"]["occupation"], rows["LUMO"]["occupation"]) == (2, 0)
     assert "sigma-HOMO-1" in fasttomo("info", "atoms.xyz")[1]
     assert "--level HOMO" in fasttomo("simulate", "atoms.xyz", *MAPS)[2]
     leaning = ("--tilt", 20, "--tilt-shares", "0,1")
@@ -55,6 +56,28 @@ def test_candidates_pass_through_a_batch_a_result_and_a_resume(fasttomo):
     )
     assert "candidates was" in fasttomo(*RUN, "--candidates", "b_1u.cube", "--resume")[2]
     assert "b_1u" in fasttomo("info", "atoms.xyz", "--candidates", "b_1u.cube")[1]
+
+
+def test_a_dimer_is_one_system_if_that_is_asked_for(fasttomo):
+    lower, upper = ase.io.read("atoms.xyz"), ase.io.read("atoms.xyz")
+    upper.translate([0, 0, 3.4])
+    ase.io.write("atoms.xyz", lower + upper, format="xyz")
+    assert "--together" in fasttomo("info", "atoms.xyz")[2]
+    facts = json.loads(fasttomo("info", "atoms.xyz", "--together", "--json")[1])
+    rows = {row["name"]: row for row in facts["levels"]}
+    assert (facts["formula"], facts["size"][2]) == ("C20H16", pytest.approx(3.4))
+    # The two HOMOs combine, and the sum with a node between the molecules lies higher.
+    assert [rows[name]["parity"] for name in ("HOMO", "HOMO-1")] == [["odd"] * 3, ["odd", "odd", "even"]]
+
+    assert fasttomo("simulate", "atoms.xyz", "--together", "--level", "HOMO-1", *MAPS)[0] == 0
+    Path("jobs.toml").write_text(
+        '[[job]]\nname = "r"\nmaps = "maps.npz"\nmolecule = "atoms.xyz"\ntogether = true'
+    )
+    assert fasttomo("batch", "jobs.toml")[0] == 0
+    result = ft.read_result("results/r.h5")
+    assert (result.level, result.verdict) == ("HOMO-1", "reliable")
+    ft.write_cube("dimer.cube", result.orbital)
+    assert "dimer " in fasttomo("info", "dimer.cube", "--together", "--candidates", "dimer.cube")[1]
 
 
 def test_the_orbitals_of_a_molden_file_are_named_as_ours_are():
@@ -83,4 +106,5 @@ def test_the_orbitals_of_a_molden_file_are_named_as_ours_are():
         ("sigma-HOMO", ("even", "even")),
         ("LUMO", ("odd", "odd")),
     ]
+    assert [each.occupation for each in levels] == [2, 2, 0]
     assert levels[0].energy == pytest.approx(-2.72, abs=0.01)

@@ -153,11 +153,6 @@ def moved(atoms, *shift):
     return atoms
 
 
-def on_silver(*size):
-    slab = fcc111("Ag", size)
-    return slab + moved(molecule("C6H6"), 3, 2, slab.positions[:, 2].max() + 2.6)
-
-
 REFUSED = {
     "in Bohr": xyz(thiophene(), unit=BOHR),
     "in nm": xyz(thiophene(), unit=10),
@@ -166,8 +161,8 @@ REFUSED = {
     "listed twice": xyz(thiophene() + moved(thiophene(), 0.13, 0, 0)),
     r"several molecules \(2 × C6H6\), 3.3 Å": xyz(molecule("C6H6") + moved(molecule("C6H6"), 0, 0, 3.3)),
     r"several molecules \(2 × H2O\)": xyz(molecule("H2O") + moved(molecule("H2O"), 0, 2.4, -1.2)),
-    r"substrate \(Ag12\)": xyz(on_silver(4, 3, 1)),
-    r"substrate \(Ag400\)": xyz(on_silver(10, 10, 4)),
+    r"substrate \(Ag12\)": xyz(fcc111("Ag", (4, 3, 1))),
+    r"substrate \(Ag400\)": xyz(fcc111("Ag", (10, 10, 4))),
     "300 atoms are above the limit of 250": xyz(ring("C", 300, 62)),
     "'Zz' is unknown": xyz(thiophene()).replace("S ", "Zz "),
     "atomic number 92": xyz(thiophene()).replace("S ", "U "),

@@ -27,6 +27,9 @@ class Pairs(NamedTuple):
     def of(self, atom: int) -> slice:
         return slice(*np.searchsorted(self.first, [atom, atom + 1]))
 
+    def among(self, atoms: np.ndarray) -> "Pairs":
+        return Pairs(*(column[atoms[self.first] & atoms[self.second]] for column in self))
+
     def bonded(self, numbers: np.ndarray) -> "Pairs":
         short = self.lengths < longest_bond(numbers[self.first], numbers[self.second])
         return Pairs(*(column[short] for column in self))
@@ -56,28 +59,31 @@ def near_pairs(positions: np.ndarray, cell: np.ndarray, periodic: np.ndarray) ->
     return Pairs(first, found[first, rank] % len(positions), images[found[first, rank]] - positions[first])
 
 
-def joined(positions: np.ndarray, bonds: Pairs) -> tuple[np.ndarray, list[list[int]]]:
-    """The positions with each atom in the image that is bonded to the others, and each molecule's atoms."""
-    whole, waiting, molecules = positions.copy(), np.ones(len(positions), bool), []
-    while waiting.any():
-        reached = [int(waiting.argmax())]
-        waiting[reached] = False
+def joined(positions: np.ndarray, bonds: Pairs) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each atom: its image that is bonded to the others, its piece, and whether that piece is endless."""
+    whole, pieces = positions.copy(), np.full(len(positions), -1)
+    for start in range(len(positions)):
+        reached = [start] if pieces[start] < 0 else []
+        pieces[reached] = start
         for atom in reached:  # which grows as the bonds lead on
             own = bonds.of(atom)
             for other, step in zip(bonds.second[own], bonds.steps[own], strict=True):
-                if waiting[other]:
-                    whole[other], waiting[other] = whole[atom] + step, False
+                if pieces[other] < 0:
+                    whole[other], pieces[other] = whole[atom] + step, start
                     reached.append(int(other))
-        molecules.append(sorted(reached))
-    if np.abs(whole[bonds.second] - whole[bonds.first] - bonds.steps).max(initial=0) > SMALLEST_CELL / 2:
-        raise InputError(
-            "The atoms are bonded to their own periodic images, as those of a substrate or a polymer are. "
-            "Delete the substrate and keep one molecule; if the cell is wrong, remove it."
-        )
-    return whole, molecules
+    to_image = np.abs(whole[bonds.second] - whole[bonds.first] - bonds.steps).max(axis=1) > SMALLEST_CELL / 2
+    return whole, pieces, np.isin(pieces, pieces[bonds.first[to_image]])
 
 
-def are_alike(molecules: list[list[int]], numbers: np.ndarray, bonds: Pairs) -> bool:
+def has_loose_ends(numbers: np.ndarray, bonds: Pairs) -> bool:
+    """Whether a carbon lacks a neighbour: it has fewer than three, and they are not in line."""
+    pulls = np.zeros((len(numbers), 3))
+    np.add.at(pulls, bonds.first, bonds.steps / bonds.lengths.clip(1e-6)[:, None])
+    few = np.bincount(bonds.first, minlength=len(numbers)) < 3
+    return bool(((numbers == 6) & few & (np.linalg.norm(pulls, axis=1) > 0.5)).any())
+
+
+def are_alike(molecules: list[np.ndarray], numbers: np.ndarray, bonds: Pairs) -> bool:
     """Whether all have the same atoms, bonded alike. Isomers do not."""
     kinds = numbers.tolist()
     for _ in range(4):  # each round tells atoms apart by their surroundings one bond further out
