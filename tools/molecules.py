@@ -92,7 +92,9 @@ def twisted(molecule: Any, flat: np.ndarray, twists: tuple[float, ...]) -> np.nd
 
     conformer = molecule.GetConformer()
     conformer.SetPositions(flat)
-    paths = {frozenset(each[1:3]): each for each in molecule.GetSubstructMatches(Chem.MolFromSmarts("a:a-a:a"))}
+    paths = {
+        frozenset(each[1:3]): each for each in molecule.GetSubstructMatches(Chem.MolFromSmarts("a:a-a:a"))
+    }
     for path, twist in zip(sorted(paths.values(), key=lambda each: flat[each[1], 1]), twists, strict=True):
         transforms.SetDihedralDeg(conformer, *path, transforms.GetDihedralDeg(conformer, *path) + twist)
     before, after = (each - each.mean(0) for each in (flat, conformer.GetPositions()))

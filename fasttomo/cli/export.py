@@ -10,7 +10,7 @@ from fasttomo.errors import InputError
 
 @click.command()
 @click.argument("result", type=click.Path(path_type=Path))
-@click.argument("cube", metavar="CUBE|CSV", type=click.Path(path_type=Path))
+@click.argument("cube", metavar="CUBE|XYZ|CSV", type=click.Path(path_type=Path))
 @click.option(
     "--rival", type=click.IntRange(1), metavar="N", help="An orbital that fits as well, not the best."
 )
@@ -18,13 +18,15 @@ from fasttomo.errors import InputError
 def export(result: Path, cube: Path, rival: int | None, force: bool) -> None:
     """Write the orbital of a RESULT as a CUBE file: normalised, in Bohr, in the molecule's frame.
 
-    Further partners of a degenerate set go beside it: homo.cube, homo-2.cube and so on. If RESULT comes from
-    `decompose`, its curves are written as a CSV table.
+    Further partners of a degenerate set go beside it: homo.cube, homo-2.cube and so on. A name that ends
+    in .xyz gets the atoms alone, in their fitted shape. If RESULT comes from `decompose`, its curves are
+    written as a CSV table.
     """
     from fasttomo.io.atomic import check_writable
     from fasttomo.io.cube import is_written_here, write_cube
     from fasttomo.io.curves import is_decomposition, is_table_written_here, read_decomposition, write_table
     from fasttomo.io.result import read_result
+    from fasttomo.io.xyz import is_xyz_written_here, write_xyz
 
     if is_decomposition(result):
         if rival or cube.suffix.lower() not in (".csv", ".txt"):
@@ -38,6 +40,10 @@ def export(result: Path, cube: Path, rival: int | None, force: bool) -> None:
         raise InputError(f"{result} holds {len(found.rivals)} rival orbitals, so there is no number {rival}.")
     orbitals = [found.rivals[rival - 1].orbital] if rival else found.orbitals
     check_writable(cube, inputs=[result])
+    if cube.suffix.lower() == ".xyz":
+        check_replaceable(cube, is_xyz_written_here, force)
+        write_xyz(cube, orbitals[0])
+        return
     paths = [cube, *(cube.with_stem(f"{cube.stem}-{number}") for number in range(2, len(orbitals) + 1))]
     for path in paths:
         check_writable(path, inputs=[result])

@@ -38,7 +38,16 @@ READING_KEYS = (
     "energy_axis",
     "delay",
 )
-SAMPLE_KEYS = ("domains", "shares", "tilt", "tilt_axis", "tilt_shares", "degenerate", "inner_potential")
+SAMPLE_KEYS = (
+    "domains",
+    "shares",
+    "tilt",
+    "tilt_axis",
+    "tilt_shares",
+    "degenerate",
+    "inner_potential",
+    "mirror_domains",
+)
 PER_MAP_KEYS = ("light", "incidence", "azimuth")
 CLEANING_KEYS = ("background", "centre", "molecule_azimuth", "flux", "mask", "k_max")
 
@@ -58,6 +67,19 @@ def parse_numbers(text: str) -> tuple[float, ...]:
             raise InputError(f"{item!r} is neither a number nor first:last:step.")
         numbers += parts if len(parts) == 1 else _range(*parts)
     return tuple(numbers)
+
+
+def parse_shape(text: str) -> dict[str, float]:
+    """Such as twist=30,bend=0.4. A comma between digits is a decimal mark."""
+    plain = re.sub(r"(?<=\d),(?=\d)", ".", re.sub(r"\s*=\s*", "=", text.replace("−", "-")))
+    pairs = [item.partition("=")[::2] for item in re.split(r"[,;\s]+", plain.strip(",; "))]
+    try:
+        shape = {name.lower(): float(value.rstrip("°Å")) for name, value in pairs}
+    except ValueError:
+        raise InputError(f"--shape takes names with values, as in twist=30,bend=0.4, not {text!r}.") from None
+    if len(shape) < len(pairs):
+        raise InputError(f"--shape {text} names a mode twice.")
+    return shape
 
 
 def _range(first: float, last: float, step: float) -> list[float]:
@@ -169,6 +191,10 @@ together_option = click.option(
 sample_options = _together(
     _flag("--domains", Numbers(), "A,B,…", "Azimuths of the domains in degrees, added to the molecule's."),
     _flag(
+        "--mirror-domains", Numbers(), "A,B,…", "Of further domains, whose molecules lie on their other face."
+    ),
+    _flag("--shape", str, "NAME=VALUE,…", "Deforms the geometry: twist=30 in degrees, or bend=0.4 in Å."),
+    _flag(
         "--tilt", NUMBER_OR_AUTO, "DEG|auto", "Each domain is tilted by + and − this angle; auto finds it."
     ),
     _flag("--tilt-shares", Numbers(2), "PLUS,MINUS", "Of the molecules tilted either way.  [default: equal]"),
@@ -192,6 +218,8 @@ def pop_sample(options: dict[str, Any]) -> Sample:
     from fasttomo.model.sample import Sample
 
     given = {key: value for key in SAMPLE_KEYS if (value := options.pop(key, None)) is not None}
+    if text := options.pop("shape"):
+        given["shape"] = parse_shape(text)
     if paths := options.pop("substrate"):
         reading = {key: options.get(key) for key in READING_KEYS if key != "peaks"}
         try:

@@ -35,6 +35,9 @@ from fasttomo.cli.running import dask_executor, reconstruct_files
 @candidates_option
 @click.option("--free", is_flag=True, help="Fit the atoms without their levels.")
 @click.option(
+    "--rigid", is_flag=True, help="Keep the molecule's shape.  [default: twists and bends are tried]"
+)
+@click.option(
     "--size", type=NUMBER, nargs=2, metavar="LX LY", help="In place of the atoms: their extent in Å."
 )
 @click.option(

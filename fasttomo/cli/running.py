@@ -131,6 +131,8 @@ def command_of(context: click.Context) -> str:
 
 
 def as_word(value: Any) -> str:
+    if isinstance(value, dict):
+        return ",".join(f"{name}={as_word(each)}" for name, each in value.items())
     if isinstance(value, tuple | list):
         return ",".join(map(as_word, value))
     return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)

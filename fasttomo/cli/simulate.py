@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,7 @@ from fasttomo.errors import InputError
 
 if TYPE_CHECKING:
     from fasttomo.model.orbital import Orbital
+    from fasttomo.model.shapes import Shape
 
 
 @click.command()
@@ -82,7 +84,12 @@ def simulate(
     energies, sample = options.pop("energies"), pop_sample(options)
     given = {name: value for name, value in options.items() if value is not None}
     count = sample.degenerate if len(cubes) == 1 or "peaks" in given else 1
-    groups = _levels(cubes, names, together) if names else [_partners(cube, orbital, count) for cube in cubes]
+    groups = (
+        _levels(cubes, names, together, sample.shape)
+        if names
+        else [_partners(cube, orbital, count) for cube in cubes]
+    )
+    sample = replace(sample, shape=()) if names else sample  # the levels have it now
     if "peaks" in given:
         _write_spectra(output, groups, energies=energies, light=light, sample=sample, **given)
         return
@@ -97,14 +104,17 @@ def simulate(
     click.echo(f"{output}: {made} of {len(maps[0].kx)} × {len(maps[0].ky)} pixels")
 
 
-def _levels(paths: tuple[Path, ...], names: tuple[str, ...], together: bool) -> list[list[Orbital]]:
+def _levels(
+    paths: tuple[Path, ...], names: tuple[str, ...], together: bool, shape: Shape
+) -> list[list[Orbital]]:
     from fasttomo.io.geometry import read_molecule
     from fasttomo.model.levels import level_named, levels
+    from fasttomo.model.shaped_levels import in_shape
 
     if len(paths) > 1:
         raise InputError("--level names a level of one molecule. Give one geometry, and repeat --level.")
     known = levels(read_molecule(paths[0], together=together))
-    return [list(level_named(known, name).orbitals) for name in names]
+    return [list(in_shape(level_named(known, name), shape).orbitals) for name in names]
 
 
 def _partners(cube: Path, first: int | None, count: int) -> list[Orbital]:

@@ -26,6 +26,8 @@ from fasttomo.model.molecule import Molecule
 from fasttomo.model.orbital import Orbital
 from fasttomo.model.projection import as_levels, on_shells
 from fasttomo.model.sample import Sample
+from fasttomo.model.shaped_levels import following
+from fasttomo.model.shapes import deformed
 from fasttomo.reconstruction.inputs.execution import Progress, serial_blas
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.inputs.task import geometry_of, levels_for
@@ -51,7 +53,7 @@ def decompose(
     spectra: from `read_spectra`, at one photon energy. Several scans with the same axes are summed.
     molecule: the atoms, from `read_molecule`.
     candidates: your own orbitals, as for `reconstruct`; by default the occupied levels and a few empty ones.
-    sample: domains, a tilt, an inner potential, or maps of the clean substrate.
+    sample: domains, a tilt, a shape, an inner potential, or maps of the clean substrate.
     cleaning: what is known of the light, centre and azimuth. Each slice gets a smooth background, or a flat
         one if there is a substrate or if the background is given as anything but "smooth".
     progress: called with what is being done, how much of it is finished, and how much there is.
@@ -69,6 +71,7 @@ def decompose(
     (light,), steps = lights_for(cleaning.light, 1), [note for each in scans for note in each.notes]
     flux = sum(fluxes(cleaning, len(scans), steps)) if cleaning.flux else 1
     levels = levels_in_range(settings, first.binding_energies, steps)
+    levels = following(levels, deformed(molecule, sample.shape), solved=not candidates)
     possible = allowed(levels, first.binding_energies)
     widest = min(CELL_PHASE / max(*molecule.extent, 1), WIDEST_CELL)
 
@@ -162,7 +165,7 @@ def all_slices(
 def fitted_sample(setup: Setup, settings: Settings, patterns: Patterns, energy: float) -> FittedSample:
     geometry, azimuth = setup.geometry, declared_azimuth(settings)
     if geometry.domains == 1 or settings.seeks_azimuth:
-        azimuth = float(np.mean(geometry.azimuths - settings.sample.domains))
+        azimuth = float(np.mean(geometry.azimuths - settings.sample.azimuths))
     pixels, factor = patterns.final_state(energy)
     spread = factor.spread(setup.factor, pixels.counts.clip(0))
     return sample_of(geometry, azimuth, spread)

@@ -78,7 +78,11 @@ class Likelihood:
 
     def signal(self, at: Parameters, points: Points | None = None, of: Expansion | None = None) -> np.ndarray:
         """In the cells or at other `points`, and of the basis or `of` other functions."""
-        points, geometry, expansion = points or self.observed.points, self.geometry(at), of or self.basis.expansion
+        points, geometry, expansion = (
+            points or self.observed.points,
+            self.geometry(at),
+            of or self.basis.expansion,
+        )
         given = expansion, at.coefficients.astype("f4"), geometry.values, at.maps[:, CENTRE:LEVEL].copy()
         out = np.empty_like(points.exposure)
 
@@ -119,7 +123,9 @@ class Likelihood:
                 self.signal(at._replace(coefficients=at.coefficients * (own + n))) for n in (0, 1)
             )
             patterns += [doubled - signal - alone, alone]
-        return np.stack(patterns / np.sqrt(2 * self.observed.brightness(signal) + 1e-30) * FOREIGN, axis=1, dtype="f4")
+        return np.stack(
+            patterns / np.sqrt(2 * self.observed.brightness(signal) + 1e-30) * FOREIGN, axis=1, dtype="f4"
+        )
 
     def sizes(self, signal: np.ndarray, residuals: np.ndarray, strengths: np.ndarray) -> np.ndarray:
         """[row, term, cell]: the root of each term's variance; of the field, that of the haze C(k, k)."""

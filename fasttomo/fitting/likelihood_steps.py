@@ -40,7 +40,9 @@ class Field(NamedTuple):
 
 
 @serial
-def add_field(scene: Scene, field: Field, count: int, blas: Routines, waves: np.ndarray, out: np.ndarray) -> None:
+def add_field(
+    scene: Scene, field: Field, count: int, blas: Routines, waves: np.ndarray, out: np.ndarray
+) -> None:
     """out += Σ over orientations, partners and sites of Re(B·Bᴴ), B = the cell's mean of A*·exp(−ik·site)."""
     views, parts, width = scene.views, scene.expansion.parts, out.shape[1]
     cells, count, orientations = count, whole_lanes(count), len(views.q) // CORNERS

@@ -12,6 +12,8 @@ from fasttomo.fitting.lapack import inverse_root
 from fasttomo.fitting.likelihood import Covariance, Likelihood
 from fasttomo.fitting.posterior import Fit, expectation
 
+SIGMAS = 3  # up to which a likelihood that is no parabola is followed
+
 
 class Quadratic(NamedTuple):
     """The tempered −2·log posterior, in the amounts of some patterns."""
@@ -22,11 +24,20 @@ class Quadratic(NamedTuple):
 
     def changes(self, amounts: np.ndarray, patterns: Sequence[int]) -> np.ndarray:
         """For `amounts[..., pattern]` of these patterns."""
-        curvature = self.left[np.ix_(patterns, patterns)]
-        return np.sum(amounts * (amounts @ curvature - 2 * self.left[-1, patterns]), axis=-1)
+        return self.squares(amounts, patterns) - 2 * amounts @ self.left[-1, patterns]
+
+    def squares(self, amounts: np.ndarray, patterns: Sequence[int]) -> np.ndarray:
+        return np.sum(amounts * (amounts @ self.left[np.ix_(patterns, patterns)]), axis=-1)
+
+    def allows(self, amounts: np.ndarray, patterns: Sequence[int]) -> np.ndarray:
+        """Within SIGMAS of the best. Or too faint to tell, however the errors happen to lean."""
+        changes = self.changes(amounts, patterns)
+        return np.minimum(changes - changes.min(), self.squares(amounts, patterns)) < SIGMAS**2
 
     def freed(self, patterns: Sequence[int], widths: Sequence[float]) -> "Quadratic":
         """With the amounts of these patterns as further parameters, whose priors have these widths."""
+        if not patterns:
+            return self
         precision = self.left[np.ix_(patterns, patterns)] + np.diag(np.power(widths, -2.0))
         own = np.linalg.cholesky(np.linalg.inv(precision))
         absorbed = own.T @ self.left[patterns]

@@ -16,11 +16,13 @@ from fasttomo.model.levels import Level
 from fasttomo.model.molecule import Molecule
 from fasttomo.model.orbital import Orbital
 from fasttomo.model.sample import Sample
+from fasttomo.model.shapes import Deformation
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.result import (
     Assignment,
     FittedInstrument,
     FittedMaps,
+    FittedMode,
     FittedSample,
     ParityTrial,
     Result,
@@ -29,14 +31,15 @@ from fasttomo.reconstruction.result import (
     Trust,
 )
 
-# Version 2 added the atoms and the sample, 3 the levels and the instrument, and 4 what was adopted.
+# Version 2 added the atoms and the sample, 3 the levels and the instrument, and 4 what was adopted,
+# the shape and the uncertainties.
 FORMAT = OwnFormat(RESULT_FORMAT, 4, "result", "reconstruct")
 
 # The names of these classes and of their fields are the file's format.
 CLASSES = {
     kind.__name__: kind
     for kind in (
-        *(Orbital, Map, Settings, Cleaning, Light, Molecule, Sample, Level),
+        *(Orbital, Map, Settings, Cleaning, Light, Molecule, Sample, Level, Deformation, FittedMode),
         *(SearchRecord, FittedMaps, FittedSample, Trust, Rival, ParityTrial, Assignment, FittedInstrument),
     )
 }

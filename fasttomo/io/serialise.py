@@ -1,7 +1,8 @@
 """Trees of dataclasses in HDF5, without pickle.
 
 A record is a group with its `class` as an attribute. Its arrays are datasets, its numbers, text and tuples of
-those are attributes, and a field that is None is left out. A tuple of records is a group of numbered groups.
+those are attributes, and a field that is None is left out. A tuple of records is a group of numbered groups,
+and a dict is a group like a record.
 """
 
 import dataclasses
@@ -17,7 +18,7 @@ import numpy as np
 from fasttomo.errors import InputError
 from fasttomo.measurement import limits
 
-SEQUENCE = "sequence"
+SEQUENCE, MAPPING = "sequence", "mapping"
 
 
 def fields_of(record: Any) -> dict[str, Any] | None:
@@ -34,6 +35,8 @@ def put(group: h5py.Group, name: str, value: Any, compress: bool = False) -> Non
         group.create_dataset(name, data=value, fletcher32=value.size > 0, **packing)
     elif (fields := fields_of(value)) is not None:
         put_fields(group.create_group(name), type(value).__name__, fields, compress)
+    elif isinstance(value, dict):
+        put_fields(group.create_group(name), MAPPING, value, compress)
     elif isinstance(value, tuple) and (not value or fields_of(value[0]) is not None):
         put_fields(
             group.create_group(name), SEQUENCE, {str(i): item for i, item in enumerate(value)}, compress
@@ -63,7 +66,7 @@ def get(node: Any, classes: Mapping[str, Any]) -> Any:
     fields, kind = get_fields(node, classes), node.attrs["class"]
     if kind == SEQUENCE:
         return tuple(fields[str(i)] for i in range(len(fields)))
-    return record_of(classes[kind], fields)
+    return fields if kind == MAPPING else record_of(classes[kind], fields)
 
 
 def get_fields(group: h5py.Group, classes: Mapping[str, Any]) -> dict[str, Any]:

@@ -106,7 +106,9 @@ def expansion_on(molecule: Molecule, positions: np.ndarray, partners: np.ndarray
     def terms(weights: np.ndarray) -> Iterator[Term]:
         for number in np.unique(molecule.numbers).tolist():
             own = weights * (molecule.numbers == number)
-            for order, monomial in np.argwhere(np.abs(own).max(axis=-1) > FAINT * np.abs(weights).max()).tolist():
+            for order, monomial in np.argwhere(
+                np.abs(own).max(axis=-1) > FAINT * np.abs(weights).max()
+            ).tolist():
                 l = int(DEGREES[monomial])
                 radial = Radial(number, l, order, l not in valence(number))
                 yield Term(slice(0, 1), radial, MONOMIALS[monomial], own[None, order, monomial])

@@ -66,8 +66,10 @@ class Overlay:
         self.in_place = share_atoms(first[0], second[0])
         if self.in_place:
             self.centres = [group[0].positions.mean(axis=0) for group in groups]
-            arms = first[0].positions - self.centres[0]
-            self.invertible = same_atoms(first[0].numbers, arms, first[0].numbers, -arms)
+            (numbers, own), (others, theirs) = (
+                (each[0].numbers, centred(each[0].positions)) for each in groups
+            )
+            self.invertible = same_atoms(numbers, own, others, -theirs)
         ball = radius(self.ks) <= k_max
         self.first, self.second = (
             np.array(

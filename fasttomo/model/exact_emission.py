@@ -43,6 +43,8 @@ def emitted(
 
 def placed(orbitals: Sequence[Orbital], geometry: Geometry) -> Iterator[tuple[float, Orbital]]:
     """Each orbital in each orientation, with its share of the molecules."""
-    for share, lying in zip(np.outer(geometry.shares, geometry.senses).flat, geometry.placements, strict=True):
+    for share, lying in zip(
+        np.outer(geometry.shares, geometry.senses).flat, geometry.placements, strict=True
+    ):
         for each in orbitals if share else ():
             yield share, replace(each, origin=lying.matrix @ each.origin, axes=each.axes @ lying.matrix.T)

@@ -128,7 +128,9 @@ class Geometry:
     def placements(self) -> list[Placement]:
         """Each way in which the molecules lie, domain by domain."""
         domains = zip(self.azimuths.tolist(), self.faces, strict=True)
-        return [Placement(angle, tilt, self.tilt_axis, face) for angle, face in domains for tilt in self.tilts]
+        return [
+            Placement(angle, tilt, self.tilt_axis, face) for angle, face in domains for tilt in self.tilts
+        ]
 
     def undistorted(self, k: np.ndarray) -> np.ndarray:
         """The true momenta of the pixels that the axes put at `k[3, ..., point]`, on one shell each."""

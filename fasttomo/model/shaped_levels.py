@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from fasttomo.model.atom_weights import like, turned_with
-from fasttomo.model.levels import Level, valence_spectrum
+from fasttomo.model.levels import Level, own_levels, valence_spectrum
 from fasttomo.model.molecule import Molecule
-from fasttomo.model.shapes import turns_between
+from fasttomo.model.shapes import Shape, check_shape, deformed, turns_between
 
 MISPLACED = 1.0  # eV by which tight binding may misplace one level beside another
 
@@ -15,6 +15,11 @@ MISPLACED = 1.0  # eV by which tight binding may misplace one level beside anoth
 def carried(weights: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
     """With each atom's functions turned as its bonds are, when the atoms move to other positions."""
     return turned_with(weights, turns_between(before, after))
+
+
+def in_shape(level: Level, shape: Shape) -> Level:
+    check_shape(level.molecule, shape)
+    return following([level], deformed(level.molecule, shape), solved=level in own_levels(level.molecule))[0]
 
 
 def following(levels: list[Level], molecule: Molecule, solved: bool) -> list[Level]:
@@ -29,7 +34,9 @@ def following(levels: list[Level], molecule: Molecule, solved: bool) -> list[Lev
     new = carried(old, levels[0].molecule.symmetric_positions, molecule.symmetric_positions)
     if solved:
         energies, weights, _ = valence_spectrum(molecule)
-        amounts = np.linalg.lstsq(weights[:, 0].reshape(len(weights), -1).T, new[:, 0].reshape(len(new), -1).T)[0].T
+        amounts = np.linalg.lstsq(
+            weights[:, 0].reshape(len(weights), -1).T, new[:, 0].reshape(len(new), -1).T
+        )[0].T
         apart = (energies - energies[np.abs(amounts).argmax(axis=1), None]) / MISPLACED
         new = like(old, np.tensordot(amounts / (1 + apart**2), weights, 1))
     parts = np.split(new, np.cumsum([each.degenerate for each in levels])[:-1])

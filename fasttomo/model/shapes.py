@@ -1,7 +1,7 @@
 """A molecule's soft modes, found from its bonds: twists, two bends, and end groups that dip."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
@@ -11,16 +11,22 @@ from fasttomo.errors import InputError
 from fasttomo.model.geometry_checks import distances_between, longest_bonds
 from fasttomo.model.molecule import ROUND, SAME_PLACE, Molecule, centred
 
-# The unit of each mode, and the most that is looked for. A roll turns twisted rings about their common axis.
+
+class Mode(NamedTuple):
+    unit: str
+    reach: float  # the most that is looked for
+    odds: float  # of its having one value, of the ten or so that maps with a true final state tell apart
+
+
 MODES = {
-    "twist": ("°", 60.0),
-    "twist-helical": ("°", 60.0),
-    "roll": ("°", 15.0),
-    "bend": ("Å", 0.9),
-    "bend-across": ("Å", 0.9),
-    "dip": ("Å", 0.6),
+    "twist": Mode("°", 60, 1 / 30),  # between neighbouring rings, in alternating senses
+    "twist-helical": Mode("°", 60, 1 / 100),
+    "roll": Mode("°", 15, 1 / 10),  # of twisted rings together, about their common axis
+    "bend": Mode(" Å", 0.9, 1 / 100),
+    "bend-across": Mode(" Å", 0.9, 1 / 300),
+    "dip": Mode(" Å", 0.6, 1 / 100),
 }
-FARTHEST = 3  # times those, that a user may give
+FARTHEST = 3  # times the reach, that a user may give
 SINGLE = 0.91  # of the sum of the covalent radii: from 1.39 Å on, two carbons turn about their bond
 ARM = 0.9  # Å from its axis that an atom must lie, for a twist or a bend to show
 NEAR = 1.0  # Å: the σ of the neighbourhood that an atom's shells turn with, which is little beyond its bonds
@@ -55,8 +61,8 @@ def as_shape(given: Any) -> Shape:
     for name, value in values.items():
         if name not in MODES:
             raise InputError(f"There is no mode {name!r}. The modes are {', '.join(MODES)}.")
-        if not abs(value) <= (most := FARTHEST * MODES[name][1]):
-            raise InputError(f"A {name} of {value:g} is past the limit of {most:g} {MODES[name][0]}.")
+        if not abs(value) <= (most := FARTHEST * MODES[name].reach):
+            raise InputError(f"A {name} of {value:g} is past the limit of {most:g}{MODES[name].unit}.")
     return tuple(Deformation(name, values[name]) for name in MODES if name in values)
 
 
@@ -66,16 +72,12 @@ def check_shape(molecule: Molecule, shape: Shape) -> None:
             raise InputError(f"{molecule.formula} has no {name}. Its modes are: {', '.join(own) or 'none'}.")
 
 
-def positions_in(molecule: Molecule, shape: Mapping[str, float]) -> np.ndarray:
-    positions = molecule.symmetric_positions
-    for name, motion in motions(molecule).items():
-        positions = motion(positions, shape[name]) if shape.get(name) else positions
-    return centred(positions)
-
-
-@lru_cache(32)
+@lru_cache(256)
 def deformed(molecule: Molecule, shape: Shape) -> Molecule:
-    return Deformed(molecule.numbers, positions_in(molecule, dict(shape))) if shape else molecule
+    positions = molecule.symmetric_positions
+    for name, value in shape:
+        positions = motions(molecule)[name](positions, value)
+    return Deformed(molecule.numbers, centred(positions), molecule.together) if shape else molecule
 
 
 def turns_between(before: np.ndarray, after: np.ndarray) -> np.ndarray:
@@ -113,14 +115,21 @@ def hinges_of(molecule: Molecule, bonded: np.ndarray) -> Iterator[Hinge]:
     from ase.data import covalent_radii
     from scipy.sparse.csgraph import connected_components
 
-    positions, radii, heavy = molecule.symmetric_positions, covalent_radii[molecule.numbers], molecule.numbers > 1
+    positions, radii, heavy = (
+        molecule.symmetric_positions,
+        covalent_radii[molecule.numbers],
+        molecule.numbers > 1,
+    )
     flat = heavy & (bonded.sum(axis=1) < 4) & (bonded[:, heavy].sum(axis=1) > 1)
     for first, second in np.argwhere(np.triu(bonded) & flat & flat[:, None]).tolist():
         length = np.linalg.norm(axis := positions[second] - positions[first])
         beside = np.linalg.norm(np.cross(positions - positions[first], axis / length), axis=1) > ARM
         cut = bonded.copy()
         cut[[first, second], [second, first]] = False
-        if length > SINGLE * (radii[first] + radii[second]) and (cut & heavy & beside)[[first, second]].any(1).all():
+        if (
+            length > SINGLE * (radii[first] + radii[second])
+            and (cut & heavy & beside)[[first, second]].any(1).all()
+        ):
             labels = connected_components(cut, directed=False)[1]
             if labels[first] != labels[second]:
                 yield Hinge(first, second, labels == labels[second])
@@ -146,13 +155,19 @@ def twisted(hinges: list[Hinge], senses: np.ndarray, positions: np.ndarray, degr
 
     moved = positions.copy()
     for (first, second, side), sense in zip(hinges, senses, strict=True):
-        moved[side] = moved[first] + rolled(moved[second] - moved[first], moved[side] - moved[first], sense * degrees)
+        moved[side] = moved[first] + rolled(
+            moved[second] - moved[first], moved[side] - moved[first], sense * degrees
+        )
     before, after = (each - each.mean(axis=0) for each in (positions, moved))
     return Rotation.align_vectors(before, after)[0].apply(after)
 
 
 def rolled(axis: np.ndarray, positions: np.ndarray, degrees: float) -> np.ndarray:
-    unit, cos, sin = axis / np.linalg.norm(axis), math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    unit, cos, sin = (
+        axis / np.linalg.norm(axis),
+        math.cos(math.radians(degrees)),
+        math.sin(math.radians(degrees)),
+    )
     return cos * positions + sin * np.cross(unit, positions) + (1 - cos) * np.outer(positions @ unit, unit)
 
 

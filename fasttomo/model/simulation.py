@@ -21,6 +21,7 @@ from fasttomo.model.final_state import smooth_factor
 from fasttomo.model.levels import Level
 from fasttomo.model.orbital import Orbital
 from fasttomo.model.sample import Sample
+from fasttomo.model.shaped_levels import in_shape
 
 
 def simulate(
@@ -57,7 +58,7 @@ def simulate(
     molecule_azimuth: by which the molecule is turned from kx towards ky, in degrees.
     hot_pixels: how many pixels of each map are spoiled.
     seed: of all that is random.
-    sample: domains, a tilt, an inner potential, and a substrate's maps, which are added as they are.
+    sample: domains, a tilt, a level's shape, an inner potential, and a substrate's maps to add.
     flux: the relative flux of each map, in order of energy.
     final_state: the rms of the logarithm of a random smooth factor, which has no unit.
     dome, bands: a substrate's smooth background and its sharp bands, relative to the peak.
@@ -143,12 +144,17 @@ def surface(
 def _checked_sample(
     orbital: Orbital | Level | Sequence[Orbital], sample: Sample | None
 ) -> tuple[Sequence[Orbital], Sample]:
-    orbital = orbital.orbitals if isinstance(orbital, Level) else orbital
+    sample = Sample() if sample is None else sample
+    require_type("sample", sample, Sample, "Give, say, Sample(domains=(0, 90)).")
+    if isinstance(orbital, Level):
+        orbital = in_shape(orbital, sample.shape).orbitals
+    elif sample.shape:
+        raise InputError(
+            "An orbital on a grid cannot follow a shape. Give a geometry, and one of its levels."
+        )
     orbitals = orbital if isinstance(orbital, list | tuple) and orbital else [orbital]
     for each in orbitals:
         require_type("orbital", each, Orbital, "Read a file with read_cube first.")
-    sample = Sample() if sample is None else sample
-    require_type("sample", sample, Sample, "Give, say, Sample(domains=(0, 90)).")
     require(sample.inner_potential != "auto", "To simulate, inner_potential", "a number of eV")
     require(sample.tilt != "auto", "To simulate, tilt", "a number of degrees")
     if sample.degenerate not in (1, len(orbitals)):

@@ -51,6 +51,8 @@ def result_of(checks: Checks, whole: Dataset, maps: Maps, record: SearchRecord |
         ),
         assignment=checks.assignment,
         adopted=adopted(task, best),
+        shape=checks.error_bars.shape,
+        uncertainties=checks.error_bars.uncertainties,
         parity=best.hypothesis.parity,
         misfit=checks.residuals.misfit,
         verdict=str(checks.verdict),
@@ -134,7 +136,11 @@ def fitted_maps(checks: Checks, whole: Dataset, azimuth: float) -> FittedMaps:
     """The counts are divided by the exposure, with its light, by the flux and by the final state's factor."""
     best, fitted_on = checks.best, checks.posterior.task.dataset
     lit = whole.under(best.hypothesis.variant.lights)
-    pixels, likelihood, at = lit.pixels, replace(checks.likelihood, observed=lit.observed), best.fit.parameters
+    pixels, likelihood, at = (
+        lit.pixels,
+        replace(checks.likelihood, observed=lit.observed),
+        best.fit.parameters,
+    )
     prediction = prediction_of(checks.posterior.task, best, whole)
     # An adopted light may leave dark what the declared one did not.
     factors = np.where(pixels.seen, pixels.light_factors, 0)

@@ -31,7 +31,9 @@ def fitted_method(maps: Maps, settings: Settings, execution: Execution) -> Resul
         simple = best if best.geometry.is_upright and len(best.basis.symmetries) == 1 else posterior.fits[0]
         starts, record = papers_starts(posterior.task, simple.arrived, step)
         posterior = search(extended(posterior, [ranked(starts, simple)], step), step)
-    checks = check(replace(posterior, task=posterior.task.under(posterior.best.hypothesis.variant)), execution)
+    checks = check(
+        replace(posterior, task=posterior.task.under(posterior.best.hypothesis.variant)), execution
+    )
     if checks.lacks_partners:
         warnings.warn(wording.too_many_partners(checks), DataWarning, stacklevel=4)
     if abs(checks.best.geometry.scale) > WRONG_SCALE and not (checks.refuting or checks.is_blank):

@@ -25,6 +25,7 @@ def sample_of(
         substrate,
         tuple(senses.tolist()) if geometry.tilt else None,
         "xy"[geometry.tilt_axis] if geometry.tilt else None,
+        geometry.mirrored,
     )
 
 

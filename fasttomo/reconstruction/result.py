@@ -13,6 +13,7 @@ from fasttomo.errors import InputError
 from fasttomo.measurement.maps import Maps
 from fasttomo.model.comparison import nearest_in_span, orbital_error
 from fasttomo.model.orbital import Orbital
+from fasttomo.model.shapes import MODES
 from fasttomo.reconstruction.inputs.settings import Settings
 
 
@@ -63,6 +64,12 @@ class FittedSample:
     substrate: tuple[float, ...] | None = None  # the scale of the clean surface's maps
     tilt_shares: tuple[float, ...] | None = None  # of the molecules tilted by + and by −, if there is a tilt
     tilt_axis: str | None = None  # likewise: the molecule's x or y
+    mirrored: int = 0  # how many of the domains, the last ones, hold the molecule's mirror image
+
+    @property
+    def faces(self) -> list[str]:
+        """For each domain: a word if it is mirrored."""
+        return [""] * (len(self.domains) - self.mirrored) + [" mirrored"] * self.mirrored
 
     @property
     def tilt_in_words(self) -> str:
@@ -71,6 +78,25 @@ class FittedSample:
         if abs(plus - minus) < 0.01:
             return f"±{self.tilt:.1f}°" if self.tilt else "none"
         return f"+{self.tilt:.1f}° ({plus:.0%}), −{self.tilt:.1f}° ({minus:.0%})"
+
+
+@dataclass(frozen=True)
+class FittedMode:
+    """One way in which the molecule may be deformed, counted from the geometry that was given.
+
+    name: twist, twist-helical or roll, in degrees; or bend, bend-across or dip, in Å.
+    value, uncertainty: in that unit; the second is one σ.
+    adopted: whether the result's atoms are deformed so.
+    """
+
+    name: str
+    value: float
+    uncertainty: float
+    adopted: bool
+
+    def __str__(self) -> str:
+        digits = 1 if (unit := MODES[self.name].unit) == "°" else 2
+        return f"{self.value:z.{digits}f} ± {self.uncertainty:.{digits}f}{unit}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +195,9 @@ class Result:
     assignment: tuple[Assignment, ...] = ()  # of all levels that were tried, the best first
     instrument: FittedInstrument | None = None  # as fitted, if the atoms are known
     adopted: tuple[str, ...] = ()  # the flags that would declare what the search added to the sample
+    shape: tuple[FittedMode, ...] = ()  # each twist and bend that was tried; the orbital has the fitted atoms
+    # One σ of what was fitted in `sample` and of the momentum scale, under the same names.
+    uncertainties: dict[str, Any] = field(default_factory=dict)
 
     @property
     def gap(self) -> float:
@@ -190,12 +219,33 @@ class Result:
             return f"E ≤ {bound:.3f} only if the reasons are put right"
         return f"E ≤ {bound:.3f} {'in nine runs of ten' if self.settings.molecule else 'in most runs'}"
 
+    def error_bar(self, name: str, layout: str, index: int = 0) -> str:
+        """Such as " ± 0.3°", or nothing if the figure was not fitted.
+
+        name, index: of one of the `uncertainties`, and of the domain.
+        layout: such as "{:.1f}°".
+        """
+        known = name in self.uncertainties
+        return f" ± {layout.format(np.ravel(self.uncertainties[name])[index])}" if known else ""
+
+    @property
+    def tilt_uncertainty(self) -> str:
+        """In words, since a ± before a tilt stands for its two senses."""
+        shares = self.error_bar("tilt_shares", "{:.0%}")
+        return (
+            "; the angle" + self.error_bar("tilt", "{:.1f}°") + (shares and f", the shares{shares}")
+            if "tilt" in self.uncertainties
+            else ""
+        )
+
     def summary(self) -> dict[str, Any]:
         """The main figures, as plain values for JSON."""
         facts: dict[str, Any] = {
             "verdict": self.verdict,
             "reasons": list(self.reasons),
             "adopted": list(self.adopted),
+            "shape": [vars(each) for each in self.shape],
+            "uncertainties": {name: for_json(value) for name, value in self.uncertainties.items()},
             "level": self.level,
             "assignment": [
                 {name: value for name, value in vars(each).items() if name != "image"}

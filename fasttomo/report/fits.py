@@ -58,8 +58,10 @@ def domain_strips(result: Result) -> list[Strip]:
     for index in spread_over(maps, MOST_EXAMPLES):
         top = peak(maps, index)
         parts = [
-            Tile(f"domain at {degrees(angle)}, {share:.0%}", part, INTENSITY, 0, top)
-            for angle, share, part in zip(sample.domains, sample.shares, maps.domains[:, index], strict=True)
+            Tile(f"domain at {degrees(angle)}{face}, {share:.0%}", part, INTENSITY, 0, top)
+            for angle, face, share, part in zip(
+                sample.domains, sample.faces, sample.shares, maps.domains[:, index], strict=True
+            )
         ]
         strips.append(
             strip_of(maps, index, [Tile("measured", maps.measured[index], INTENSITY, 0, top), *parts])

@@ -18,7 +18,7 @@ from fasttomo.model.grid import Grid, check_lowpass
 from fasttomo.model.levels import Level, level_named, levels, within_reach
 from fasttomo.model.molecule import Molecule
 from fasttomo.model.shaped_levels import following
-from fasttomo.model.shapes import Shape, deformed
+from fasttomo.model.shapes import Shape, as_shape, deformed
 from fasttomo.reconstruction.inputs.dataset import Dataset
 from fasttomo.reconstruction.inputs.odds import Offer, Step, offers
 from fasttomo.reconstruction.inputs.settings import Settings
@@ -58,15 +58,23 @@ class Task:
     def under(self, variant: Variant) -> "Task":
         return replace(self, variant=variant)
 
+    def deformed_by(self, name: str, value: float) -> "Task":
+        shape = dict(self.variant.shape)
+        return self.under(self.variant._replace(shape=as_shape(shape | {name: shape.get(name, 0) + value})))
+
     @property
     def dataset(self) -> Dataset:
         return self.as_declared.under(self.variant.lights)
 
     @property
-    def molecule(self) -> Molecule:
-        """In its present shape. Only a task with the atoms has one."""
+    def given_molecule(self) -> Molecule:
+        """Only a task with the atoms has one."""
         assert self.settings.molecule
-        return deformed(self.settings.molecule, self.variant.shape)
+        return self.settings.molecule
+
+    @property
+    def molecule(self) -> Molecule:
+        return deformed(self.given_molecule, self.variant.shape)
 
     @property
     def offers(self) -> tuple[Offer, ...]:

@@ -27,7 +27,9 @@ def domains(task: Task, fitted: Fitted) -> list[str]:
     for face, flag in ((1, "--domains"), (-1, "--mirror-domains")):
         own = np.equal(geometry.faces, face)
         if (present := angles[own & (geometry.shares > ABSENT)]).size:
-            found.append(f"{flag} {','.join(map(str, sorted({round(within_period(task, each)) for each in present})))}")
+            found.append(
+                f"{flag} {','.join(map(str, sorted({round(within_period(task, each)) for each in present})))}"
+            )
     return found
 
 
@@ -52,7 +54,10 @@ def shape(task: Task, fitted: Fitted) -> list[str]:
     found = task.variant.shape
     if len(found) == len(task.settings.sample.shape):
         return []
-    return ["--shape " + ",".join(f"{name}={value:z.{0 if MODES[name][0] == '°' else 2}f}" for name, value in found)]
+    return [
+        "--shape "
+        + ",".join(f"{name}={value:z.{0 if MODES[name].unit == '°' else 2}f}" for name, value in found)
+    ]
 
 
 def light(task: Task, fitted: Fitted) -> list[str]:

@@ -94,7 +94,15 @@ def level_starts(
             basis = basis_for(task, each)
             pure.append(
                 Hypothesis(
-                    basis, task.guess, smooth, task.variant, 1, each, (each.name,), of_sample=sample, of_orbital=steps
+                    basis,
+                    task.guess,
+                    smooth,
+                    task.variant,
+                    1,
+                    each,
+                    (each.name,),
+                    of_sample=sample,
+                    of_orbital=steps,
                 )
             )
     found, wanted = as_they_are(task, pure, geometries), task.settings.sample.degenerate

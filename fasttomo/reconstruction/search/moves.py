@@ -368,5 +368,7 @@ def open_moves(parents: Sequence[Fitted]) -> dict[tuple, tuple[str, Fitted]]:
 def proposals(task: Task, name: str, parent: Fitted) -> tuple[Hypothesis, ...]:
     """None, if they are past a limit, which must not cost the user the result."""
     with suppress(InputError):
-        return tuple(map(MOVES[name].made, MOVES[name].propose(task.under(parent.hypothesis.variant), parent)))
+        return tuple(
+            map(MOVES[name].made, MOVES[name].propose(task.under(parent.hypothesis.variant), parent))
+        )
     return ()

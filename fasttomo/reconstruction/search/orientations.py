@@ -62,7 +62,9 @@ def with_more_domains(task: Task, geometry: Geometry, widely: bool) -> Iterator[
     if geometry.domains == 1:
         beside = [(2 * given[0] - each, each) for each in others if 0 < each - given[0] < 90]
         threes = (given + turn + (0, 60, -60) for turn in (0, 30))
-        yield from (in_domains(geometry, each) for each in (*(combinations(others, 2) if widely else beside), *threes))
+        yield from (
+            in_domains(geometry, each) for each in (*(combinations(others, 2) if widely else beside), *threes)
+        )
 
 
 def with_mirror_images(task: Task, geometry: Geometry) -> Iterator[Geometry]:

@@ -1,6 +1,6 @@
 """The search: fit the hypotheses that could win, and make every move from the fits that carry weight."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -9,7 +9,6 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.reconstruction.inputs.execution import Execution
-from fasttomo.reconstruction.inputs.odds import Step, cost_of
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis, fit
 from fasttomo.reconstruction.search.level_starts import misfits_of
@@ -75,7 +74,9 @@ def judged(task: Task, hypothesis: Hypothesis, to_beat: float) -> Fitted:
     fitted = fit(task, hypothesis, to_beat)
     if not hypothesis.level:
         return fitted
-    misfits, _ = misfits_of(task.under(hypothesis.variant), [fitted.weights], [fitted.geometry], hypothesis.smooth)
+    misfits, _ = misfits_of(
+        task.under(hypothesis.variant), [fitted.weights], [fitted.geometry], hypothesis.smooth
+    )
     return replace(fitted, hypothesis=replace(hypothesis, misfit=misfits.item(), fitted=True))
 
 

@@ -1,4 +1,4 @@
-"""The hypotheses that a search begins with: on the declared sample, in every orientation that is left open."""
+"""The hypotheses that a search begins with: on the declared sample, in every orientation left open."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -48,7 +48,7 @@ def distances_from(
         images = transforms(own, [flipped(own.molecule, best.weights, flip) for flip in flips])
         variants = [(each.hypothesis if isinstance(each, Fitted) else each).variant for each in others]
         strongest = [each.weights[np.argsort(-norms(each.weights), kind="stable")[:count]] for each in others]
-        found = {}
+        found = dict[int, np.ndarray]()
         for variant in dict.fromkeys(variants):
             alike = [n for n, each in enumerate(variants) if each == variant]
             found |= zip(alike, transforms(task.under(variant), [strongest[n] for n in alike]), strict=True)

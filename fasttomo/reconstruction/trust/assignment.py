@@ -87,7 +87,7 @@ def distances(task: Task, weights: np.ndarray, others: Sequence[np.ndarray]) -> 
 
 
 def transforms(task: Task, sets: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """[orbital, point] of each set, inside the highest shell. Shapes compare about the mean of their atoms."""
+    """[orbital, point] of each set, inside the highest shell. Its origin is the mean of the atoms."""
     grid, molecule = task.grid, task.molecule
     k = np.array(np.meshgrid(*grid.coarse_momenta, indexing="ij"))
     k = k[:, (radius(grid.coarse_momenta) <= grid.k_max) & (k[2] >= 0)]

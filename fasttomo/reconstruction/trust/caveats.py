@@ -10,7 +10,7 @@ from fasttomo.measurement.maps import count_shells
 from fasttomo.model.grid import overhang
 from fasttomo.reconstruction.paper.multistart import AGREEING
 from fasttomo.reconstruction.search.bases import kept_flips, symmetry_groups
-from fasttomo.reconstruction.search.moves import DOUBTFUL
+from fasttomo.reconstruction.search.moves import DOUBTFUL, FAINTEST
 from fasttomo.reconstruction.search.posterior import Posterior
 from fasttomo.reconstruction.trust.alternatives import RECOGNISABLE
 from fasttomo.reconstruction.trust.assignment import distances
@@ -39,6 +39,10 @@ def caveats(posterior: Posterior, orbital: Extrapolated) -> Iterator[Caveat]:
     if posterior.best.fit.scattering > DOUBTFUL:
         words = "The maps depart from the orbital's plane wave by more than a final state usually does."
         yield f"{words} Check the light, the centre and the background.", 1.0
+    lights = {each and each.polarization for each in posterior.task.dataset.pixels.lights}
+    if lights == {"s"} and posterior.best.fit.scattering > FAINTEST:
+        words = "Under s light a plane wave is a poor final state, and these maps depart from one."
+        yield f"{words} Confirm the orbital with p light.", UNCONFIRMED
     if orbital.excess > RECOGNISABLE:
         words = (
             f"The fit put {orbital.excess:.0%} of its power where no map looked, beyond what atoms would "

@@ -21,6 +21,7 @@ from fasttomo.reconstruction.search.posterior import CLEAR, Posterior
 from fasttomo.reconstruction.trust.alternatives import RECOGNISABLE, Alternative, alternatives, rivals_among
 from fasttomo.reconstruction.trust.assignment import assignment_of
 from fasttomo.reconstruction.trust.caveats import caveats
+from fasttomo.reconstruction.trust.error_bars import ErrorBars, error_bars
 from fasttomo.reconstruction.trust.extrapolation import Extrapolated, extrapolated
 from fasttomo.reconstruction.trust.uncertainty import Spread, left_out_signal, posterior_spread
 
@@ -50,6 +51,7 @@ class Checks:
     spread: Spread
     assignment: tuple[Assignment, ...]
     alternatives: list[Alternative]
+    error_bars: ErrorBars
 
     @property
     def settings(self) -> Settings:
@@ -152,6 +154,7 @@ def check(posterior: Posterior, execution: Execution) -> Checks:
         partial(posterior_spread, best.basis, best.fit),
         partial(assignment_of, posterior),
         partial(alternatives, posterior),
+        partial(error_bars, task, best),
     ]
     signal, orbital, prediction, *others = execution.each(call, tasks)
     left_out = None if signal is None else residuals_of(pixels, prediction._replace(signal=signal))

@@ -18,7 +18,7 @@ def reasons_for(checks: Checks) -> tuple[str, ...]:
     why = {Verdict.RELIABLE: assurances, Verdict.AMBIGUOUS: doubts, Verdict.INCONSISTENT: contradictions}
     first, added = list(why[checks.verdict](checks)), list(additions(checks))
     ordered = first + added if checks.verdict is Verdict.INCONSISTENT else added + first
-    return (*ordered, *identity(checks), *assumptions(checks))
+    return (*ordered, *identity(checks), *shape(checks), *checks.error_bars.trade_offs, *assumptions(checks))
 
 
 def percent(share: float) -> str:
@@ -191,6 +191,19 @@ def identity(checks: Checks) -> Iterator[str]:
         yield f"{first.name} is degenerate, but the maps hold only one of its orbitals."
 
 
+def shape(checks: Checks) -> Iterator[str]:
+    modes, settings = checks.error_bars.shape, checks.settings
+    if found := [f"a {each.name} of {each}" for each in modes if each.adopted]:
+        yield (
+            f"Beside the geometry that was given, the molecule has {' and '.join(found)}. The maps cannot "
+            "tell a shape from its inverted image, and so not up from down."
+        )
+    if others := [each.name for each in modes if not each.adopted]:
+        yield f"The maps do not call for a {' or '.join(others)}. The bonds are assumed to be as given."
+    elif settings.molecule and not modes:
+        yield "The molecule's shape was assumed to be as given."
+
+
 def assumptions(checks: Checks) -> Iterator[str]:
     settings, shells, partners = (
         checks.settings,
@@ -198,6 +211,11 @@ def assumptions(checks: Checks) -> Iterator[str]:
         len(checks.best.basis.symmetries),
     )
     shape = "the atoms' valence shells" if settings.molecule else "carbon's valence shells"
+    if len(domains := settings.sample.azimuths) == 1 and domains[0]:
+        yield (
+            f"--domains {domains[0]:g} means one domain, at {domains[0]:g}°. For two, give --domains "
+            f"0,{domains[0]:g}."
+        )
     if not settings.cleaning.light:
         yield "No light was given, so the maps were assumed to be free of its factor."
     if checks.best.hypothesis.level:
