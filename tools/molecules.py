@@ -181,7 +181,7 @@ HELD_OUT = {
     "sexithiophene": Smiles("c1csc(c1)-c1ccc(s1)-c1ccc(s1)-c1ccc(s1)-c1ccc(s1)-c1cccs1"),
     "magnesium phthalocyanine": Phthalocyanine("Mg"),
 }
-# Deformed molecules, each with the flat one that a user would give. Nothing was tuned on the last six.
+# Deformed molecules, each with the flat one that a user would give. Nothing was tuned on the last four.
 FLAT = {
     "biphenyl": Smiles("c1ccccc1-c1ccccc1"),
     "bithiophene": FURTHER["bithiophene"],
@@ -189,6 +189,9 @@ FLAT = {
     "PMDA": FURTHER["PMDA"],
     "relaxed terphenyl": Smiles("c1ccccc1-c1ccc(cc1)-c1ccccc1"),
     "bipyridine": Smiles("c1cnccc1-c1ccncc1"),
+    "phenylthiophene": Smiles("c1ccccc1-c1cccs1"),
+    "pyrene": MOLECULES["pyrene"],
+    "terephthalonitrile": FURTHER["terephthalonitrile"],
     **{name: HELD_OUT[name] for name in ("NTCDA", "TCNQ", "anthracene")},
 }
 SHAPES = {
@@ -202,6 +205,10 @@ SHAPES = {
     "bent TCNQ": ("TCNQ", {"droop": 0.4}),
     "bent anthracene": ("anthracene", {"droop": 0.6}),
     "dipped NTCDA": ("NTCDA", {"dip": 0.35}),
+    "twisted phenylthiophene": ("phenylthiophene", {"twists": (29,)}),
+    "bent pyrene": ("pyrene", {"droop": 0.7}),
+    "bent terephthalonitrile": ("terephthalonitrile", {"droop": 0.45}),
+    "bent biphenyl": ("biphenyl", {"droop": 0.65}),
 }
 DEFORMED = {name: replace(FLAT[flat], **changes) for name, (flat, changes) in SHAPES.items()}
 ALL = MOLECULES | FURTHER | HELD_OUT | FLAT | DEFORMED

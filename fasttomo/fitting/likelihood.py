@@ -12,6 +12,7 @@ is the one that all atoms share. It and a smooth background are Gaussian process
 of the three has parameters, but only a strength.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import iadd
@@ -25,7 +26,8 @@ from fasttomo.fitting.halves import in_halves
 from fasttomo.fitting.lapack import routines
 from fasttomo.fitting.likelihood_steps import BACKGROUND, CENTRE, FACTOR, FIELD, FLUX, LEVEL, NOISE
 from fasttomo.fitting.observed import ACCURACY, Observed
-from fasttomo.model.emission import SINGLE, Points, emit_all, new_views
+from fasttomo.measurement.light import Light
+from fasttomo.model.emission import SINGLE, Points, emit_all, light_terms, new_views
 from fasttomo.model.geometry import NUDGE, WANDER, Geometry
 from fasttomo.model.sites import Sites
 from fasttomo.model.waves import Expansion
@@ -91,6 +93,11 @@ class Likelihood:
 
         in_halves(fill, np.arange(len(out)))
         return out * at.flux[points.maps, None]
+
+    def signal_under(self, at: Parameters, lights: Sequence[Light | None]) -> np.ndarray:
+        return self.signal(
+            at, self.observed.points._replace(lights=np.array(list(map(light_terms, lights)), "f4"))
+        )
 
     def residuals(self, at: Parameters, signal: np.ndarray) -> np.ndarray:
         observed = self.observed

@@ -66,7 +66,9 @@ def get(node: Any, classes: Mapping[str, Any]) -> Any:
     fields, kind = get_fields(node, classes), node.attrs["class"]
     if kind == SEQUENCE:
         return tuple(fields[str(i)] for i in range(len(fields)))
-    return fields if kind == MAPPING else record_of(classes[kind], fields)
+    if kind == MAPPING:
+        return {name: value for name, value in fields.items() if not name.endswith("_units")}
+    return record_of(classes[kind], fields)
 
 
 def get_fields(group: h5py.Group, classes: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,6 +17,11 @@ class Mode(NamedTuple):
     reach: float  # the most that is looked for
     odds: float  # of its having one value, of the ten or so that maps with a true final state tell apart
 
+    @property
+    def accuracy(self) -> float:
+        """One σ: our shells and levels leave up to that much of a shape that is known exactly."""
+        return self.reach / 40
+
 
 MODES = {
     "twist": Mode("°", 60, 1 / 30),  # between neighbouring rings, in alternating senses
@@ -113,26 +118,20 @@ class Hinge(NamedTuple):
 def hinges_of(molecule: Molecule, bonded: np.ndarray) -> Iterator[Hinge]:
     """The single bonds outside any ring, between flat groups that reach out from them."""
     from ase.data import covalent_radii
-    from scipy.sparse.csgraph import connected_components
 
-    positions, radii, heavy = (
-        molecule.symmetric_positions,
-        covalent_radii[molecule.numbers],
-        molecule.numbers > 1,
-    )
-    flat = heavy & (bonded.sum(axis=1) < 4) & (bonded[:, heavy].sum(axis=1) > 1)
-    for first, second in np.argwhere(np.triu(bonded) & flat & flat[:, None]).tolist():
-        length = np.linalg.norm(axis := positions[second] - positions[first])
-        beside = np.linalg.norm(np.cross(positions - positions[first], axis / length), axis=1) > ARM
-        cut = bonded.copy()
+    positions, heavy = molecule.symmetric_positions, molecule.numbers > 1
+    radii, flat = covalent_radii[molecule.numbers], heavy & (bonded.sum(axis=1) < 4)
+    single = bonded & (distances_between(positions) > SINGLE * (radii[:, None] + radii))
+    for first, second in np.argwhere(np.triu(single) & flat & flat[:, None]).tolist():
+        cut, side = bonded.copy(), np.arange(len(bonded)) == second
         cut[[first, second], [second, first]] = False
-        if (
-            length > SINGLE * (radii[first] + radii[second])
-            and (cut & heavy & beside)[[first, second]].any(1).all()
-        ):
-            labels = connected_components(cut, directed=False)[1]
-            if labels[first] != labels[second]:
-                yield Hinge(first, second, labels == labels[second])
+        while not side[first] and (further := cut[side].any(axis=0) & ~side).any():
+            side |= further
+        if not side[first]:
+            arms = positions - positions[first]
+            beside = np.linalg.norm(np.cross(arms, arms[second]), axis=1) > ARM * np.linalg.norm(arms[second])
+            if (cut & heavy & beside)[[first, second]].any(axis=1).all():
+                yield Hinge(first, second, side)
 
 
 def twists(molecule: Molecule, bonded: np.ndarray) -> Iterator[tuple[str, Motion]]:

@@ -46,7 +46,8 @@ def likelihood(request, pixels):
     basis = AtomicBasis(molecule, GRID, tuple(all_symmetries(molecule.flips))[1:3])
     widths = dict.fromkeys(SCALARS, 0.02) | dict.fromkeys(("azimuths", "tilt", "inner_potential"), 5)
     widths |= dict.fromkeys(("log_shares", "refracted_light", "lean"), 0.5) | {"blur": 0.01}
-    geometry = replace(Geometry.of((5, 60), 20, 7), refracted_light=0.5, lean=0.7).with_widths(**widths)
+    geometry = replace(Geometry.of((5, 60), 20, 7), refracted_light=0.5, lean=0.7, mirrored=1)
+    geometry = geometry.with_widths(**widths)
     return Likelihood(
         Observed(replace(pixels, substrate=pixels.seen * (2 + pixels.kz)), 0.4), basis, geometry
     )
@@ -74,10 +75,11 @@ def naive_views(likelihood, at, row):
     gain *= geometry.light_factor(observed.pixels.lights[number], k)
     inside = geometry.refracted(k)
     length = wavenumber(observed.pixels.energies[number] + geometry.inner_potential)
-    for domain, share in enumerate(geometry.shares):
-        for sense, turn in zip(geometry.senses, geometry.rotations(domain), strict=True):
-            amplitudes = naive_transform(likelihood.basis, at.coefficients, inside.T @ turn, length)
-            yield share * sense * gain, inside.T @ turn, amplitudes
+    for share, lying in zip(
+        np.outer(geometry.shares, geometry.senses).flat, geometry.placements, strict=True
+    ):
+        own = inside.T @ lying.matrix
+        yield share * gain, own, naive_transform(likelihood.basis, at.coefficients, own, length)
 
 
 def over_cells(values):

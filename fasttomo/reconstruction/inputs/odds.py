@@ -24,6 +24,13 @@ class Step(NamedTuple):
     name: str
     cost: float
     mimics: tuple[int, ...] = ()  # the terms of the covariance that it can imitate
+    mimicry: float = (
+        0.3  # for each of their errors: half as much again as it gained falsely on development maps
+    )
+
+    def cost_beside(self, errors: np.ndarray) -> float:
+        """With what it would gain from a fit's errors [term] alone, which recur from map to map."""
+        return self.cost + self.mimicry * float(errors[list(self.mimics)].sum())
 
 
 class Offer(NamedTuple):

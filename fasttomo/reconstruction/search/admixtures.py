@@ -32,7 +32,7 @@ REGAINED = 3  # times its estimate that a fit gains, since the field had grown t
 
 
 def admixtures(task: Task, parent: Fitted) -> list[Hypothesis]:
-    """With each other level of its kind, in the likeliest amount of either sign. Nearer ones are likelier."""
+    """With each other level, in the likeliest amount of either sign. Nearer ones are likelier."""
     own = parent.arrived
     if not own.level or own.level.degenerate > 1 or len(own.admixed) > 1:
         return []
@@ -41,7 +41,7 @@ def admixtures(task: Task, parent: Fitted) -> list[Hypothesis]:
         replace(level, weights=like(own.level.weights, one[None]))
         for level, *_ in task.offers
         for one in level.weights
-        if level.is_pi == own.level.is_pi and np.abs(likeness(taken, one[None])).max() < 0.5
+        if can_mix(level, own.level) and np.abs(likeness(taken, one[None])).max() < 0.5
     ]
     if not others:
         return []
@@ -56,6 +56,12 @@ def admixtures(task: Task, parent: Fitted) -> list[Hypothesis]:
             replace(mixed, admixed=(*own.admixed, one), gain=gain) for one, gain in likeliest(other, changes)
         ]
     return found
+
+
+def can_mix(first: Level, second: Level) -> bool:
+    """π and σ levels do so only if the molecule is not flat, and then only if they lie close."""
+    close = abs((first.energy or 0) - (second.energy or 0)) < NEAR_IN_ENERGY
+    return first.is_pi == second.is_pi or (close and MIRRORS[2] not in first.molecule.flips)
 
 
 def likeliest(other: Level, changes: np.ndarray) -> Iterator[tuple[Admixed, float]]:

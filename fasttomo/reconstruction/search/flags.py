@@ -52,7 +52,7 @@ def tilt(task: Task, fitted: Fitted) -> list[str]:
 def shape(task: Task, fitted: Fitted) -> list[str]:
     """Nothing, if only declared modes were refined."""
     found = task.variant.shape
-    if len(found) == len(task.settings.sample.shape):
+    if len(found) <= len(task.settings.sample.shape):
         return []
     return [
         "--shape "

@@ -25,7 +25,6 @@ from fasttomo.solver.problem import parity_names
 MIXING = 0.06  # the rms amplitude by which DFT mixes a level that lies close into one of ours
 NEAR_IN_ENERGY = 2.0  # eV within which levels mix alike, as tight binding misplaces them by half of that
 ADMIXTURE = 0.4  # the rms amplitude of a second level, where a surface mixes one in
-MIMICKED = 0.3  # for each error: half as much again as such moves gained falsely on development maps
 SAME = 0.08  # E up to which two rough orbitals lie in one basin: twice what separates one from its fit
 BRIGHT_LOBES = 3.0  # Å⁻¹: what lies further out does not tell basins apart
 UNKNOWN = -np.inf  # the gain of a hypothesis that only a fit can judge
@@ -64,9 +63,7 @@ class Hypothesis:
         return sum(each.cost for each in self.steps)
 
     def cost_beside(self, fit: Fit) -> float:
-        """With what its moves would gain from the errors of this fit alone, which recur from map to map."""
-        terms = [term for each in self.steps for term in each.mimics]
-        return self.cost + MIMICKED * float(fit.errors[terms].sum())
+        return sum(each.cost_beside(fit.errors) for each in self.steps)
 
     def made(self, move: str) -> bool:
         return any(each.name == move for each in self.steps)

@@ -20,7 +20,7 @@ from fasttomo.reconstruction.search import bases, flags, orientations
 from fasttomo.reconstruction.search.admixtures import admixtures
 from fasttomo.reconstruction.search.hypothesis import UNKNOWN, Fitted, Hypothesis
 from fasttomo.reconstruction.search.level_starts import level_starts, with_partner
-from fasttomo.reconstruction.search.lights import under_other_lights
+from fasttomo.reconstruction.search.lights import suits, under_other_lights
 from fasttomo.reconstruction.search.random_starts import in_best_of, random_starts
 from fasttomo.reconstruction.search.shapes import shapes
 from fasttomo.reconstruction.search.starts import first_starts
@@ -233,10 +233,10 @@ def light(task: Task, parent: Fitted) -> Sequence[Hypothesis]:
     """What was added to the sample may only have stood in for the light, so the declared one is tried too."""
     if task.variant.lights or not (task.offers or if_in_doubt(parent)):
         return []
-    found = list[Hypothesis]()
+    found, added = list[Hypothesis](), if_added(parent)
     for lit in under_other_lights(task):
-        found += anew(lit, parent, [parent.geometry])
-        found += as_declared(lit, parent) if if_added(parent) else []
+        found += anew(lit, parent, [parent.geometry]) if added or suits(lit, parent) else []
+        found += as_declared(lit, parent) if added else []
     return found
 
 
@@ -298,6 +298,7 @@ class Move(NamedTuple):
     when: Callable[[Fitted], bool] = always
     of_sample: bool = False  # whether it changes the sample and seeks the orbital anew
     of_variant: bool = False  # whether it changes the molecule or the light
+    refines: bool = False  # whether it is made again to come closer
     mimics: tuple[int, ...] = ()  # the terms of the covariance that it can imitate
     flags: Callable[[Task, Fitted], list[str]] | None = None  # that would declare it
 
@@ -328,7 +329,7 @@ MOVES = {
         Move("tilt", 1e-3, tilt, if_inexact, of_sample=True, flags=flags.tilt),
         Move("domain", 1e-3, domain, if_inexact, of_sample=True, flags=flags.domains),
         Move("other face", 1 / 30, other_face, if_inexact, of_sample=True, flags=flags.domains),
-        Move("shape", 1, shapes, of_variant=True, flags=flags.shape),
+        Move("shape", 1, shapes, of_variant=True, refines=True, flags=flags.shape),
         Move("light", 1 / 100, light, if_inexact, of_sample=True, of_variant=True, flags=flags.light),
         Move("as declared", 1, as_declared, if_reshaped),
         Move("scale", 1 / 30, scale, if_in_doubt, of_sample=True),
@@ -363,6 +364,11 @@ def open_moves(parents: Sequence[Fitted]) -> dict[tuple, tuple[str, Fitted]]:
         for name, move in MOVES.items()
         if move.when(each)
     }
+
+
+def is_urgent(name: str, parent: Fitted) -> bool:
+    """A move that refines its own outcome goes on with that, before others are made from a rough one."""
+    return MOVES[name].refines and parent.hypothesis.made(name)
 
 
 def proposals(task: Task, name: str, parent: Fitted) -> tuple[Hypothesis, ...]:

@@ -12,12 +12,12 @@ from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis, fit
 from fasttomo.reconstruction.search.level_starts import misfits_of
-from fasttomo.reconstruction.search.moves import if_in_doubt, open_moves, proposals
+from fasttomo.reconstruction.search.moves import if_in_doubt, is_urgent, open_moves, proposals
 from fasttomo.reconstruction.search.posterior import REACH, Estimate, Posterior, is_chosen, ranked
 from fasttomo.reconstruction.search.starts import first_starts
 
 FINALISTS = 3  # of one move's hypotheses, that are fitted
-MOST_ROUNDS = 8  # a turn, a tilt, three domains and an admixture take five, and a shape two more
+MOST_ROUNDS = 12  # a turn, a tilt, three domains and an admixture take five, and a shape as many
 
 
 def search(posterior: Posterior, execution: Execution) -> Posterior:
@@ -26,6 +26,7 @@ def search(posterior: Posterior, execution: Execution) -> Posterior:
         moves = {
             key: move for key, move in open_moves(posterior.weighty).items() if key not in posterior.made
         }
+        moves = {key: move for key, move in moves.items() if is_urgent(*move)} or moves
         if not moves:
             break
         step = execution.named(f"after {len(posterior.made)} moves")

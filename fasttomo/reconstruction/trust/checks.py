@@ -13,6 +13,7 @@ import numpy as np
 from fasttomo.fitting.likelihood import Likelihood
 from fasttomo.fitting.residuals import Prediction, Residuals, residuals_of
 from fasttomo.model.distance import signatures
+from fasttomo.model.shapes import MODES
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.result import Assignment
@@ -28,6 +29,7 @@ from fasttomo.reconstruction.trust.uncertainty import Spread, left_out_signal, p
 UNRELATED = math.sqrt(0.5)  # the largest E
 COVERED = 0.9  # the share of the posterior within the bound
 TAIL = 1.8  # that quantile over the rms, of an error with a few dimensions
+DEFORMED = 0.35  # the E of any mode at the end of its reach, about
 HIDDEN = 1.0  # from the size, the E that goes into the orbital over the departure that it leaves
 TOLERATED = 0.45  # the systematic misfit that a true final state leaves at most, of σ levels at low energies
 BLANK = 5  # times what its parameters would explain of white noise, since resampling correlates the pixels
@@ -81,7 +83,8 @@ class Checks:
             return UNRELATED
         basis, profile = self.best.basis, self.orbital.profile
         assumed = 0 if basis.has_atoms else math.hypot(HIDDEN * self.best.fit.scattering, profile.change / 2)
-        own = TAIL * math.hypot(self.spread.error, profile.error)
+        shape = (each.uncertainty / MODES[each.name].reach for each in self.error_bars.shape if each.adopted)
+        own = TAIL * math.hypot(self.spread.error, profile.error, DEFORMED * math.hypot(*shape))
         other = max([self.elsewhere, *self.caveats.values()])
         return min(math.hypot(own, basis.own_error, assumed, other), UNRELATED)
 

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fasttomo.fitting.linearised import SIGMAS, Linearised
-from fasttomo.model.emission import light_terms
 from fasttomo.model.geometry import NUDGE, Geometry
 from fasttomo.model.shapes import MODES
 from fasttomo.reconstruction.inputs.task import Task
@@ -44,7 +43,7 @@ FIGURES = {
     "tilt_shares": Figure("the share of one sense of the tilt", "", 0.005),
     "inner_potential": Figure("the inner potential", " eV", 0.3),
     "momentum_scale": Figure("the momentum scale", "", 0.002),
-    **{name: Figure(f"the {name}", mode.unit, mode.reach / 40) for name, mode in MODES.items()},
+    **{name: Figure(f"the {name}", mode.unit, mode.accuracy) for name, mode in MODES.items()},
 }
 TRIED_TILT = 10.0  # degrees, up to which the signal changes as its square
 TRADING = 0.8  # the correlation from which two figures are said to trade off
@@ -106,13 +105,12 @@ def slopes_of(task: Task, best: Fitted, modes: list[str]) -> tuple[np.ndarray, n
 
 def by_incidence(near: Linearised) -> np.ndarray:
     """What one degree more adds to the signal."""
-    likelihood, at, observed = near.likelihood, near.fit.parameters, near.likelihood.observed
+    likelihood, at = near.likelihood, near.fit.parameters
     less = [
         each and replace(each, incidence=each.incidence - math.copysign(1, each.incidence))
-        for each in observed.pixels.lights
+        for each in likelihood.observed.pixels.lights
     ]
-    points = observed.points._replace(lights=np.array(list(map(light_terms, less)), "f4"))
-    return likelihood.signal(at) - likelihood.signal(at, points)
+    return likelihood.signal(at) - likelihood.signal_under(at, less)
 
 
 def by_tilt(near: Linearised) -> np.ndarray:

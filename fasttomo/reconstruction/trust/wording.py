@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+from fasttomo.fitting.linearised import SIGMAS
 from fasttomo.model.atom_weights import norms
 from fasttomo.model.geometry import Geometry
+from fasttomo.model.shapes import MODES
 from fasttomo.reconstruction.search.bases import kept_flips
 from fasttomo.reconstruction.search.hypothesis import ADMIXTURE, Fitted, Hypothesis
 from fasttomo.reconstruction.search.moves import CLEAN, adopted
@@ -198,8 +200,13 @@ def shape(checks: Checks) -> Iterator[str]:
             f"Beside the geometry that was given, the molecule has {' and '.join(found)}. The maps cannot "
             "tell a shape from its inverted image, and so not up from down."
         )
-    if others := [each.name for each in modes if not each.adopted]:
-        yield f"The maps do not call for a {' or '.join(others)}. The bonds are assumed to be as given."
+    if limits := [
+        f"a {each.name} of {abs(each.value) + SIGMAS * each.uncertainty:.2g}{MODES[each.name].unit}"
+        for each in modes
+        if not each.adopted
+    ]:
+        none = "No other deformation" if found else "No deformation"
+        yield f"{none} was adopted, though the maps allow up to {', '.join(limits)}."
     elif settings.molecule and not modes:
         yield "The molecule's shape was assumed to be as given."
 
