@@ -29,7 +29,14 @@ INTERNAL = frozenset(
     {
         *("Light.turned", "Light.at_energy", "Orbital.layers", "Molecule.flips"),
         *("Molecule.symmetric_positions", "Sample.geometry", "Sample.check_distinct"),
-        *("Molecule.images", "Sample.is_alike_after_half_turn"),
+        *("Molecule.images", "Molecule.is_alike_after_half_turn", "Molecule.has_two_faces"),
+        *(
+            "Sample.period",
+            "Sample.azimuths",
+            "FittedSample.faces",
+            "Result.error_bar",
+            "Result.tilt_uncertainty",
+        ),
         "Settings",  # the arguments of `reconstruct` once more
     }
 )

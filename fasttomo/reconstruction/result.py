@@ -196,8 +196,7 @@ class Result:
     instrument: FittedInstrument | None = None  # as fitted, if the atoms are known
     adopted: tuple[str, ...] = ()  # the flags that would declare what the search added to the sample
     shape: tuple[FittedMode, ...] = ()  # each twist and bend that was tried; the orbital has the fitted atoms
-    # One σ of what was fitted in `sample` and of the momentum scale, under the same names.
-    uncertainties: dict[str, Any] = field(default_factory=dict)
+    uncertainties: dict[str, Any] = field(default_factory=dict)  # one σ of `sample` and the scale, by name
 
     @property
     def gap(self) -> float:
@@ -220,11 +219,7 @@ class Result:
         return f"E ≤ {bound:.3f} {'in nine runs of ten' if self.settings.molecule else 'in most runs'}"
 
     def error_bar(self, name: str, layout: str, index: int = 0) -> str:
-        """Such as " ± 0.3°", or nothing if the figure was not fitted.
-
-        name, index: of one of the `uncertainties`, and of the domain.
-        layout: such as "{:.1f}°".
-        """
+        """Such as " ± 0.3°", or nothing if the figure was not fitted."""
         known = name in self.uncertainties
         return f" ± {layout.format(np.ravel(self.uncertainties[name])[index])}" if known else ""
 

@@ -27,7 +27,7 @@ NOTICEABLE = 1.0  # a gain of one σ
 
 class Choice(NamedTuple):
     scan: Scan
-    index: int
+    place: int  # among its values
     gain: float
     steps: tuple[Step, ...] = ()
 
@@ -92,7 +92,7 @@ def reshaped(task: Task, parent: Fitted, choice: Choice) -> Hypothesis:
     """An adopted mode that has shrunk to nothing is given up, and its cost with it."""
     own, variant, scan = parent.arrived, task.variant, choice.scan
     assert own.level
-    moved = {name: values[choice.index] for name, values in (scan.others | {scan.name: scan.values}).items()}
+    moved = {name: values[choice.place] for name, values in (scan.others | {scan.name: scan.values}).items()}
     lost = {name for name, value in moved.items() if not is_clear(name, value)} - dict(
         task.settings.sample.shape
     ).keys()

@@ -34,16 +34,22 @@ def assignment_of(posterior: Posterior) -> tuple[Assignment, ...]:
     listed = {each.level.name: each.level for each in task.offers if not each.own}
     leads: dict[str, float] = {}
     closest: dict[str, Hypothesis] = {}
+
+    def least_changed(each: Hypothesis) -> tuple:
+        """The level as it is, in the result's shape and light."""
+        return (
+            len(each.names),
+            len(each.admixed),
+            each.variant[:2] != task.variant[:2],
+            each.fitted,
+            each.misfit,
+        )
+
     for hypothesis, fitted, margin in margins(posterior):
         for name in listed.keys() & (hypothesis.names if fitted is best else hypothesis.names[:1]):
             leads.setdefault(name, margin)
         for name in listed.keys() & hypothesis.names:
-            known = closest.setdefault(name, hypothesis)
-            closest[name] = min(
-                known,
-                hypothesis,
-                key=lambda each: (len(each.names), len(each.admixed), each.fitted, each.misfit),
-            )
+            closest[name] = min(closest.get(name, hypothesis), hypothesis, key=least_changed)
     if not closest:
         return ()
     found = distances(task, best.weights, [listed[name].weights for name in closest])
