@@ -44,6 +44,10 @@ if TYPE_CHECKING:
     from fasttomo.solver.algorithms import CDR as CDR
     from fasttomo.solver.algorithms import CP as CP
     from fasttomo.solver.algorithms import DR as DR
+    from fasttomo.solver.algorithms import ER as ER
+    from fasttomo.solver.algorithms import HIO as HIO
+    from fasttomo.solver.algorithms import RAAR as RAAR
+    from fasttomo.solver.algorithms import RRR as RRR
     from fasttomo.solver.clusters import SearchResult as SearchResult
     from fasttomo.solver.loop import solve as solve
     from fasttomo.solver.multistart import search as search
@@ -53,7 +57,7 @@ if TYPE_CHECKING:
     from fasttomo.solver.solution import Status as Status
 
 _HOMES = {
-    "solver.algorithms": ("CP", "CDR", "DR"),
+    "solver.algorithms": ("CP", "CDR", "DR", "ER", "HIO", "RAAR", "RRR"),
     "solver.clusters": ("SearchResult",),
     "solver.loop": ("solve",),
     "solver.multistart": ("search",),

@@ -70,14 +70,19 @@ def solvable_problem(parity="even,odd,odd", shape=(24, 20, 16), shift=(0, 0, 0))
     return ft.Problem(amplitudes, support, 1000, parity, k < 0.5), truth
 
 
-def reference_shadows(problem, algorithm, start, count):
-    """The shadow at the start and after each iteration, from the paper's formulas."""
-    sets, u = problem._sets, np.array([start] * 5) if algorithm.name == "DR" else start
-    shadows = [reference.p_sym(sets, start)]
+def reference_shadows(problem, algorithm, start, count, cycle=reference.CYCLE):
+    """The orbital at the start and after each iteration, from the formulas."""
+    sets, name, arguments = problem._sets, algorithm.name, [getattr(algorithm, "lam", 0), cycle]
+    step, u = getattr(reference, f"{name.lower()}_step"), start
+    if name in ("CP", "CDR", "DR"):
+        u, arguments = np.array([u] * len(cycle)) if name == "DR" else u, arguments[name == "CP" :]
+    else:
+        arguments = [] if name == "ER" else [algorithm.beta]
+    iterates = [u]
     for _ in range(count):
-        if algorithm.name == "CP":
-            u = reference.cp_step(sets, u)
-        else:
-            u = (reference.dr_step if algorithm.name == "DR" else reference.cdr_step)(sets, u, algorithm.lam)
-        shadows.append(reference.p_sym(sets, u[0] if algorithm.name == "DR" else u))
-    return shadows
+        iterates.append(step(sets, iterates[-1], *arguments))
+    if name in ("ER", "HIO", "RAAR", "RRR"):
+        return [reference.p_object(sets, x if name == "RRR" else reference.p_data(sets, x)) for x in iterates]
+    if name == "CP":
+        return [cycle[-1](sets, start), *iterates[1:]]
+    return [cycle[-1](sets, u[0] if name == "DR" else u) for u in iterates]

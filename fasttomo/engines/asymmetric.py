@@ -5,8 +5,7 @@ mean of what P_LF P_M gives at k and at −k, so no complex array is needed. Not
 on the list of the support's voxels.
 """
 
-from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,13 +14,13 @@ from fasttomo.engines.cell_band import SINES, Octant, Storage
 from fasttomo.engines.cell_layout import CellLayout, axis_order, layout_with
 from fasttomo.engines.cell_transform import analyse
 from fasttomo.engines.compiler import routine, serial
-from fasttomo.engines.engine import Log, Method, remainder
+from fasttomo.engines.engine import Monitors
 from fasttomo.engines.folded import FoldedEngine
-from fasttomo.engines.folded_steps import CyclicState, Work, sample_support
+from fasttomo.engines.folded_steps import CyclicState, Work, power_off_band, power_off_support, sample_support
 from fasttomo.engines.mirrors import Symmetric, cell_shape, cell_slices
 from fasttomo.engines.selection import drop_kept, relocate, select
 from fasttomo.engines.sets import Sets, image_count
-from fasttomo.engines.vectors import Voxels, add_voxels, replace_voxels, scatter
+from fasttomo.engines.vectors import Voxels, add_voxels, replace_voxels, scatter, squared_norm
 
 # [member, wave]: a sine enters exp(i(x + σy + τz)) with i times the sign of its frequency.
 MIXING = np.array(
@@ -128,21 +127,21 @@ def symmetrise(mirroring: Mirroring, kept: Voxels, values: np.ndarray) -> None:
 
 @routine
 def run_asymmetric_cp(
-    work: Work, mirroring: Mirroring, state: CyclicState, count: int, tol: float
-) -> tuple[int, float]:
-    """u ← P_SYM P_SR P_SUPP P_LF P_M u."""
-    done, change = 0, np.inf
-    while done < count and not change <= tol:
+    work: Work, mirroring: Mirroring, state: CyclicState, count: int, monitors: Monitors
+) -> int:
+    """u ← P_SYM P_SR P_SUPP P_LF P_M u. It leaves the gap to its caller."""
+    for step in range(1, count + 1):
         cp_band(work.band, state.spectrum)
         scatter(state.spectrum, mirroring.nodes, 1.0, mirroring.at_nodes)
         sample_support(work, state.spectrum)
         select(work.inside.values, work.on_support)
         symmetrise(mirroring, work.on_support.kept, work.inside.values)
         relocate(work.on_support.kept, work.inside.where)
-        change = np.sqrt(replace_voxels(state.u, work.on_support.kept))
+        monitors.log[step, 0] = np.sqrt(replace_voxels(state.u, work.on_support.kept))
         analyse(work.analysis, state.u, state.spectrum)
-        done += 1
-    return done, change
+        if monitors.log[step, 0] <= monitors.change:
+            return step
+    return count
 
 
 class AsymmetricEngine(FoldedEngine):
@@ -153,20 +152,24 @@ class AsymmetricEngine(FoldedEngine):
         self.signs, self.mirroring, self.sides = sets.signs, layout.mirroring, layout.sides
         self.most_voxels *= image_count(sets.signs)
 
-    def advance(self, method: Method, lam: float, count: int, tol: float, log: Log) -> tuple[int, float]:
-        return run_asymmetric_cp(self.work, self.mirroring, self.state, count if log is None else 1, tol)
+    def advance(self, relaxation: float, count: int, monitors: Monitors) -> int:
+        arguments = self.work, self.mirroring, self.state.arrays
+        done = run_asymmetric_cp(*arguments, 1 if monitors.needs_gap else count, monitors)
+        if monitors.needs_gap:
+            monitors.log[done, 1] = sum(self.gap_terms())
+        return done
 
     def shadow(self) -> Symmetric:
-        whole = super().shadow()
+        whole: Any = super().shadow()
         corner = [[part.start] for part in cell_slices(whole.shape, self.signs)]
         index = np.array(np.unravel_index(whole.where, whole.shape)) - corner
         own = (index >= 0).all(axis=0)
         where = np.ravel_multi_index(tuple(index[:, own]), cell_shape(whole.shape, self.signs))
         return Symmetric(whole.shape, self.signs, where.astype(np.uint32), whole.values[own])
 
-    def gap_terms(self) -> np.ndarray:
+    def gap_terms(self) -> list[float]:
         """Unlike the step, the gap needs the imaginary part of P_LF P_M u, which takes a second transform."""
-        (spectrum, whole), sides = self.shadow_spectrum(), self.sides
+        (shadow, spectrum), sides, work = self.shadow_and_spectrum(), self.sides, self.work
         waves = np.einsum("nm,mw->nw", spectrum[sides.members], MIXING)
         waves[sides.nodal] = 0
         moduli = np.abs(waves)
@@ -175,26 +178,24 @@ class AsymmetricEngine(FoldedEngine):
         passed = sides.lowpass * radii
         # A frequency's power is the mean of that of its four waves, at k and at −k.
         to_measured, off_ball = np.square(radii - moduli).sum() / 8, np.square(radii - passed).sum() / 8
-        off_ball += self.power(spectrum * ~self.band.lowpass)
-        off_ball += remainder(whole, self.power(spectrum), lambda: self.power_off_band(spectrum))
+        off_ball += self.power(spectrum * ~work.band.lowpass)
+        off_ball += power_off_band(work, spectrum, shadow, self.power(spectrum))
 
-        real, imaginary = spectrum * self.band.lowpass, np.zeros_like(spectrum)
+        real, imaginary = spectrum * work.band.lowpass, np.zeros_like(spectrum)
         real[sides.members] = coefficients((passed[0] + passed[1]) / 2 * phases)
         imaginary[sides.members] = coefficients((passed[0] - passed[1]) / 2 * 1j * phases)
-        off_support, dropped = 0.0, self.power_on_support(imaginary)
-        for part, inside in [(imaginary, dropped), (real, self.power_on_support(real))]:
-            off_support += remainder(self.power(part), inside, partial(self.power_off_support, part))
-        select(self.inside, self.on_support)
-        drop_kept(self.inside, self.on_support.kept)
-        dropped += self.power(self.inside)
-        return np.sqrt([to_measured, off_ball, off_support, dropped, self.asymmetric_power()])
+        inside, kept = work.inside.values, work.on_support.kept
+        off_support = power_off_support(work, imaginary, self.power(imaginary))
+        dropped = self.power(inside)
+        off_support += power_off_support(work, real, self.power(real))
+        select(inside, work.on_support)
+        drop_kept(inside, kept)
+        dropped += self.power(inside)
 
-    def power_on_support(self, spectrum: np.ndarray) -> float:
-        self.sample_support(spectrum)
-        return self.power(self.inside)
+        sparse = np.zeros_like(inside)
+        add_voxels(sparse, 1.0, kept)
+        symmetrise(self.mirroring, kept, inside)
+        return np.sqrt([to_measured, off_ball, off_support, dropped, self.power(sparse - inside)]).tolist()
 
-    def asymmetric_power(self) -> float:
-        before = np.zeros_like(self.inside)
-        add_voxels(before, 1.0, self.on_support.kept)
-        symmetrise(self.mirroring, self.on_support.kept, self.inside)
-        return self.power(before - self.inside)
+    def power(self, values: np.ndarray) -> float:
+        return squared_norm(values, self.work.gap_sums[0])

@@ -1,6 +1,6 @@
-"""The half of each algorithm that acts in momentum space, for all engines.
+"""The half of each algorithm that acts in momentum space, for the folded engine.
 
-LF and M treat every frequency outside the ball and the shells alike, so the engines transform only a band
+LF and M treat every frequency outside the ball and the shells alike, so it transforms only a band
 that covers those. A spectrum here is a flat real array over that band, in units where ‖b‖ = 1.
 """
 
@@ -168,18 +168,6 @@ def dr_reflections(band: Band, blocks: BandBlocks, shift: np.ndarray, out: np.nd
         for i in range(first, last):
             both = passed[i] + stopped[i]
             out[i] = (both if lowpass[i] else zero) + measured[i] + (shift[i] + shift[i]) - passed[i]
-
-
-@kernel
-def dr_band_update(blocks: BandBlocks, lam: float, mean: np.ndarray, shift: np.ndarray) -> None:
-    passed, stopped, measured = blocks
-    for part in prange(PARTS):
-        first, last = span(mean.size, part)
-        for i in range(first, last):
-            pull = lam * mean[i]
-            passed[i] = pull + (1 - lam) * passed[i]
-            stopped[i] = pull + lam * stopped[i]
-            measured[i] = pull + (1 - lam) * measured[i] + (1 - 2 * lam) * shift[i]
 
 
 @kernel

@@ -1,26 +1,27 @@
-"""Complex transforms of the whole grid, by FFTW plans that are made once and skip the lines outside the band.
+"""Transforms of the whole grid, by FFTW plans that are made once and skip the lines outside the band.
 
 No plan is timed, since the fastest by chance would round in its own way, and a search must give the same
-bits in every process. An untimed plan is fast only out of place and in the cache. So z and y are transformed
-slab by slab, into a small array and back, and the lines along x are copied out in batches.
+bits in every process. An untimed plan is fast only along one axis, out of place, and in the cache. So z and y
+are transformed slab by slab, and x row by row, between arrays whose rows do not evict each other.
 """
 
-import math
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyfftw
-from numba import prange
 
-from fasttomo.engines.compiler import kernel
-from fasttomo.engines.grid_layout import BATCH_VALUES, Pruning
-from fasttomo.engines.vectors import clear, gather, rescale, scatter
+from fasttomo.engines.compiler import serial
+from fasttomo.engines.products import aligned_zeros
 
-ALIGNMENT = 64  # bytes
+BATCH_VALUES = 8192  # that are transformed at once; they stay in the second-level cache
+WAYS = ("FFTW_FORWARD", "FFTW_BACKWARD")
+
+Steps = list[Callable[[], Any]]
 
 planner_lock = threading.RLock()  # FFTW makes and destroys plans for one thread at a time
 
@@ -52,99 +53,143 @@ def ends(occupied: Any) -> list[slice]:
     return [part for part in (slice(0, up_to), slice(down_to, size)) if part.start < part.stop]
 
 
-@kernel
-def take_lines(planes: np.ndarray, lines: np.ndarray, batch: np.ndarray) -> None:
-    for x in prange(len(planes)):
-        for i in range(lines.size):
-            batch[x, i] = planes[x, lines[i]]
-        for i in range(lines.size, batch.shape[1]):
-            batch[x, i] = 0
+def spaced(length: int) -> int:
+    """Long rows take an odd number of cache lines, and so spread over the whole cache."""
+    return length if length < 16 else 4 * (-(-length // 4) | 1)
 
 
-@kernel
-def put_lines(planes: np.ndarray, lines: np.ndarray, batch: np.ndarray) -> None:
-    for x in prange(len(planes)):
-        for i in range(lines.size):
-            planes[x, lines[i]] = batch[x, i]
+@serial
+def untangle(source: np.ndarray, twiddles: np.ndarray, forward: bool, target: np.ndarray) -> None:
+    """Between the spectrum of a real row, and that of its h pairs of values taken as complex numbers.
+
+    Either way, target[k] = far + twiddle[k]·(source[k] − far), where far = conj(source[h − k]).
+    """
+    cosines, sines, one = twiddles[0], twiddles[1], np.uint64(1)
+    end = np.uint64(2 * cosines.size)
+    for row in range(len(source)):
+        z, out = source[row], target[row]
+        if forward:
+            z[end], z[end + one], out[end], out[end + one] = z[0], z[1], z[0] - z[1], 0
+        else:
+            z[1] = z[end + one] = 0
+        for k in range(np.uint64(cosines.size)):
+            far_re, far_im = z[end - (k + k)], -z[end - (k + k) + one]
+            re, im = z[k + k] - far_re, z[k + k + one] - far_im
+            out[k + k] = far_re + cosines[k] * re - sines[k] * im
+            out[k + k + one] = far_im + cosines[k] * im + sines[k] * re
 
 
-class Stage(NamedTuple):
-    """A transform along one axis. Its plan serves all pairs of arrays of one shape."""
-
-    plan: pyfftw.FFTW
-    source: np.ndarray
-    target: np.ndarray
-
-    def run(self) -> None:
-        self.plan.update_arrays(self.source, self.target)
-        self.plan.execute()
+def execute(plan: pyfftw.FFTW, source: np.ndarray, target: np.ndarray) -> None:
+    plan.update_arrays(source, target)
+    plan.execute()
 
 
-def slabs_at_once(grid: np.ndarray, threads: int) -> int:
-    """A batch for each thread, in a number that leaves every group aligned as the first."""
-    aligned = ALIGNMENT // math.gcd(grid[0].nbytes, ALIGNMENT)
-    return min(len(grid), aligned * max(1, threads * BATCH_VALUES // (aligned * grid[0].size)))
+class Transform:
+    """Between a real or complex grid and its spectrum, in a box around the `occupied` frequencies.
 
+    Both are flat, with real and imaginary parts in turn. A real grid has only the half with kz ≥ 0.
+    Nothing is normalised: there and back multiplies by `gain`.
+    """
 
-class PrunedFFT:
-    """Orthonormal transforms between `grid` and the band's real and imaginary parts in turn."""
+    def __init__(self, occupied: np.ndarray, dtype: np.dtype, threads: int) -> None:
+        self.dtype, self.threads, self.complex = dtype, threads, np.result_type(dtype, np.complex64)
+        self.shape = nx, ny, nz = (1, 1, 1, *np.squeeze(occupied).shape)[-3:]
+        occupied, depth = occupied.reshape(self.shape), nz if dtype.kind == "c" else nz // 2 + 1
+        self.ys = np.r_[tuple(ends(occupied.any(axis=(0, 2))))] if nx > 1 else np.arange(ny)
+        along_z = ends(occupied.any(axis=(0, 1)))
+        self.bands = [slice(z.start, min(z.stop, depth)) for z in along_z if z.start < depth]
+        self.zs = np.r_[tuple(self.bands)]
+        self.is_pruned = self.ys.size < ny or self.zs.size < depth
+        self.box = self.ys.size, nx, spaced(self.zs.size)
 
-    def __init__(self, pruning: Pruning, dtype: np.dtype, threads: int) -> None:
-        self.batches, self.real = pruning.batches, np.finfo(dtype).dtype
-        self.grid = grid = pyfftw.empty_aligned(pruning.shape, dtype, n=ALIGNMENT)
-        self.planes, self.scale, count = (
-            grid.reshape(len(grid), -1),
-            grid.size**-0.5,
-            slabs_at_once(grid, threads),
+        # FFTW's untimed real plans do not vectorise, and take twice as long as a complex one on the pairs.
+        self.paired = dtype.kind == "f" and nz % 2 == 0
+        self.gain = occupied.size // (1 + self.paired)
+        twiddles = (1 - 1j * np.exp(-2j * np.pi / nz * np.arange(nz // 2))) / 2
+        self.twiddles = np.array(
+            [[twiddles.real, way * twiddles.imag] for way in (1, -1)], np.finfo(dtype).dtype
         )
-        self.between, self.lines, self.waves = (
-            pyfftw.empty_aligned(shape, dtype, n=ALIGNMENT)
-            for shape in [(count, *grid.shape[1:]), *[(len(grid), pruning.width)] * 2]
-        )
-        plans: dict[Any, pyfftw.FFTW] = {}
 
-        def both_ways(name: Any, source: np.ndarray, target: np.ndarray, axis: int) -> Iterator[Stage]:
-            for way, a, b in [("FFTW_FORWARD", source, target), ("FFTW_BACKWARD", target, source)]:
-                if (name, way) not in plans:
-                    plans[name, way] = pyfftw.FFTW(a, b, (axis,), way, ("FFTW_ESTIMATE",), threads)
-                yield Stage(plans[name, way], a, b)
-
-        pairs, bands = [], ends(pruning.along_z)
-        with planning():
-            for first in range(0, len(grid), count):
-                slabs = grid[first : first + count]
-                between = self.between[: len(slabs)]
-                pairs.append(list(both_ways(len(slabs), slabs, between, 2)))
-                pairs += [
-                    list(both_ways((len(slabs), z.start), between[..., z], slabs[..., z], 1)) for z in bands
-                ]
-            self.along_x, self.back_along_x = both_ways("x", self.lines, self.waves, 0)
-        self.forward, self.backward = zip(*pairs, strict=True)
+        slabs = min(nx, max(1, threads * BATCH_VALUES // (ny * nz)))
+        self.depth, self.rows = depth, aligned_zeros((2, slabs * ny, spaced(depth)), self.complex)
+        self.planes = aligned_zeros((nx, spaced(ny * self.box[2])), self.complex)
+        self.plans: dict[Any, pyfftw.FFTW] = {}
+        self.routes: dict[tuple[int, int, bool], tuple[Any, Steps]] = {}
 
     def __del__(self) -> None:
         with planner_lock:
             vars(self).clear()
 
-    def analyse(self, spectrum: np.ndarray) -> None:
-        """spectrum = F grid. The grid is overwritten."""
-        for stage in self.forward:
-            stage.run()
-        waves, values = self.waves.ravel(), spectrum.view(self.grid.dtype)
-        for lines, where, part in self.batches:
-            take_lines(self.planes, lines, self.lines)
-            self.along_x.run()
-            gather(waves, where, values[part])
-        rescale(spectrum, self.scale)
+    def in_box(self, values: np.ndarray, padding: float) -> np.ndarray:
+        """From FFTW's order on the grid to that of a spectrum, with one entry for each wave."""
+        box = np.full(self.box, padding)
+        box[..., : self.zs.size] = values.reshape(self.shape).transpose(1, 0, 2)[self.ys][..., self.zs]
+        return box.ravel()
 
-    def synthesise(self, spectrum: np.ndarray) -> None:
-        """grid = F⁻¹ spectrum."""
-        for each in (self.grid, self.between):
-            clear(each.ravel().view(self.real))
-        waves, values = self.waves.ravel(), spectrum.view(self.grid.dtype)
-        for lines, where, part in self.batches:
-            clear(waves.view(self.real))
-            scatter(waves, where, self.scale, values[part])
-            self.back_along_x.run()
-            put_lines(self.planes, lines, self.lines)
-        for stage in reversed(self.backward):
-            stage.run()
+    def keep_real(self, spectrum: np.ndarray) -> None:
+        """The planes that hold both k and −k may drift apart in a spectrum that is carried along."""
+        if self.dtype.kind == "f":
+            planes = spectrum.view(self.complex).reshape(self.box)[..., : self.zs.size]
+            edges = planes[..., :: self.shape[2] // 2 if self.paired else self.shape[2]]
+            edges[...] = (edges + np.roll(edges[::-1, ::-1], 1, (0, 1)).conj()) / 2
+
+    def analyse(self, grid: np.ndarray, spectrum: np.ndarray) -> None:
+        """spectrum = F grid."""
+        self.run(grid, spectrum, True)
+
+    def synthesise(self, spectrum: np.ndarray, grid: np.ndarray) -> None:
+        """grid = gain · F⁻¹ spectrum."""
+        self.run(grid, spectrum, False)
+
+    def run(self, grid: np.ndarray, spectrum: np.ndarray, forward: bool) -> None:
+        if (key := (id(grid), id(spectrum), forward)) not in self.routes:  # which keeps the two alive
+            steps = list(self.route(grid, spectrum, forward))
+            self.routes[key] = (grid, spectrum), steps if forward else steps[::-1]
+        for step in self.routes[key][1]:
+            step()
+
+    def route(self, grid: np.ndarray, spectrum: np.ndarray, forward: bool) -> Iterator[Callable[[], Any]]:
+        """The steps from the grid to the spectrum. On the way back, what is left out must be cleared."""
+        (nx, ny, _), real, way = self.shape, self.twiddles.dtype, 1 if forward else -1
+        values = grid.view(self.complex if self.paired else self.dtype).reshape(nx, ny, -1)
+        box = spectrum.view(self.complex).reshape(self.box)
+        planes = (self.planes[:, : ny * self.box[2]] if nx > 1 else box).reshape(nx, ny, -1)
+
+        def along(axis: int, *arrays: np.ndarray) -> Callable[[], Any]:
+            source, target = arrays[::way]
+            key = (
+                axis,
+                way,
+                *((each.shape, each.strides, each.ctypes.data % pyfftw.simd_alignment) for each in arrays),
+            )
+            if key not in self.plans:
+                with planning():
+                    options = WAYS[not forward], ("FFTW_ESTIMATE",), self.threads
+                    self.plans[key] = pyfftw.FFTW(source, target, (axis,), *options)
+            return partial(execute, self.plans[key], source, target)
+
+        def clearing(array: np.ndarray, kept: np.ndarray) -> Steps:
+            """Along its last axis. The band is at the two ends, so the rest is one run."""
+            rest = np.setdiff1d(np.arange(array.shape[-1]), kept)
+            return [] if forward or not rest.size else [partial(array[..., rest[0] : rest[-1] + 1].fill, 0)]
+
+        count = self.rows.shape[1] // ny
+        for first in range(0, nx, count):
+            slabs = values[first : first + count]
+            pairs, waves = rows = self.rows[:, : len(slabs) * ny]
+            if self.paired:
+                yield along(1, slabs.reshape(len(pairs), -1), pairs[:, : self.depth - 1])
+                source, target = rows.view(real)[::way]
+                yield partial(untangle.serial, source, self.twiddles[int(not forward)], forward, target)
+            else:
+                yield along(1, slabs.reshape(len(waves), -1), waves[:, : self.depth])
+            lines, start = waves.reshape(len(slabs), ny, -1), 0
+            for z in self.bands:
+                end = start + z.stop - z.start
+                yield along(1, lines[..., z], planes[first : first + count, :, start:end])
+                start = end
+        yield from clearing(self.rows[1, :, : self.depth], self.zs)
+        if nx > 1:
+            yield from clearing(planes.transpose(0, 2, 1), self.ys)
+            for y, row in zip(self.ys, box, strict=True):
+                yield along(0, planes[:, y, : self.zs.size], row[:, : self.zs.size])

@@ -1,7 +1,6 @@
 """The three algorithms on the cell, where every iterate is real and P_SYM is the identity.
 
-Each loop makes up to `count` steps, stops once the shadow moves by `tol` or less, and returns the number of
-steps and the length of the last. It fills a `log` as `Engine.advance` says.
+Each loop does what `Engine.advance` says.
 """
 
 from typing import NamedTuple
@@ -28,23 +27,27 @@ from fasttomo.engines.cell_transform import (
     synthesise_slab,
 )
 from fasttomo.engines.compiler import inline, kernel, routine, serial
-from fasttomo.engines.cyclic import cdr_sparse
-from fasttomo.engines.engine import CANCELLATION, Log
+from fasttomo.engines.engine import Monitors, is_met
 from fasttomo.engines.selection import Selection, drop_kept, relocate, select
 from fasttomo.engines.vectors import (
     PARTS,
     Voxels,
     add_voxels,
+    combine,
     gather,
     replace_voxels,
+    rescale,
+    scatter,
     span,
     squared_norm,
     total,
 )
 
+CANCELLATION = 1e-5  # a difference of squared norms this much smaller than they are has lost too many digits
+
 
 class Work(NamedTuple):
-    """The problem, and the scratch arrays that CP and the gap need."""
+    """The problem, and its scratch arrays."""
 
     band: Band
     analysis: Analysis
@@ -55,12 +58,9 @@ class Work(NamedTuple):
     shift: np.ndarray
     inner: np.ndarray
     gap_sums: np.ndarray
+    gap_terms: np.ndarray
     on_support: Selection
-
-
-class Dense(NamedTuple):
-    """What CDRλ and DRλ need besides, as they work on the whole cell."""
-
+    # CP needs the rest only for a gap that cancels.
     to_cell: Synthesis
     support: np.ndarray
     cell: np.ndarray
@@ -79,7 +79,7 @@ class CyclicState(NamedTuple):
 class ProductState(NamedTuple):
     """DRλ's five blocks (see `BandBlocks`). The block of SYM, which is the shadow, is `passed`."""
 
-    passed: np.ndarray
+    shadow: Voxels  # with no list of places
     stopped: np.ndarray
     sparse: np.ndarray  # the block of SR
     band: BandBlocks
@@ -94,63 +94,106 @@ def sample_support(work: Work, spectrum: np.ndarray) -> None:
 
 
 @routine
-def noted(work: Work, spectrum: np.ndarray, shadow: np.ndarray, change: float, row: np.ndarray) -> bool:
-    """`Engine.gap_terms`, summed, unless one of its differences cancels."""
-    sums, inside = work.gap_sums, work.inside.values
-    amplitude_shift(work.band, spectrum, work.shift)
-    sum_gap_squares(work.band.lowpass, spectrum, work.shift, work.inner, sums)
-    on_band, to_measured, on_ball, off_ball = total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3])
-    whole = squared_norm(shadow, sums[0])
-    sample_support(work, work.inner)
-    off_band, off_support = whole - on_band, on_ball - squared_norm(inside, sums[0])
-    select(inside, work.on_support)
-    drop_kept(inside, work.on_support.kept)
-    dropped = squared_norm(inside, sums[0])
-    if off_band <= CANCELLATION * whole or off_support <= CANCELLATION * on_ball:
-        return False
-    row[0] = change
-    row[1] = np.sqrt(to_measured) + np.sqrt(off_ball + off_band) + np.sqrt(off_support) + np.sqrt(dropped)
-    return True
+def power_off_band(work: Work, spectrum: np.ndarray, shadow: Voxels, on_band: float) -> float:
+    """‖shadow − F⁻¹ spectrum‖²: by Parseval, or where that cancels, voxel by voxel."""
+    sums = work.gap_sums[0]
+    whole = squared_norm(shadow.values[: shadow.used[0]], sums)
+    if whole - on_band >= CANCELLATION * whole:
+        return whole - on_band
+    synthesise(work.to_cell, spectrum, work.cell)
+    if shadow.where.size:
+        add_voxels(work.cell, -1.0, shadow)
+    else:
+        combine(work.cell, 1.0, work.cell, -1.0, shadow.values)
+    return squared_norm(work.cell, sums)
 
 
 @routine
-def run_cp(work: Work, state: CyclicState, count: int, tol: float, log: Log) -> tuple[int, float]:
+def power_off_support(work: Work, spectrum: np.ndarray, whole: float) -> float:
+    """Likewise ‖(Id − P_SUPP) F⁻¹ spectrum‖². What P_SUPP keeps is left in work.inside."""
+    sample_support(work, spectrum)
+    inside = squared_norm(work.inside.values, work.gap_sums[0])
+    if whole - inside >= CANCELLATION * whole:
+        return whole - inside
+    synthesise(work.to_cell, spectrum, work.cell)
+    scatter(work.cell, work.inside.where, 0.0, work.inside.values)
+    return squared_norm(work.cell, work.gap_sums[0])
+
+
+@routine
+def find_gap(work: Work, spectrum: np.ndarray, shadow: Voxels) -> float:
+    """Fills work.gap_terms. A shadow with no list of places is the whole cell."""
+    sums, inside, terms = work.gap_sums, work.inside.values, work.gap_terms
+    amplitude_shift(work.band, spectrum, work.shift)
+    sum_gap_squares(work.band.lowpass, spectrum, work.shift, work.inner, sums)
+    on_band, to_measured, on_ball, off_ball = total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3])
+    terms[0], terms[1] = (
+        np.sqrt(to_measured),
+        np.sqrt(off_ball + power_off_band(work, spectrum, shadow, on_band)),
+    )
+    terms[2] = np.sqrt(power_off_support(work, work.inner, on_ball))
+    select(inside, work.on_support)
+    drop_kept(inside, work.on_support.kept)
+    terms[3] = np.sqrt(squared_norm(inside, sums[0]))
+    return ((terms[0] + terms[1]) + terms[2]) + terms[3]
+
+
+@inline
+def is_last(
+    work: Work, spectrum: np.ndarray, shadow: Voxels, change: float, monitors: Monitors, step: int
+) -> bool:
+    monitors.log[step, 0] = change
+    if monitors.needs_gap:
+        monitors.log[step, 1] = find_gap(work, spectrum, shadow)
+    return is_met(monitors, step)
+
+
+@routine
+def run_cp(work: Work, state: CyclicState, count: int, monitors: Monitors) -> int:
     """u ← P_SR P_SUPP P_LF P_M u."""
-    done, change = 0, np.inf
-    while done < count and not change <= tol:
+    for step in range(1, count + 1):
         cp_band(work.band, state.spectrum)
         sample_support(work, state.spectrum)
         select(work.inside.values, work.on_support)
         relocate(work.on_support.kept, work.inside.where)
         change = np.sqrt(replace_voxels(state.u, work.on_support.kept))
         analyse(work.analysis, state.u, state.spectrum)
-        done += 1
-        shadow = state.u.values[: state.u.used[0]]
-        if log is not None and not noted(work, state.spectrum, shadow, change, log[done - 1]):
-            break
-    return done, change
+        if is_last(work, state.spectrum, state.u, change, monitors, step):
+            return step
+    return count
+
+
+@serial
+def add_reflected(x: np.ndarray, lam: float, kept: Voxels, support: np.ndarray) -> None:
+    for i in range(kept.used[0]):
+        x[kept.where[i]] += (lam if support[kept.where[i]] else -lam) * kept.values[i]
 
 
 @routine
-def run_cdr(
-    work: Work, dense: Dense, state: CyclicState, lam: float, count: int, tol: float, log: Log
-) -> tuple[int, float]:
-    """u ← P_SR T_{SR,SUPP} T_{SUPP,LF} T_{LF,M} T_{M,SYM} u, since T_{SYM,SR} = P_SR here."""
-    done, change = 0, np.inf
-    while done < count and not change <= tol:
+def run_cdr(work: Work, state: CyclicState, lam: float, count: int, monitors: Monitors) -> int:
+    """u ← P_SR T_{SR,SUPP} x, since T_{SYM,SR} = P_SR here, with x = T_{SUPP,LF} T_{LF,M} T_{M,SYM} u.
+
+    2·P_SUPP x − x is x on the support and −x off it, so
+        T_{SR,SUPP} x = (1 − λ)·x + λ·P_SR x on the support, and λ·x − λ·P_SR x off it.
+    """
+    x, inside = work.cell, work.inside
+    for step in range(1, count + 1):
         amplitude_shift(work.band, state.spectrum, work.shift)
-        cdr_band(work.band, lam, state.spectrum, work.shift, work.inner, dense.outer)
+        cdr_band(work.band, lam, state.spectrum, work.shift, work.inner, work.outer)
         sample_support(work, work.inner)
-        synthesise(dense.to_cell, dense.outer, dense.cell)
-        add_voxels(dense.cell, lam * (1 - lam), state.u)
-        cdr_sparse(dense.cell, lam, dense.support, work.inside, dense.on_cell, dense.on_cell_again)
-        change = np.sqrt(replace_voxels(state.u, dense.on_cell_again.kept))
+        synthesise(work.to_cell, work.outer, x)
+        add_voxels(x, lam * (1 - lam), state.u)
+        scatter(x, inside.where, 1.0, inside.values)
+        select(x, work.on_cell)
+        rescale(x, lam)
+        scatter(x, inside.where, 1 - lam, inside.values)
+        add_reflected(x, lam, work.on_cell.kept, work.support)
+        select(x, work.on_cell_again)
+        change = np.sqrt(replace_voxels(state.u, work.on_cell_again.kept))
         analyse(work.analysis, state.u, state.spectrum)
-        done += 1
-        shadow = state.u.values[: state.u.used[0]]
-        if log is not None and not noted(work, state.spectrum, shadow, change, log[done - 1]):
-            break
-    return done, change
+        if is_last(work, state.spectrum, state.u, change, monitors, step):
+            return step
+    return count
 
 
 @serial
@@ -228,41 +271,36 @@ def dr_band_step(
 
 
 @routine
-def run_dr(
-    work: Work, dense: Dense, state: ProductState, lam: float, count: int, tol: float, log: Log
-) -> tuple[int, float]:
+def run_dr(work: Work, state: ProductState, lam: float, count: int, monitors: Monitors) -> int:
     """uᵢ ← λ·m + λ·uᵢ + (1 − 2λ)·Pᵢuᵢ, where the five reflections add up to
 
         5m = 2·passed − 2·stopped − sparse + 2·P_SR sparse + P_SUPP(passed + stopped) + F⁻¹ dr_reflections.
 
     The spectra of the first three terms are carried along, so F m needs no transform of a dense array.
     """
-    done, change = 0, np.inf
-    while done < count and not change <= tol:
-        select(state.sparse, dense.on_cell)
-        gather_sum(work.inside, state.passed, state.stopped)
+    for step in range(1, count + 1):
+        select(state.sparse, work.on_cell)
+        gather_sum(work.inside, state.shadow.values, state.stopped)
         amplitude_shift(work.band, state.band.measured, work.shift)
-        dr_reflections(work.band, state.band, work.shift, dense.outer)
+        dr_reflections(work.band, state.band, work.shift, work.outer)
 
-        synthesise_first_axis(dense.to_cell, dense.outer)
+        synthesise_first_axis(work.to_cell, work.outer)
         dr_cell_update(
-            dense.to_cell,
+            work.to_cell,
             work.inside,
-            dense.on_cell.kept,
-            state.passed,
+            work.on_cell.kept,
+            state.shadow.values,
             state.stopped,
             state.sparse,
             lam,
-            dense.cell,
-            dense.slab_sums,
+            work.cell,
+            work.slab_sums,
         )
-        add_voxels(state.sparse, 1 - 2 * lam, dense.on_cell.kept)
+        add_voxels(state.sparse, 1 - 2 * lam, work.on_cell.kept)
 
         analyse(work.analysis, work.inside, work.inner)
-        analyse(work.analysis, dense.on_cell.kept, dense.spare)
-        dr_band_step(state.band, state.sparse_spectrum, lam, work.inner, dense.spare, dense.outer, work.shift)
-        change = np.sqrt(total(dense.slab_sums))
-        done += 1
-        if log is not None and not noted(work, state.band.passed, state.passed, change, log[done - 1]):
-            break
-    return done, change
+        analyse(work.analysis, work.on_cell.kept, work.spare)
+        dr_band_step(state.band, state.sparse_spectrum, lam, work.inner, work.spare, work.outer, work.shift)
+        if is_last(work, state.band.passed, state.shadow, np.sqrt(total(work.slab_sums)), monitors, step):
+            return step
+    return count

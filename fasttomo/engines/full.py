@@ -1,209 +1,198 @@
-"""The full engine: complex arithmetic on the whole grid, for the paper's sets and any start."""
+"""The full engine: every algorithm, for any sets and any start, by transforms of the whole grid."""
 
-from typing import NamedTuple
+from collections.abc import Callable
 
 import numpy as np
 
-from fasttomo.engines.band import (
-    BandBlocks,
-    amplitude_shift,
-    cdr_band,
-    cp_band,
-    dr_band_update,
-    dr_reflections,
-)
-from fasttomo.engines.cyclic import cdr_sparse
-from fasttomo.engines.engine import Log, Method, PrunedEngine
-from fasttomo.engines.full_kernels import GridBlocks, add_on_support, dr_grid_update
-from fasttomo.engines.grid_layout import GridLayout
-from fasttomo.engines.mirrors import Symmetric, add_folded, add_unfolded, cell_shape, fold, mirrors_of
-from fasttomo.engines.selection import new_selection, relocate, select
-from fasttomo.engines.sets import Sets, image_count
-from fasttomo.engines.vectors import Voxels, add_voxels, clear, combine, gather, scatter
+from fasttomo.engines.engine import Cycle, Engine, Monitors, is_met
+from fasttomo.engines.mirrors import Symmetric, cell_slices
+from fasttomo.engines.passes import Weights, mix, pull, reflect, set_moduli
+from fasttomo.engines.products import aligned_copy
+from fasttomo.engines.projectors import BAND, PROJECT, Band, Space, relaxed
+from fasttomo.engines.sets import Sets
+from fasttomo.engines.vectors import clear
+
+Arrays = list[np.ndarray]
+
+# Each takes p from one of A and B, and makes its step with the other.
+TWO_SETS: dict[str, Callable[[float], Weights]] = {
+    # x ← A p, with p = B x
+    "ER": lambda _: PROJECT,
+    # x ← x − βp + A((1 + β)p − x), with p = B x
+    "HIO": lambda beta: Weights(keep=1.0, add=-beta, gain=1.0, of_x=-1.0, of_p=1 + beta),
+    # x ← βx + (1 − 2β)p + β·A(2p − x), with p = B x
+    "RAAR": relaxed,
+    # x ← x − βp + β·B(2p − x), with p = A x
+    "RRR": lambda beta: Weights(keep=1.0, add=-beta, gain=beta, of_x=-1.0, of_p=2.0),
+}
 
 
-class CyclicState(NamedTuple):
-    shadow: np.ndarray  # its cell
-    u: np.ndarray
+class Cyclic:
+    """CP and CDRλ. Their arrays are the iterate and its shadow."""
+
+    def __init__(self, space: Space, method: str, cycle: Cycle) -> None:
+        self.space, self.first = space, space.chain(cycle[-1:])
+        self.product = space.chain(cycle) if method == "CP" else None
+        self.each = [] if self.product else space.each(cycle, BAND)
+
+    def begin(self, x: np.ndarray) -> Arrays:
+        self.first.apply(p := self.space.new_grid(), x)
+        return [x, p]
+
+    def step(self, arrays: Arrays, lam: float) -> None:
+        x, p = arrays
+        if self.product:
+            self.product.apply(p, x)
+            np.copyto(x, p)
+        for projector in self.each:
+            projector.relax(x, p, lam)
+
+    def shadow(self, arrays: Arrays, out: np.ndarray) -> None:
+        np.copyto(out, arrays[1])
 
 
-class ProductState(NamedTuple):
-    """DRλ's five blocks (see `BandBlocks`)."""
+class TwoSets(Cyclic):
+    """A = P_SR P_SUPP P_SYM and B = P_LF P_M. The arrays are x and p."""
 
-    shadow: np.ndarray  # the cell of P_SYM passed
-    stopped_cell: np.ndarray  # and of P_SYM stopped
-    passed: np.ndarray
-    stopped: np.ndarray
-    sparse: np.ndarray  # the block of SR
-    band: BandBlocks
+    def __init__(self, space: Space, method: str, cycle: Cycle) -> None:
+        self.space, self.weights = space, TWO_SETS[method]
+        self.a, b = space.chain((cycle[4], *cycle[2:4])), space.chain(cycle[:2])
+        self.first, self.second = (self.a, b) if method == "RRR" else (b, self.a)
+
+    def step(self, arrays: Arrays, beta: float) -> None:
+        x, p = arrays
+        self.second.apply(x, p, self.weights(beta))
+        self.first.apply(p, x)
+
+    def shadow(self, arrays: Arrays, out: np.ndarray) -> None:
+        if self.first is self.a:
+            np.copyto(out, arrays[1])
+        else:
+            self.a.apply(out, arrays[1])
 
 
-class FullEngine(PrunedEngine):
+class Product:
+    """DRλ: uᵢ ← λ·m + λ·uᵢ + (1 − 2λ)·Pᵢuᵢ, with m the mean of the reflections 2Pᵢuᵢ − uᵢ.
+
+    The blocks of all linear sets follow from `passed` and `both` = passed + stopped (see `BandBlocks`). Any
+    other set has a block of its own. That of M equals `passed` outside the band, so it is held as a spectrum,
+    beside those of `passed` and `both`, and one pair of transforms serves both M and LF.
+    """
+
+    def __init__(self, space: Space, method: str, cycle: Cycle) -> None:
+        every = space.each(cycle, BAND)
+        self.space, self.first, self.count = space, space.chain(cycle[-1:]), len(cycle)
+        self.band = next((each for each in every if isinstance(each, Band)), None)
+        self.linear = [each for each in every if each.linear]
+        self.others = [each for each in every if not each.linear and each is not self.band]
+
+    def begin(self, x: np.ndarray) -> Arrays:
+        def copies(values: np.ndarray, blocks: int) -> Arrays:
+            arrays = [values, *(aligned_copy(values, values.dtype) for _ in range(1 + blocks))]
+            arrays[1] *= 2
+            return arrays
+
+        if not self.band:
+            return copies(x, len(self.others))
+        self.space.transform.analyse(x, spectrum := self.space.new_spectrum())
+        return copies(x, len(self.others)) + copies(spectrum, 1)
+
+    def step(self, arrays: Arrays, lam: float) -> None:
+        space, (passed, both), blocks = self.space, arrays[:2], arrays[2 : 2 + len(self.others)]
+        total, projected, in_band = space.grid("total"), space.grid("projected"), int(bool(self.band))
+        if self.band:
+            self.reflect_in_band(self.band, arrays[-3:], lam, total)
+        else:
+            clear(total)
+        for projector in self.linear:
+            projector.apply(total, both, Weights(keep=1.0))
+        for projector, block in zip(self.others, blocks, strict=True):
+            projector.apply(projected, block)
+            reflect(total, block, projected, lam)
+        share = lam / self.count
+        pull(total, passed, both, (share, share * in_band, -share * (len(self.linear) + in_band)), lam)
+        for block in blocks:
+            mix(block, 1.0, 1.0, total, 0.0, total)
+        if self.band:
+            space.transform.analyse(total, drawn := space.spectrum("after"))
+            pull(drawn, arrays[-3], arrays[-2], (1.0, 0.0, 0.0), lam)
+            mix(arrays[-1], 1.0, 1.0, drawn, 0.0, drawn)
+            space.transform.keep_real(arrays[-1])
+
+    def reflect_in_band(self, band: Band, spectra: Arrays, lam: float, out: np.ndarray) -> None:
+        """out = (reflection of LF + stopped) + (reflection of M − passed), which is zero outside the band."""
+        (passed, both, block), transform = spectra, self.space.transform
+        total, projected = self.space.spectrum("after"), self.space.spectrum("before")
+        set_moduli(total, both, tuple(PROJECT), band.lowpass.radii)
+        set_moduli(projected, block, tuple(PROJECT), band.measured.radii)
+        reflect(total, block, projected, lam)
+        mix(total, 1 / transform.gain, -1 / transform.gain, passed, 0.0, passed)
+        transform.synthesise(total, out)
+
+    def shadow(self, arrays: Arrays, out: np.ndarray) -> None:
+        self.first.apply(out, arrays[0 if self.first.linear else 1 + len(self.others)])
+
+
+class FullEngine(Engine):
     name = "full"
-    state: CyclicState | ProductState
+    state: Arrays
 
-    def __init__(self, sets: Sets, layout: GridLayout, workers: int) -> None:
-        from fasttomo.engines.fft import PrunedFFT  # pyFFTW imports Dask if it can, which takes a second
+    def __init__(self, sets: Sets, dtype: np.dtype, workers: int) -> None:
+        """A real `dtype` is for problems and starts whose iterates are all real."""
+        self.space = Space(sets, dtype, workers)
 
-        self.sets, self.layout, self.real = sets, layout, layout.band.amplitudes.dtype
-        self.complex = np.result_type(self.real, np.complex64)
-        shape, where = sets.support.shape, layout.support_in_grid
-        self.fft = PrunedFFT(layout.pruning, self.complex, workers)
-        self.grid, self.flat = self.fft.grid, self.fft.grid.ravel()
-        self.mirrors = mirrors_of(shape, sets.signs, self.real)
-        self.cell = np.zeros(cell_shape(shape, sets.signs), self.complex)
-        shift, inner, self.outer, self.spectrum = (
-            np.zeros(layout.band.lowpass.size, self.real) for _ in range(4)
-        )
-        self.on_grid, self.on_grid_again = (
-            new_selection(self.flat.size, sets.sparsity, self.real) for _ in "12"
-        )
-        self.support = Voxels(where, np.zeros(where.size, self.complex), np.array([where.size]))
-        on_support = new_selection(where.size, sets.sparsity, self.real)
-        super().__init__(layout.band, shift, inner, self.support.values, on_support)
+    def prepare(self, sets: Sets, method: str, cycle: Cycle) -> None:
+        self.space.adopt(sets)
+        kind = TwoSets if method in TWO_SETS else Product if method == "DR" else Cyclic
+        self.algorithm, self.cycle = kind(self.space, method, cycle), self.space.each(cycle, BAND)
+        self.signs = sets.signs if kind is not TwoSets and cycle[-1] == "symmetric" else (0, 0, 0)
+        self.knows_last = False  # whether the array "last" holds the shadow
+        self.terms: list[float] | None = None  # of the gap, while they hold
 
-    def parts(self, values: np.ndarray) -> np.ndarray:
-        """Real and imaginary parts in turn, on which linear kernels run fastest."""
-        return values.ravel().view(self.real)
-
-    def unfold(self, cell: np.ndarray) -> None:
-        clear(self.parts(self.grid))
-        add_unfolded(self.grid, 1.0, cell, self.mirrors)
-
-    def cell_power(self, cell: np.ndarray) -> float:
-        """The squared norm of the point of SYM that has this cell."""
-        if any(sign and size % 2 for sign, size in zip(self.sets.signs, self.grid.shape, strict=True)):
-            self.unfold(cell)  # a centre plane is its own image
-            return self.power(self.parts(self.grid))
-        return image_count(self.sets.signs) * self.power(self.parts(cell))
-
-    def begin(self, method: Method, start: np.ndarray) -> None:
+    def begin(self, start: np.ndarray) -> None:
         """`start` is on the whole grid."""
-        u = np.empty(start.shape, self.complex)
-        np.multiply(start, 1 / self.sets.data_norm, out=u, casting="same_kind")
-        shadow = np.empty_like(self.cell)
-        fold(u, self.mirrors, shadow)
-        if method == "DR":
-            np.copyto(self.grid, u)
-            self.fft.analyse(self.spectrum)
-            band = BandBlocks(*(self.spectrum.copy() for _ in range(3)))
-            self.state = ProductState(shadow, shadow.copy(), u, u.copy(), u.copy(), band)
-        else:
-            self.state = CyclicState(shadow, u)
+        self.state = self.algorithm.begin(self.space.load(self.space.new_grid(), start))
 
-    def resume(self, state: CyclicState | ProductState) -> None:
-        if isinstance(state, CyclicState):
-            self.state = CyclicState(*map(np.copy, state))
-        else:
-            shadow, cell, passed, stopped, sparse = map(np.copy, state[:5])
-            self.state = ProductState(
-                shadow, cell, passed, stopped, sparse, BandBlocks(*map(np.copy, state.band))
-            )
+    def resume(self, state: Arrays) -> None:
+        self.state = [aligned_copy(each, self.space.real) for each in state]
 
-    def cp_step(self, u: np.ndarray) -> None:
-        """u ← P_SYM P_SR P_SUPP P_LF P_M u."""
-        np.copyto(self.grid, u)
-        self.fft.analyse(self.spectrum)
-        cp_band(self.band, self.spectrum)
-        self.sample_support(self.spectrum)
-        select(self.inside.real, self.on_support)
-        relocate(self.on_support.kept, self.support.where)
-        self.fold_voxels(self.on_support.kept)
-        clear(self.parts(u))
-        add_unfolded(u, 1.0, self.cell, self.mirrors)
+    def rest(self) -> None:
+        del self.state, self.algorithm, self.cycle
+        if "transform" in vars(self.space):
+            self.space.transform.routes.clear()
 
-    def fold_voxels(self, voxels: Voxels) -> None:
-        """cell = P_SYM voxels."""
-        clear(self.parts(self.cell))
-        add_folded(self.cell, voxels, self.mirrors, *self.grid.shape[1:])
+    def current_shadow(self, name: str = "total") -> np.ndarray:
+        self.algorithm.shadow(self.state, out := self.space.grid(name))
+        return out
 
-    def cdr_step(self, u: np.ndarray, lam: float) -> None:
-        """u ← T_{SYM,SR} y = λ·P_SYM(2p − y) + λ·y + (1 − 2λ)·p, with y from `cdr_sparse` and p = P_SR y."""
-        shadow, grid = self.state.shadow, self.parts(self.grid)
-        combine(grid, -1.0, self.parts(u), 0.0, self.parts(u))
-        add_unfolded(self.grid, 2.0, shadow, self.mirrors)
-        self.fft.analyse(self.spectrum)
-        amplitude_shift(self.band, self.spectrum, self.shift)
-        self.unfold(shadow)
-        self.fft.analyse(self.spectrum)
-        cdr_band(self.band, lam, self.spectrum, self.shift, self.inner, self.outer)
-        self.sample_support(self.inner)
-        self.fft.synthesise(self.outer)
-        add_unfolded(self.grid, lam * (1 - lam), shadow, self.mirrors)
-        cdr_sparse(self.flat, lam, self.layout.support, self.support, self.on_grid, self.on_grid_again)
-
-        kept = self.on_grid_again.kept
-        combine(self.parts(u), lam, grid, 0.0, grid)
-        add_voxels(u.ravel(), 1 - 2 * lam, kept)
-        add_voxels(self.flat, -2.0, kept)
-        fold(self.grid, self.mirrors, self.cell)
-        add_unfolded(u, -lam, self.cell, self.mirrors)
-        # The shadow P_SYM u is P_SYM p, which this way is exactly real and sparse.
-        self.fold_voxels(kept)
-
-    def dr_step(self, state: ProductState, lam: float) -> None:
-        """uᵢ ← λ·m + λ·uᵢ + (1 − 2λ)·Pᵢuᵢ, where the five reflections add up to
-
-        5m = passed − 3·stopped − sparse + 2·P_SR sparse + (P_SYM + P_SUPP)(passed + stopped)
-             + F⁻¹ dr_reflections.
-        """
-        _, _, passed, stopped, sparse, band = state
-        amplitude_shift(self.band, band.measured, self.shift)
-        dr_reflections(self.band, band, self.shift, self.outer)
-        self.fft.synthesise(self.outer)
-        add_on_support(self.flat, self.support.where, passed.ravel(), stopped.ravel())
-        select(sparse.ravel().real, self.on_grid)
-        add_voxels(self.flat, 2.0, self.on_grid.kept)
-
-        *blocks, grid, cell = (each.view(self.real) for each in (*state[:5], self.grid, self.cell))
-        dr_grid_update(GridBlocks(*blocks), self.mirrors, lam, grid, cell)
-        add_voxels(sparse.ravel(), 1 - 2 * lam, self.on_grid.kept)
-        self.fft.analyse(self.spectrum)
-        dr_band_update(band, lam, self.spectrum, self.shift)
-
-    def advance(self, method: Method, lam: float, count: int, tol: float, log: Log) -> tuple[int, float]:
-        done, change, state = 0, np.inf, self.state
-        while done < (count if log is None else 1) and not change <= tol:
-            if isinstance(state, ProductState):
-                self.dr_step(state, lam)
-            elif method == "CDR":
-                self.cdr_step(state.u, lam)
-            else:
-                self.cp_step(state.u)
-            # Each step leaves the new shadow in the cell.
-            np.subtract(state.shadow, self.cell, out=state.shadow)
-            change = np.sqrt(self.cell_power(state.shadow))
-            np.copyto(state.shadow, self.cell)
-            done += 1
-        return done, change
+    def advance(self, relaxation: float, count: int, monitors: Monitors) -> int:
+        if monitors.needs_change and not self.knows_last:
+            self.current_shadow("last")
+        self.knows_last = monitors.needs_change
+        for done in range(1, count + 1):
+            self.algorithm.step(self.state, relaxation)
+            self.terms = None
+            if monitors.needs_change:
+                monitors.log[done, 0] = self.space.move(self.space.grid("last"), self.current_shadow())
+            if monitors.needs_gap:
+                monitors.log[done, 1] = sum(self.gap_terms())
+            if (monitors.needs_change or monitors.needs_gap) and is_met(monitors, done):
+                break
+        return done
 
     def shadow(self) -> Symmetric:
-        cell = np.multiply(self.state.shadow, self.sets.data_norm, dtype=complex)
-        return Symmetric.from_cell(cell, self.grid.shape, self.sets.signs)
+        shape = self.space.sets.support.shape
+        cell = self.space.values(self.current_shadow())[cell_slices(shape, self.signs)]
+        return Symmetric.from_cell(cell, shape, self.signs)
 
-    def shadow_spectrum(self) -> tuple[np.ndarray, float]:
-        self.unfold(self.state.shadow)
-        whole = self.power(self.parts(self.grid))
-        self.fft.analyse(self.spectrum)
-        return self.spectrum, whole
+    def gap_terms(self) -> list[float]:
+        if self.terms is None:
+            point = self.current_shadow()
+            self.terms = [length for projector in self.cycle for length in projector.walk(point)]
+        return self.terms
 
-    def sample_support(self, spectrum: np.ndarray) -> None:
-        self.fft.synthesise(spectrum)
-        gather(self.flat, self.support.where, self.inside)
+    def iterate(self) -> np.ndarray:
+        return self.space.values(self.state[0])
 
-    def power_off_band(self, spectrum: np.ndarray) -> float:
-        self.fft.synthesise(spectrum)
-        add_unfolded(self.grid, -1.0, self.state.shadow, self.mirrors)
-        return self.power(self.parts(self.grid))
-
-    def power_off_support(self, spectrum: np.ndarray) -> float:
-        self.fft.synthesise(spectrum)
-        scatter(self.flat, self.support.where, 0.0, self.inside)
-        return self.power(self.parts(self.grid))
-
-    def asymmetric_power(self) -> float:
-        relocate(kept := self.on_support.kept, self.support.where)
-        self.fold_voxels(kept)
-        self.unfold(self.cell)
-        add_voxels(self.flat, -1.0, kept)
-        return self.power(self.parts(self.grid))
+    def has_diverged(self) -> bool:
+        return bool(np.isnan(self.state[0].max()))  # P_SR drops a NaN

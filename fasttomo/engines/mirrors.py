@@ -1,14 +1,15 @@
 """P_SYM as folding. The cell is the upper half of every mirrored axis, which determines a point of SYM."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numba import prange
 
-from fasttomo.engines.compiler import kernel, serial
+from fasttomo.engines.compiler import kernel
 from fasttomo.engines.sets import Signs
-from fasttomo.engines.vectors import Voxels, square
+from fasttomo.engines.vectors import square
 
 
 class Mirrors(NamedTuple):
@@ -16,7 +17,6 @@ class Mirrors(NamedTuple):
 
     source: np.ndarray  # for each index of the grid, the index in the cell that it copies
     factor: np.ndarray  # and with which sign; 0 on the centre plane of an odd function
-    share: np.ndarray  # the factor over the number of images: its weight in P_SYM
     image: np.ndarray  # for each index of the cell, the grid index of its mirror image (its own, if none)
     sign: np.ndarray  # of that image, one for each axis
 
@@ -29,10 +29,11 @@ def cell_shape(shape: tuple[int, ...], signs: Signs) -> tuple[int, ...]:
     return tuple(part.stop - part.start for part in cell_slices(shape, signs))
 
 
+@lru_cache(maxsize=32)
 def mirrors_of(shape: tuple[int, ...], signs: Signs, dtype: np.dtype) -> Mirrors:
     real = np.finfo(dtype).dtype
     source, images = np.zeros((2, 3, max(shape)), np.uint32)
-    factor, share = np.ones((2, *source.shape), real)
+    factor = np.ones(source.shape, real)
     for axis, (size, sign, part) in enumerate(zip(shape, signs, cell_slices(shape, signs), strict=True)):
         index = np.arange(size)
         image = index[::-1] if sign else index
@@ -40,8 +41,7 @@ def mirrors_of(shape: tuple[int, ...], signs: Signs, dtype: np.dtype) -> Mirrors
         images[axis, : size - part.start] = image[part]
         if sign < 0:
             factor[axis, :size] = np.sign(index - image)
-        share[axis, :size] = factor[axis, :size] / np.where(index == image, 1, 2)
-    return Mirrors(source, factor, share, images, np.array([sign or 1 for sign in signs], real))
+    return Mirrors(source, factor, images, np.array([sign or 1 for sign in signs], real))
 
 
 @kernel
@@ -58,18 +58,6 @@ def fold(u: np.ndarray, mirrors: Mirrors, cell: np.ndarray) -> None:
                 near = (a[own] + sign[2] * a[other]) + sign[1] * (b[own] + sign[2] * b[other])
                 far = (c[own] + sign[2] * c[other]) + sign[1] * (d[own] + sign[2] * d[other])
                 cell[i, j, k] = (near + sign[0] * far) * 0.125
-
-
-@serial
-def add_folded(cell: np.ndarray, voxels: Voxels, mirrors: Mirrors, ny: int, nz: int) -> None:
-    """cell += the cell of P_SYM voxels, which lie on a grid of ny × nz in each slab."""
-    source, share = mirrors.source, mirrors.share
-    for i in range(voxels.used[0]):
-        line, z = divmod(np.int64(voxels.where[i]), nz)
-        x, y = divmod(line, ny)
-        cell[source[0, x], source[1, y], source[2, z]] += (
-            share[0, x] * share[1, y] * share[2, z] * voxels.values[i]
-        )
 
 
 @kernel
@@ -123,24 +111,24 @@ class Symmetric:
 
     shape: tuple[int, ...]
     signs: Signs
-    where: np.ndarray
+    where: np.ndarray | None  # None: every voxel
     values: np.ndarray
 
     @classmethod
     def from_cell(cls, cell: np.ndarray, shape: tuple[int, ...], signs: Signs) -> "Symmetric":
-        flat = cell.ravel()
-        where = np.flatnonzero(flat != 0)
-        values = flat[where]
+        values = cell.ravel()
         if np.iscomplexobj(values) and not values.imag.any():
             values = values.real
-        return cls(
-            shape, signs, where.astype(np.uint32), np.ascontiguousarray(values, np.result_type(values, float))
-        )
+        occupied = values != 0
+        if 2 * np.count_nonzero(occupied) > values.size:
+            return cls(shape, signs, None, np.ascontiguousarray(values))
+        where = np.flatnonzero(occupied)
+        return cls(shape, signs, where.astype(np.uint32), values[where])
 
-    def cell(self, box: tuple[slice, ...] = ()) -> np.ndarray:
+    def cell(self) -> np.ndarray:
         cell = np.zeros(cell_shape(self.shape, self.signs), self.values.dtype)
-        cell.ravel()[self.where] = self.values
-        return cell[box]
+        cell.ravel()[slice(None) if self.where is None else self.where] = self.values
+        return cell
 
     def whole(self) -> np.ndarray:
-        return unfolded(self.cell(), self.shape, self.signs)
+        return unfolded(self.cell(), self.shape, self.signs) if any(self.signs) else self.cell()

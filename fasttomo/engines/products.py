@@ -6,6 +6,7 @@ with its build. Here every element is one sum in a fixed order, held in a vector
 
 import math
 from collections.abc import Iterator
+from functools import cache
 from itertools import product
 from typing import Any
 
@@ -37,6 +38,12 @@ def aligned_zeros(shape: int | tuple[int, ...], dtype: np.dtype) -> np.ndarray:
     memory = np.zeros(size + VECTOR_BYTES, np.uint8)
     first = -memory.ctypes.data % VECTOR_BYTES
     return memory[first : first + size].view(dtype).reshape(shape)
+
+
+def aligned_copy(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    copy = aligned_zeros(values.size, dtype)
+    copy[:] = values
+    return copy
 
 
 def aligned(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
@@ -127,6 +134,7 @@ def even_share(total: int, most: int) -> int:
     return max(1, (total + parts - 1) // parts)
 
 
+@cache
 def multiplier(dtype: np.dtype, method: Any = None) -> int:
     """The address of `multiply_tiles` or of another method. One build serves matrices of every layout."""
     return address_of(method or multiply_tiles, (types.Array(from_dtype(dtype), 2, "A"),) * 3)

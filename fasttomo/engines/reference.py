@@ -1,6 +1,7 @@
-"""The paper's formulas, word for word in NumPy. Slow, and the oracle for all engines."""
+"""The formulas, word for word in NumPy. Slow, and the oracle for all engines."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -37,8 +38,10 @@ def p_supp(sets: Sets, u: np.ndarray) -> np.ndarray:
 
 
 def p_sr(sets: Sets, u: np.ndarray) -> np.ndarray:
-    """Keep the s largest magnitudes of Re u (of u, if it may be complex); of equals, the first."""
+    """Keep the s largest magnitudes of Re u (or of u, or of its positive part); of equals, the first."""
     values = (u.real if sets.real else u).flatten()
+    if sets.positive:
+        values[values < 0] = 0
     values[np.argsort(-np.abs(values), kind="stable")[sets.sparsity :]] = 0
     return values.reshape(u.shape)
 
@@ -51,13 +54,12 @@ def p_sym(sets: Sets, u: np.ndarray) -> np.ndarray:
     return u
 
 
-CYCLE = (p_m, p_lf, p_supp, p_sr, p_sym)
-BLOCKS = CYCLE[::-1]
+CYCLE = (p_m, p_lf, p_supp, p_sr, p_sym)  # in the order in which they are applied
 
 
-def cp_step(sets: Sets, u: np.ndarray) -> np.ndarray:
+def cp_step(sets: Sets, u: np.ndarray, cycle: Sequence[Projector] = CYCLE) -> np.ndarray:
     """P_SYM P_SR P_SUPP P_LF P_M u."""
-    for project in CYCLE:
+    for project in cycle:
         u = project(sets, u)
     return u
 
@@ -69,16 +71,16 @@ def relaxed_dr(sets: Sets, p_a: Projector, p_b: Projector, lam: float, u: np.nda
     return lam / 2 * (2 * p_a(sets, reflected) - reflected + u) + (1 - lam) * projected
 
 
-def cdr_step(sets: Sets, u: np.ndarray, lam: float) -> np.ndarray:
+def cdr_step(sets: Sets, u: np.ndarray, lam: float, cycle: Sequence[Projector] = CYCLE) -> np.ndarray:
     """T_{SYM,SR} T_{SR,SUPP} T_{SUPP,LF} T_{LF,M} T_{M,SYM} u."""
-    for p_b, p_a in pairwise((p_sym, *CYCLE)):
+    for p_b, p_a in pairwise((cycle[-1], *cycle)):
         u = relaxed_dr(sets, p_a, p_b, lam, u)
     return u
 
 
-def p_c(sets: Sets, blocks: np.ndarray) -> np.ndarray:
+def p_c(sets: Sets, blocks: np.ndarray, cycle: Sequence[Projector]) -> np.ndarray:
     """Onto SYM × SR × SUPP × LF × M."""
-    return np.array([project(sets, block) for project, block in zip(BLOCKS, blocks, strict=True)])
+    return np.array([project(sets, block) for project, block in zip(cycle[::-1], blocks, strict=True)])
 
 
 def p_d(sets: Sets, blocks: np.ndarray) -> np.ndarray:
@@ -86,14 +88,44 @@ def p_d(sets: Sets, blocks: np.ndarray) -> np.ndarray:
     return np.broadcast_to(blocks.mean(axis=0), blocks.shape)
 
 
-def dr_step(sets: Sets, blocks: np.ndarray, lam: float) -> np.ndarray:
-    """T_{D,C} on the five blocks."""
-    return relaxed_dr(sets, p_d, p_c, lam, blocks)
+def dr_step(sets: Sets, blocks: np.ndarray, lam: float, cycle: Sequence[Projector] = CYCLE) -> np.ndarray:
+    """T_{D,C} on a block for each set."""
+    return relaxed_dr(sets, p_d, partial(p_c, cycle=cycle), lam, blocks)
 
 
-def gap_terms(sets: Sets, shadow: np.ndarray) -> np.ndarray:
-    """The lengths of the five steps of one cycle from the shadow, over ‖b‖."""
+def p_object(sets: Sets, x: np.ndarray) -> np.ndarray:
+    """A = P_SR P_SUPP P_SYM."""
+    return p_sr(sets, p_supp(sets, p_sym(sets, x)))
+
+
+def p_data(sets: Sets, x: np.ndarray) -> np.ndarray:
+    """B = P_LF P_M."""
+    return p_lf(sets, p_m(sets, x))
+
+
+def er_step(sets: Sets, x: np.ndarray) -> np.ndarray:
+    """A B x."""
+    return p_object(sets, p_data(sets, x))
+
+
+def hio_step(sets: Sets, x: np.ndarray, beta: float) -> np.ndarray:
+    """x + A((1 + β) B x − x) − β B x."""
+    return x + p_object(sets, (1 + beta) * p_data(sets, x) - x) - beta * p_data(sets, x)
+
+
+def raar_step(sets: Sets, x: np.ndarray, beta: float) -> np.ndarray:
+    """β/2 (R_A R_B + Id) x + (1 − β) B x."""
+    return relaxed_dr(sets, p_object, p_data, beta, x)
+
+
+def rrr_step(sets: Sets, x: np.ndarray, beta: float) -> np.ndarray:
+    """x + β (B(2 A x − x) − A x)."""
+    return x + beta * (p_data(sets, 2 * p_object(sets, x) - x) - p_object(sets, x))
+
+
+def gap_terms(sets: Sets, shadow: np.ndarray, cycle: Sequence[Projector] = CYCLE) -> np.ndarray:
+    """The lengths of the steps of one cycle from the shadow, over ‖b‖."""
     points = [shadow]
-    for project in CYCLE:
+    for project in cycle:
         points.append(project(sets, points[-1]))
     return np.array([np.linalg.norm(after - before) for before, after in pairwise(points)]) / sets.data_norm

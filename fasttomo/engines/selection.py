@@ -122,14 +122,3 @@ def relocate(kept: Voxels, places: np.ndarray) -> None:
     """Turn positions in a list of voxels into the places that the list names."""
     for i in range(kept.used[0]):
         kept.where[i] = places[kept.where[i]]
-
-
-def sparse_part(u: np.ndarray, real: bool, selection: Selection) -> np.ndarray:
-    """P_SR u as a new array. Unless it must be `real`, the largest moduli of u are kept."""
-    values = (u.real if real else u).flatten()
-    if selection.sparsity >= values.size:
-        return values.reshape(u.shape)
-    select(np.abs(values), selection)
-    where, projected = selection.kept.where[: selection.kept.used[0]], np.zeros_like(values)
-    projected[where] = values[where]
-    return projected.reshape(u.shape)

@@ -15,6 +15,7 @@ class Sets(NamedTuple):
     signs: Signs  # SYM
     data_norm: float  # ‖b‖
     real: bool = True  # whether SR holds only real points
+    positive: bool = False  # and only those that are nowhere negative
 
 
 def image_count(signs: Signs) -> int:

@@ -1,5 +1,6 @@
 """Checks of the arguments that several of the solver's functions share."""
 
+import warnings
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,20 +17,30 @@ def whole_number(name: str, value: Any, least: int, most: float = np.inf) -> int
     return int(value)
 
 
-def tolerance(value: Any) -> float:
+def length(name: str, value: Any) -> float:
     if not isinstance(value, Real) or not 0 <= float(value) < np.inf:
-        raise InputError(f"tol must be a finite number of at least 0, not {value!r}.")
+        raise InputError(f"{name} must be a finite number of at least 0, not {value!r}.")
     return float(value)
 
 
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def stops(answer: Any) -> bool:
+    """Whether a callback that returned this ends the run."""
+    if answer and not isinstance(answer, bool | np.bool_):
+        message = f"The callback returned {answer!r:.50}, which stops the run. Return None or False to go on."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    return bool(answer)
+
+
 def precision(dtype: Any) -> np.dtype:
-    for allowed in (np.dtype(np.float64), np.dtype(np.float32)):
-        if (
-            allowed.name == dtype
-            or dtype is allowed.type
-            or (isinstance(dtype, np.dtype) and dtype == allowed)
-        ):
-            return allowed
+    for name, kind in (("float64", np.float64), ("float32", np.float32)):
+        if dtype is kind or (isinstance(dtype, str | np.dtype) and dtype == name):
+            return np.dtype(kind)
     raise InputError(f"dtype must be 'float64' or 'float32', not {dtype!r}.")
 
 

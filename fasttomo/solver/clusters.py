@@ -1,5 +1,6 @@
 """The tally of a search: every start's gap, and the best solution of each cluster of like ones."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -40,12 +41,16 @@ class SearchResult:
     _job: str = field(repr=False)
 
 
+def rank(cluster: Cluster) -> tuple[float, int]:
+    return math.inf if math.isnan(cluster.best.gap) else cluster.best.gap, cluster.label
+
+
 class Tally:
     """Takes solutions in the order of their starts, so that it does not depend on who computed them."""
 
     def __init__(self, sets: Sets, job: str, starts: int, earlier: SearchResult | None) -> None:
         self.job, self.free = job, [axis for axis, sign in enumerate(sets.signs) if not sign]
-        self.real = sets.real
+        self.real, self.signs = sets.real, sets.signs
         support = sets.support[cell_slices(sets.support.shape, sets.signs)]
         self.box = tuple(slice(index.min(), index.max() + 1) for index in np.nonzero(support))
         # Padding along the free axes lets a solution slide without wrapping onto itself.
@@ -62,7 +67,13 @@ class Tally:
             self.clusters = {cluster: self.signature(cluster.best) for cluster in earlier.clusters}
 
     def signature(self, solution: Solution) -> np.ndarray:
-        values = solution._shadow.cell(self.box)
+        shadow = solution._shadow
+        cell = (
+            shadow.cell()
+            if shadow.signs == self.signs
+            else shadow.whole()[cell_slices(shadow.shape, self.signs)]
+        )
+        values = cell[self.box]
         values = values.real if self.real else values
         return normalised(np.fft.fftn(values, self.sizes, self.free) if self.free else values)
 
@@ -87,13 +98,15 @@ class Tally:
                 cluster, signature = home, known
             cluster = replace(cluster, size=home.size + 1, label=home.label)
         self.clusters[cluster] = signature
-        ranked = sorted(self.clusters.items(), key=lambda item: (item[0].best.gap, item[0].label))
+        ranked = sorted(self.clusters.items(), key=lambda item: rank(item[0]))
         self.clusters = dict(ranked[:MAX_CLUSTERS])
         self.gaps[self.count], self.labels[self.count] = solution.gap, cluster.label
         self.count += 1
 
     def result(self) -> SearchResult:
         clusters = tuple(self.clusters)
-        return SearchResult(
-            clusters[0].best, clusters, self.gaps[: self.count], self.labels[: self.count], self.job
-        )
+        gaps, labels = (
+            self.gaps[: self.count].copy(),
+            self.labels[: self.count].copy(),
+        )  # the caller's to sort
+        return SearchResult(clusters[0].best, clusters, gaps, labels, self.job)

@@ -1,6 +1,7 @@
 """Spreading a job's starts over threads or an executor. Solutions come back in the order of their starts."""
 
 import time
+import traceback
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
@@ -38,15 +39,22 @@ def on_threads(job: Job, starts: range, threads: int) -> Generator[Solution, Non
             job.cancelled.clear()
 
 
-def run_chunk(ticket: str, job: Job | None, chunk: range) -> tuple[list[Solution], float] | None:
-    """A worker's task. It returns None if it was sent no job and has not seen this one before."""
+def run_chunk(ticket: str, job: Job | None, chunk: range) -> tuple[list[Solution], float] | Exception | None:
+    """A worker's task. It returns None if it was sent no job and has not seen this one before.
+
+    A fault of the job, as in a caller's projector, is returned, so that it is not taken for the executor's.
+    """
     known = next((known for known in tuple(known_jobs) if known.ticket == ticket), job)
     if known is None:
         return None
     if known is job:
         known_jobs.append(known)
     began = time.perf_counter()
-    return [known.run(index) for index in chunk], time.perf_counter() - began
+    try:
+        return [known.run(index) for index in chunk], time.perf_counter() - began
+    except Exception as error:
+        error.add_note(f"In a worker:\n{''.join(traceback.format_tb(error.__traceback__))}")
+        return error
 
 
 @contextmanager
@@ -102,6 +110,8 @@ def on_executor(job: Job, starts: range, executor: Executor) -> Generator[Soluti
                 sent_up_to = chunk.stop
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 (chunk, sent), outcome = running.pop(future), outcome_of(future)
+                if isinstance(outcome, Exception):
+                    raise outcome
                 if outcome is None:
                     submit(chunk, job)
                 else:

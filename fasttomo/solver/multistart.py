@@ -12,14 +12,13 @@ from fasttomo.errors import InputError
 from fasttomo.solver import checks
 from fasttomo.solver.clusters import SearchResult, Tally
 from fasttomo.solver.dispatch import on_executor, on_threads
-from fasttomo.solver.job import Job
-from fasttomo.solver.loop import check_problem
-from fasttomo.solver.problem import Problem
+from fasttomo.solver.iteration import Limits
+from fasttomo.solver.job import MAX_ITER, TOL, Job
+from fasttomo.solver.problem import Problem, check_problem
 from fasttomo.solver.schedule import DEFAULT_SCHEDULE, parse_schedule
 
 MAX_STARTS = 10**7
 MAX_THREADS = 10**4
-MAX_ITER, TOL = 1000, 1e-8
 
 
 def search(
@@ -31,6 +30,7 @@ def search(
     schedule: str = DEFAULT_SCHEDULE,
     max_iter: int = MAX_ITER,
     tol: float = TOL,
+    goal: float | None = None,
     dtype: DTypeLike = "float32",
     executor: Executor | None = None,
     callback: Callable[[SearchResult], Any] | None = None,
@@ -42,9 +42,11 @@ def search(
     starts, seed: how many random starts there are, and what they are drawn from.
     max_iter, tol: the limits of an open stage, as in `solve`; tol is relative to ‖b‖.
     schedule: stages joined by "+". "300*DR(0.9)" makes exactly 300 iterations; a stage without a count runs
-        until `tol`, for at most `max_iter`.
+        until `tol`, for at most `max_iter`. Groups repeat, as in "9*(shrinkwrap(1,0.15)+40*HIO(0.9))".
+    goal: ends a start, and with it the search, once its gap, which is relative to ‖b‖, is below it.
     threads: how many starts run at once.
-    dtype: of the starts. After "float32", the winner repeats its last stage in float64.
+    dtype: of the starts. After "float32", the winner repeats its last stage in float64, unless that raises
+        its gap.
     executor: runs the starts, in chunks, in place of this process's threads.
     callback: gets the result so far after every start, and ends the search by returning True.
     resume: an earlier result of the same search, whose starts are not run again.
@@ -52,18 +54,22 @@ def search(
     check_problem(problem)
     starts = checks.whole_number("starts", starts, 1, MAX_STARTS)
     threads = checks.whole_number("threads", threads, 1, MAX_THREADS)
-    seed, max_iter = checks.whole_number("seed", seed, 0), checks.whole_number("max_iter", max_iter, 1)
-    job = Job(
-        problem, parse_schedule(schedule), seed, max_iter, checks.tolerance(tol), checks.precision(dtype)
+    limits = Limits(
+        checks.whole_number("max_iter", max_iter, 1),
+        checks.length("tol", tol),
+        None if goal is None else checks.length("goal", goal),
     )
+    seed = checks.whole_number("seed", seed, 0)
+    job = Job(problem, parse_schedule(schedule), seed, limits, checks.precision(dtype))
     if resume is not None:
         if not isinstance(resume, SearchResult) or resume._job != job.key:
             raise InputError("resume must be a result of the same problem, schedule, seed, limits and dtype.")
         if len(resume.gaps) > starts:
             raise InputError(f"resume already holds {len(resume.gaps)} starts, more than starts={starts}.")
 
-    tally = Tally(problem._frame(), job.key, starts, resume)
-    remaining = range(tally.count, starts)
+    tally = Tally(problem._frame(job.shrinks), job.key, starts, resume)
+    enough = limits.goal or 0.0
+    remaining = range(tally.count, 0 if resume and resume.gaps.min() < enough else starts)
     if executor is None:
         solutions = on_threads(job, remaining, threads)
     else:
@@ -71,11 +77,7 @@ def search(
     with closing(solutions):
         for solution in solutions:
             tally.add(solution)
-            if callback and callback(tally.result()):
+            if (callback and checks.stops(callback(tally.result()))) or solution.gap < enough:
                 break
-    return finished(job, tally)
-
-
-def finished(job: Job, tally: Tally) -> SearchResult:
     found = tally.result()
     return replace(found, best=job.finish(found.best))

@@ -1,13 +1,24 @@
-"""What keeps a problem from the faster engines, in words for the log."""
+"""What keeps a problem from the faster engines, in words for the user."""
 
 import numpy as np
 
 from fasttomo.engines.cell_layout import negated, support_box
+from fasttomo.engines.mirrors import cell_shape
 from fasttomo.engines.sets import Sets
 
 ROUNDING = 1e-12  # amplitudes this close, relative to the largest, count as equal
 # The operations of the pruned products, for each voxel of the grid, that take as long as a step with FFTs.
 BREAK_EVEN = 700
+SMALL_MATRICES = 2**20  # entries, whose memory matters on no grid
+
+
+def is_hermitian(sets: Sets) -> bool:
+    """Whether P_M and P_LF keep real points real."""
+    b = np.nan_to_num(sets.amplitudes / np.nanmax(sets.amplitudes), nan=-1.0, copy=False)
+    axes = 0, 1, 2
+    return (b - negated(b, axes)).max() <= ROUNDING and np.array_equal(
+        sets.lowpass, negated(sets.lowpass, axes)
+    )
 
 
 def asymmetry(sets: Sets, names: str) -> str | None:
@@ -39,15 +50,30 @@ def asymmetry(sets: Sets, names: str) -> str | None:
     return None
 
 
-def product_costs(sets: Sets) -> tuple[float, float]:
-    """For each voxel, the operations of a step with no mirror in use: of CP, and of CDRλ or DRλ."""
+def symmetrised(sets: Sets) -> tuple[np.ndarray, np.ndarray]:
+    """The amplitudes and the low-pass mask, without the asymmetries that no solution can have."""
+    mirrors: list[tuple[int, ...]] = [(axis,) for axis, sign in enumerate(sets.signs) if sign]
+    sums, counts, lowpass = np.nan_to_num(sets.amplitudes), 1.0 - np.isnan(sets.amplitudes), sets.lowpass
+    for axes in [*mirrors, (0, 1, 2)] if sets.real else mirrors:
+        sums, counts = ((each + negated(each, axes)) / 2 for each in (sums, counts))
+        lowpass = lowpass & negated(lowpass, axes)
+    for axis, (size, sign) in enumerate(zip(sums.shape, sets.signs, strict=True)):
+        if sign < 0 or (sign > 0 and size % 2 == 0):
+            sums.swapaxes(0, axis)[size // 2 if sign < 0 else 0] = 0
+    return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0), lowpass
+
+
+def too_costly(sets: Sets, is_cp: bool) -> bool:
+    """Whether the pruned products take longer than FFTs, or their matrices far more memory than the grid."""
     shape, occupied = np.array(sets.support.shape), sets.lowpass | ~np.isnan(sets.amplitudes)
-    box = np.array([bounds.stop - bounds.start for bounds in support_box(sets._replace(signs=(0, 0, 0)))])
+    cell = np.array(cell_shape(sets.support.shape, sets.signs))
+    box = np.array([bounds.stop - bounds.start for bounds in support_box(sets)])
     used = (np.flatnonzero(occupied.any(axis=others)) for others in [(1, 2), (0, 2), (0, 1)])
-    band = np.array([2 * np.abs(k - size // 2).max() + 2 for k, size in zip(used, shape, strict=True)])
-    order = np.argsort(box, kind="stable")
+    band = np.array([np.abs(k - size // 2).max() + 1 for k, size in zip(used, shape, strict=True)])
+    band, order = np.where(sets.signs, band, 2 * band), np.argsort(box, kind="stable")
 
     def transform(lengths: np.ndarray) -> float:
         return 2 * float(np.cumprod(lengths[order]) @ np.cumprod(band[order][::-1])[::-1]) / occupied.size
 
-    return 2 * transform(box), 2 * transform(box) + transform(shape) / 3  # its products split in two or four
+    cost = 2 * transform(box) + (0 if is_cp else transform(cell) / 3)  # those products split in two or four
+    return cost > BREAK_EVEN or band @ cell > max(SMALL_MATRICES, 4 * occupied.size)

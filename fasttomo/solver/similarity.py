@@ -12,16 +12,29 @@ from fasttomo.solver import checks
 ZOOM = np.linspace(-1, 1, 9)
 
 
-def error(truth: ArrayLike, orbital: ArrayLike) -> float:
+def error(truth: ArrayLike, orbital: ArrayLike, align: bool = False) -> float:
     """The paper's E = ½ min ‖u*/‖u*‖ ± u/‖u‖‖: 0 for equal orbitals, 0.71 for orthogonal ones.
 
-    truth, orbital: u* and u, two arrays of one shape, in any unit. They are compared where they lie.
+    truth, orbital: u* and u, two arrays of one shape, in any unit. Zeros are orthogonal to all else.
+    align: take the least E over what moduli cannot tell: periodic shifts, also by parts of a voxel, the
+        inversion to u(−r)*, and a global phase. Otherwise the two are compared where they lie.
     """
     a, b = checks.numbers("truth", truth), checks.numbers("orbital", orbital)
     if a.shape != b.shape:
         raise InputError(f"the orbitals to compare have different shapes, {a.shape} and {b.shape}.")
+    if not (a.any() and b.any()):
+        return 0.5**0.5 if a.any() or b.any() else 0.0
     a, b = normalised(a), normalised(b)
+    if checks.flag("align", align):
+        a, b = (np.fft.fftn(np.atleast_1d(each), norm="ortho") for each in (a, b))
+        b = aligned_with(a, b)
     return min(norm(a - b), norm(a + b)) / 2
+
+
+def aligned_with(target: np.ndarray, moving: np.ndarray) -> np.ndarray:
+    ks = [2 * np.pi * np.fft.fftfreq(size) for size in target.shape]
+    moved = align(target, moving, ks, real=False, zooms=10).apply(moving, ks)
+    return moved * np.exp(-1j * np.angle((target.conj() * moved).sum()))
 
 
 def norm(values: np.ndarray) -> float:
@@ -30,7 +43,12 @@ def norm(values: np.ndarray) -> float:
 
 
 def normalised(values: np.ndarray) -> np.ndarray:
-    return values / (norm(values) or 1.0)
+    """In double precision, and by way of the largest value, since squares overflow and underflow."""
+    values = values.astype(complex if values.dtype.kind == "c" else float, order="C")
+    parts = values.reshape(-1).view(float)
+    parts /= np.abs(parts).max(initial=0) or 1.0
+    parts /= norm(parts) or 1.0
+    return values
 
 
 class Alignment(NamedTuple):
@@ -50,7 +68,7 @@ class Alignment(NamedTuple):
 
 
 def align(
-    target: np.ndarray, moving: np.ndarray, ks: Sequence[np.ndarray | None], real: bool = True
+    target: np.ndarray, moving: np.ndarray, ks: Sequence[np.ndarray | None], real: bool = True, zooms: int = 5
 ) -> Alignment:
     """The move that brings one real orbital closest to another.
 
@@ -62,13 +80,13 @@ def align(
     candidates = []
     for inverted in (False, True)[: 1 + (len(pinned) < len(ks))]:
         cross = (target.conj() * (moving.conj() if inverted else moving)).sum(axis=pinned, keepdims=True)
-        overlap, shift = best_shift(cross, waves, np.real if real else np.abs)
+        overlap, shift = best_shift(cross, waves, np.real if real else np.abs, zooms)
         candidates.append(Alignment(abs(overlap), -1.0 if overlap < 0 else 1.0, inverted, shift))
     return max(candidates, key=lambda candidate: candidate.overlap)
 
 
 def best_shift(
-    cross: np.ndarray, ks: Sequence[np.ndarray], part: Callable[..., Any]
+    cross: np.ndarray, ks: Sequence[np.ndarray], part: Callable[..., Any], zooms: int
 ) -> tuple[float, tuple[float, ...]]:
     """Maximise |part Σ cross·exp(−ik·d)| over d: on a grid across one period, then on ever finer ones."""
     if cross.size == 1:
@@ -77,11 +95,15 @@ def best_shift(
     shifts = [
         step * np.arange(-k.size, k.size) if step else np.zeros(1) for step, k in zip(steps, ks, strict=True)
     ]
-    for _ in range(6):
+    for zoom in range(1 + zooms):
         overlaps = cross
         for k, shift in zip(ks, shifts, strict=True):
             overlaps = overlaps.reshape(len(k), -1).T
-            overlaps = overlaps @ np.exp(-1j * k[:, None] * shift) if len(k) > 1 else overlaps
+            if len(k) > 1 and zoom:
+                overlaps = overlaps @ np.exp(-1j * k[:, None] * shift)
+            elif len(k) > 1:  # the same sums, over a whole period
+                sums = np.fft.fftshift(np.fft.fft(overlaps[:, np.argsort(k)], len(shift)), axes=1)
+                overlaps = sums * np.exp(-1j * k.min() * shift)
         overlaps = overlaps.reshape([len(shift) for shift in shifts])
         peak = np.unravel_index(np.abs(part(overlaps)).argmax(), overlaps.shape)
         best = tuple(float(shift[i]) for shift, i in zip(shifts, peak, strict=True))

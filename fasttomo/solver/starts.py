@@ -4,7 +4,6 @@ import numpy as np
 
 from fasttomo.engines.mirrors import Symmetric, cell_slices
 from fasttomo.engines.sets import Sets, image_count
-from fasttomo.solver.problem import Problem
 
 
 def random_start(sets: Sets, seed: int, index: int) -> Symmetric:
@@ -19,8 +18,3 @@ def random_start(sets: Sets, seed: int, index: int) -> Symmetric:
     return Symmetric(
         shape, sets.signs, where, noise * sets.data_norm / np.sqrt(where.size * image_count(sets.signs))
     )
-
-
-def start_of(problem: Problem, seed: int, index: int) -> np.ndarray:
-    """The start that a search with this seed gives this number, on the whole grid."""
-    return random_start(problem._sets, seed, index).whole().reshape(problem.shape)

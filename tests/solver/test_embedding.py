@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_info
 
 import fasttomo as ft
 from fasttomo.engines import internals
+from fasttomo.engines.engine import Monitors
 from fasttomo.solver import runner
 from tests.problems import make_problem, noise
 
@@ -66,12 +67,13 @@ def test_inputs_and_thread_settings_are_left_alone():
 def test_other_threads_run_while_it_iterates():
     solver = runner.Runner(make_problem((32, 32, 32)), np.dtype(float))
     solver.begin(ft.DR(0.9), noise((32, 32, 32), "even,odd,odd"))
-    solver.advance(ft.DR(0.9), 1, -1.0)
-    worker = threading.Thread(target=solver.advance, args=(ft.DR(0.9), 20_000, -1.0))
+    monitors = Monitors(np.zeros((5001, 2)), -1.0, -1.0, -1.0, False, False)
+    solver.advance(ft.DR(0.9), 1, monitors)
+    worker = threading.Thread(target=solver.advance, args=(ft.DR(0.9), 5000, monitors))
     seen = set()
     worker.start()
     while worker.is_alive():
-        seen.add(solver.engine.state.passed[0])
+        seen.add(solver.engine.state.arrays.stopped[0])
     assert len(seen) > 2  # with the GIL held, only the first and last values could be seen
 
 

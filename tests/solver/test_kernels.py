@@ -3,18 +3,17 @@
 import numpy as np
 import pytest
 
-from fasttomo.engines import band, mirrors, reference, vectors
+from fasttomo.engines import band, mirrors, passes, reference, vectors
 from fasttomo.engines.cell_band import Ragged
 from fasttomo.engines.cell_layout import Basis, axis_basis
 from fasttomo.engines.cell_transform import new_synthesis, synthesise
 from fasttomo.engines.compiler import threaded
-from fasttomo.engines.fft import PrunedFFT
-from fasttomo.engines.grid_layout import pruning_of
+from fasttomo.engines.fft import Transform
 from fasttomo.engines.products import aligned, multiply_tiles, padded
 from fasttomo.engines.selection import new_selection, select
 from fasttomo.engines.sets import Sets
 from fasttomo.engines.split_products import ALONG_ROWS, DOWN_COLUMNS
-from tests.problems import noise
+from tests.problems import noise, radii
 
 
 @pytest.fixture(params=[1, 2], ids=["serial", "parallel"])
@@ -110,12 +109,6 @@ def test_folding(build, shape, signs):
     u = noise(shape, kind=complex)
     expected = reference.p_sym(Sets(None, None, None, 0, signs, 1.0), u)
     np.testing.assert_allclose(mirrors.unfolded(mirrors.folded(u, signs), shape, signs), expected, atol=1e-15)
-    cell, tables = (
-        np.zeros(mirrors.cell_shape(shape, signs), complex),
-        mirrors.mirrors_of(shape, signs, u.dtype),
-    )
-    mirrors.add_folded(cell, vectors.nonzero_voxels(u.real.ravel()), tables, *shape[1:])
-    np.testing.assert_allclose(cell, expected.real[mirrors.cell_slices(shape, signs)], atol=1e-15)
 
 
 def test_amplitude_replacement(build):
@@ -154,17 +147,38 @@ def test_distance_between_sparse_arrays(seed):
     np.testing.assert_array_equal(old.values[: old.used[0]], b[b != 0])
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_pruned_fft(build, seed):
-    rng = np.random.default_rng(seed)
-    shape = tuple(rng.integers(3 + 6 * seed, 12 + 6 * seed, 3))
-    occupied = rng.random(shape) < 0.01 * seed**2
-    occupied[0, 1, -1] = True
-    pruning, u = pruning_of(occupied), noise(shape, kind=complex)
-    assert len(pruning.batches) > 1 or seed < 5
-    fft, exact = PrunedFFT(pruning, np.dtype(complex), 1), np.fft.fftn(u, norm="ortho")
-    spectrum, fft.grid[:] = np.zeros(2 * occupied.sum()), u
-    fft.analyse(spectrum)
-    np.testing.assert_allclose(spectrum.view(complex), pruning.on_band(exact), atol=1e-12)
-    fft.synthesise(spectrum)
-    np.testing.assert_allclose(fft.grid, np.fft.ifftn(exact * occupied, norm="ortho"), atol=1e-12)
+@pytest.mark.parametrize("kind", [float, complex])
+@pytest.mark.parametrize("reach", [0.2, 0.5])
+@pytest.mark.parametrize(
+    "shape",
+    [(1, 1, 1), (1, 1, 2), (1, 1, 45), (1, 40, 36), (9, 1, 8), (6, 34, 1), (5, 7, 9), (7, 50, 70)],
+    ids=str,
+)
+def test_pruned_fft(shape, reach, kind):
+    u, occupied = noise(shape, kind=kind), np.fft.ifftshift(radii(shape) <= reach)
+    transform, exact = Transform(occupied, np.dtype(kind), 1), np.fft.fftn(u)
+    spectrum, back = np.zeros(2 * np.prod(transform.box)), np.full_like(u, np.nan)
+    transform.analyse(u.ravel().view(float), spectrum)
+    np.testing.assert_allclose(spectrum.view(complex), transform.in_box(exact, 0j), atol=1e-10)
+    spectrum *= transform.in_box(occupied, False).repeat(2)
+    transform.synthesise(spectrum, back.ravel().view(float))
+    np.testing.assert_allclose(back / transform.gain, np.fft.ifftn(exact * occupied), atol=1e-12)
+
+
+@pytest.mark.parametrize("weights", [passes.Weights(), passes.Weights(0.3, -0.7, 1.1, -1.0, 1.9)])
+def test_a_step_with_one_projector(build, weights):
+    rng = np.random.default_rng(0)
+    (x, p), allowed, moduli = rng.standard_normal((2, 5000)), rng.random(5000) < 0.7, rng.uniform(-1, 2, 2500)
+    x[:20] = p[:20] = 0
+    keep, add, gain, of_x, of_p = weights
+    t, given = of_x * x + of_p * p, x if keep else np.full_like(x, np.nan)
+    waves = np.where(moduli < 0, t.view(complex), moduli * np.exp(1j * np.angle(t.view(complex) + 0.0)))
+    for kernel, arguments, projected in [
+        (passes.confine, (allowed, -np.inf), t * allowed),
+        (passes.confine, (allowed, 0.0), np.maximum(t, 0) * allowed),
+        (passes.set_moduli, (moduli,), waves.view(float)),
+    ]:
+        kernel(out := given.copy(), p, tuple(weights), *arguments)
+        np.testing.assert_allclose(out, keep * x + add * p + gain * projected, atol=1e-12)
+    passes.mix(out := given.copy(), keep, add, p, gain, t)
+    np.testing.assert_allclose(out, keep * x + add * p + gain * t, atol=1e-12)

@@ -10,8 +10,8 @@ import pytest
 
 import fasttomo as ft
 from fasttomo.engines import reference
-from fasttomo.engines.general import CYCLE
 from fasttomo.solver import clusters
+from fasttomo.solver.problem import PROJECTORS
 from tests.problems import ellipsoid, make_problem, noise, reference_shadows
 
 each_algorithm = pytest.mark.parametrize("algorithm", [ft.CP(), ft.CDR(0.7), ft.DR(0.7)], ids=str)
@@ -23,13 +23,13 @@ def remade(problem, kind=ft.Problem, **options):
     )
 
 
-def assert_as_in_the_paper(problem, algorithm, start):
+def assert_as_in_the_paper(problem, algorithm, start, cycle=reference.CYCLE):
     sets, shape = problem._sets, problem._sets.support.shape
-    expected = reference_shadows(problem, algorithm, start.reshape(shape), 5)
+    expected = reference_shadows(problem, algorithm, start.reshape(shape), 5, cycle)
     first = ft.solve(problem, algorithm, start, max_iter=2, tol=0)
     solution = ft.solve(problem, algorithm, first, max_iter=3, tol=0, history=True, truth=start)
     np.testing.assert_allclose(solution.orbital, expected[-1].reshape(problem.shape), atol=1e-10)
-    np.testing.assert_allclose(solution.gap_terms, reference.gap_terms(sets, expected[-1]), atol=1e-10)
+    np.testing.assert_allclose(solution.gap_terms, reference.gap_terms(sets, expected[-1], cycle), atol=1e-10)
     change = np.linalg.norm(expected[-1] - expected[-2]) / sets.data_norm
     assert solution.history.change[-1] == pytest.approx(change)
     return solution
@@ -47,8 +47,8 @@ class Bounded(ft.Problem):
 
 
 @each_algorithm
-@pytest.mark.parametrize("place", range(5), ids=CYCLE)
-def test_any_of_the_five_can_be_replaced(algorithm, place, monkeypatch):
+@pytest.mark.parametrize("place", range(5), ids=PROJECTORS)
+def test_any_of_the_five_can_be_replaced(algorithm, place):
     def onto_discs(_, u):
         """It depends on the unit, has no symmetry, and changes its argument."""
         u /= np.maximum(1, np.abs(u) / np.linspace(0.2, 2, u.size).reshape(u.shape))
@@ -56,10 +56,8 @@ def test_any_of_the_five_can_be_replaced(algorithm, place, monkeypatch):
 
     cycle = list(reference.CYCLE)
     cycle[place] = lambda sets, u: onto_discs(sets, u.astype(complex))
-    for name, value in {"CYCLE": cycle, "BLOCKS": cycle[::-1], "p_sym": cycle[-1]}.items():
-        monkeypatch.setattr(reference, name, value)
-    problem = remade(make_problem(), type("Own", (ft.Problem,), {CYCLE[place]: onto_discs}))
-    assert_as_in_the_paper(problem, algorithm, noise(problem.shape, kind=complex))
+    problem = remade(make_problem(), type("Own", (ft.Problem,), {PROJECTORS[place]: onto_discs}))
+    assert_as_in_the_paper(problem, algorithm, noise(problem.shape, kind=complex), cycle)
     found = ft.search(problem, starts=2, schedule=f"3*{algorithm}", dtype="float64")
     assert found.gaps[0] == ft.solve(problem, algorithm, max_iter=3, tol=0).gap
 
@@ -85,7 +83,7 @@ def test_two_dimensions(algorithm, parity, engine):
     assert (problem.shape, problem.support.shape, ",".join(problem.parity)) == ((18, 14), (18, 14), parity)
     assert assert_as_in_the_paper(problem, algorithm, noise((18, 14), parity)).engine == engine
     assert_as_in_the_paper(pickle.loads(pickle.dumps(problem)), algorithm, noise((18, 14), kind=complex))
-    assert {getattr(problem, name)(noise((18, 14))).shape for name in CYCLE} == {(18, 14)}
+    assert {getattr(problem, name)(noise((18, 14))).shape for name in PROJECTORS} == {(18, 14)}
 
 
 def image_and_problem(kind, real=True):

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import fasttomo as ft
+from fasttomo.engines.engine import Monitors
 from fasttomo.solver.schedule import format_schedule, parse_schedule
 from tests.problems import make_problem, noise, solvable_problem
 
@@ -94,13 +95,14 @@ def test_a_solution_of_another_problem_starts_from_its_orbital(other):
     np.testing.assert_allclose(a.orbital, b.orbital, atol=1e-12)
 
 
-def test_a_state_from_another_processor_starts_from_its_orbital(monkeypatch):
-    problem = make_problem()
-    with monkeypatch.context() as patch:
-        patch.setattr("fasttomo.solver.runner.VECTOR_BYTES", 8)
-        first = ft.solve(problem, ft.DR(0.7), max_iter=5)
-    a, b = (ft.solve(problem, ft.DR(0.7), start, max_iter=5) for start in (first, first.orbital))
-    np.testing.assert_allclose(a.orbital, b.orbital, atol=1e-12)
+@pytest.mark.parametrize("algorithm", [ft.CP(), ft.DR(0.7), ft.HIO(0.9)], ids=str)
+@pytest.mark.parametrize("engine", ["auto", "full"])
+@pytest.mark.parametrize("dtypes", [("float32", "float64"), ("float64", "float32")])
+def test_a_solution_continues_in_the_other_precision(algorithm, engine, dtypes):
+    problem, options = make_problem((12, 20, 22)), {"tol": 0, "engine": engine}
+    first = ft.solve(problem, algorithm, max_iter=3, dtype=dtypes[0], **options)
+    rest = ft.solve(problem, algorithm, first, max_iter=3, dtype=dtypes[1], **options)
+    assert ft.error(rest.orbital, ft.solve(problem, algorithm, max_iter=6, **options).orbital) < 1e-4
 
 
 def test_the_orbital_is_complex_only_where_the_shadow_is():
@@ -120,8 +122,7 @@ def test_the_loop_allocates_no_array(algorithm, engine):
     runner.begin(algorithm, noise(problem.shape, problem.parity))
 
     def step():
-        runner.advance(algorithm, 2, -1.0)
-        runner.gap_terms()
+        runner.advance(algorithm, 2, Monitors(np.zeros((3, 2)), -1.0, -1.0, -1.0, True, True))
 
     step()
     tracemalloc.start()
@@ -146,7 +147,7 @@ def changed(**changes):
     [
         (lambda: changed(support=lambda mask: mask[1:]), "support has shape"),
         (lambda: changed(lowpass=lambda mask: mask.T), "lowpass has shape"),
-        (lambda: changed(amplitudes=lambda b: b[0, 0]), "two or three dimensions"),
+        (lambda: changed(amplitudes=lambda b: b[None]), "two or three dimensions"),
         (lambda: changed(amplitudes=lambda b: -b), "negative"),
         (lambda: changed(amplitudes=lambda b: b * np.inf), "infinite"),
         (lambda: changed(amplitudes=lambda b: b * 1j), "real"),

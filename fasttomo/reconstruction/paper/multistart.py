@@ -1,7 +1,6 @@
 """The paper's search from many random starts, and its record."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,14 +9,13 @@ from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.result import SearchRecord
 from fasttomo.solver.clusters import SearchResult
-from fasttomo.solver.job import SINGLE_PRECISION_TOL
-from fasttomo.solver.loop import solve
+from fasttomo.solver.iteration import Limits, Recorder
+from fasttomo.solver.job import MAX_ITER, TOL, Job
 from fasttomo.solver.problem import Problem
 from fasttomo.solver.schedule import parse_schedule
-from fasttomo.solver.starts import start_of
 
 AGREEING = 3  # runs that must find the best orbital
-LONGEST_HISTORY = 5000  # iterations of a stage
+LONGEST_HISTORY = 20_000  # iterations
 
 
 @dataclass(frozen=True)
@@ -47,14 +45,10 @@ class Multistart:
 
     def record(self, found: SearchResult, grid: Grid) -> SearchRecord:
         """The best start is run once more, with its history."""
-        solution: Any = start_of(self.problem, self.settings.seed, found.clusters[0].start)
-        histories, open_ended = [], {"tol": SINGLE_PRECISION_TOL} if self.settings.float32 else {}
-        for algorithm, count in parse_schedule(self.schedule):
-            limits: dict[str, Any] = (
-                {"max_iter": min(count, LONGEST_HISTORY), "tol": 0} if count else open_ended
-            )
-            solution = solve(self.problem, algorithm, solution, history=True, dtype=self.dtype, **limits)
-            histories.append(solution.history)
+        stages, recorder = parse_schedule(self.schedule), Recorder()
+        job = Job(self.problem, stages, self.settings.seed, Limits(MAX_ITER, TOL), np.dtype(self.dtype))
+        job.run(found.clusters[0].start, recorder)
+        history = recorder.history()
         return SearchRecord(
             engine=found.best.engine,
             schedule=self.schedule,
@@ -63,6 +57,6 @@ class Multistart:
             gap_terms=np.array(found.best.gap_terms),
             gaps=found.gaps,
             labels=found.labels,
-            history_gap=np.concatenate([history.gap for history in histories]),
-            history_change=np.concatenate([history.change for history in histories]),
+            history_gap=history.gap[:LONGEST_HISTORY],
+            history_change=history.change[:LONGEST_HISTORY],
         )

@@ -1,0 +1,322 @@
+"""The full engine's projectors. Each makes the whole step of `Weights`, in as few passes as it can."""
+
+import weakref
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fasttomo.engines.engine import Cycle, Function
+from fasttomo.engines.mirrors import add_unfolded, cell_shape, fold, mirrors_of
+from fasttomo.engines.passes import Weights, confine, mix, move, set_moduli
+from fasttomo.engines.products import aligned_zeros
+from fasttomo.engines.selection import new_selection, select
+from fasttomo.engines.sets import Sets
+from fasttomo.engines.vectors import PARTS, add_voxels, clear, total
+
+PROJECT = Weights()
+BAND, CONFINED = ("measured", "lowpass"), ("support", "sparse_real")  # pairs that one projector can serve
+
+
+def relaxed(lam: float) -> Weights:
+    """T_{A,B} x = λ/2 (R_A R_B + Id) x + (1 − λ) p = λ·x + (1 − 2λ)·p + λ·P_A(2p − x), with p = P_B x."""
+    return Weights(keep=lam, add=1 - 2 * lam, gain=lam, of_x=-1.0, of_p=2.0)
+
+
+class Space:
+    """One thread's projectors and scratch arrays, for real or for complex points of one problem."""
+
+    def __init__(self, sets: Sets, dtype: np.dtype, workers: int) -> None:
+        self.sets, self.dtype, self.workers, self.real = sets, dtype, workers, np.finfo(dtype).dtype
+        self.parts = 2 if dtype.kind == "c" else 1  # of each voxel
+        self.unit = 2.0 ** (np.frexp(sets.data_norm)[1] - 1).item()  # near ‖b‖, and no cause of rounding
+        self.has_lowpass, self.sums = not sets.lowpass.all(), np.zeros(PARTS)
+        self.arrays: dict[str, np.ndarray] = {}
+        self.projectors: dict[tuple[str, ...], Projector] = {}
+
+    @cached_property
+    def transform(self) -> Any:
+        from fasttomo.engines.fft import Transform  # pyFFTW imports Dask if it can, which takes a second
+
+        occupied = ~np.isnan(self.sets.amplitudes) | (self.sets.lowpass & self.has_lowpass)
+        return Transform(np.fft.ifftshift(occupied), self.dtype, self.workers)
+
+    def new_grid(self) -> np.ndarray:
+        return aligned_zeros(self.parts * self.sets.support.size, self.real)
+
+    def new_spectrum(self) -> np.ndarray:
+        return aligned_zeros(2 * int(np.prod(self.transform.box)), self.real)
+
+    def grid(self, name: str) -> np.ndarray:
+        return self.arrays[name] if name in self.arrays else self.arrays.setdefault(name, self.new_grid())
+
+    def spectrum(self, name: str) -> np.ndarray:
+        return self.arrays[name] if name in self.arrays else self.arrays.setdefault(name, self.new_spectrum())
+
+    def shaped(self, x: np.ndarray) -> np.ndarray:
+        return x.view(self.dtype).reshape(self.sets.support.shape)
+
+    def load(self, x: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """x = values, which are in the caller's unit."""
+        np.multiply(values, 1 / self.unit, out=self.shaped(x), casting="same_kind")
+        return x
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        """A copy in the caller's unit, in double precision."""
+        return (
+            np.multiply(x, self.unit, dtype=float)
+            .view([float, complex][self.parts - 1])
+            .reshape(self.sets.support.shape)
+        )
+
+    def move(self, x: np.ndarray, target: np.ndarray) -> float:
+        """x ← target. Returns the length of that step, over ‖b‖."""
+        move(x, target, self.sums)
+        return total(self.sums) ** 0.5 * (self.unit / self.sets.data_norm)
+
+    def adopt(self, sets: Sets) -> None:
+        """Take the same problem with perhaps another support."""
+        if sets is not self.sets:
+            self.sets = sets
+            self.projectors = {key: each for key, each in self.projectors.items() if "support" not in key}
+
+    def named(self, *names: Any) -> Any:
+        """Onto one of the paper's sets, or onto two in turn that one pass can serve."""
+        if names not in self.projectors:
+            self.projectors[names] = Space.build(weakref.proxy(self), names)  # a cycle would keep the arrays
+        return self.projectors[names]
+
+    def build(self, names: tuple[str, ...]) -> "Projector":
+        sets = self.sets
+        if names == ("symmetric",):
+            return Mirrored(self) if any(sets.signs) else Identity(self)
+        if names == ("lowpass",) and not self.has_lowpass:
+            return Identity(self)
+        if names[0] in BAND:
+            return (Band if len(names) == 2 else Moduli)(self, names)
+        allowed = np.ones((sets.support.size, self.parts), bool)
+        if "support" in names:
+            allowed &= sets.support.reshape(-1, 1)
+        if "sparse_real" in names:
+            allowed[:, 1:] &= not sets.real
+        floor = 0.0 if sets.positive and "sparse_real" in names else -np.inf
+        if "sparse_real" in names and sets.sparsity < sets.support.size:
+            return Sparse(self, allowed.ravel(), floor)
+        return Identity(self) if floor and allowed.all() else Confined(self, allowed.ravel(), floor)
+
+    def each(self, cycle: Cycle, *pairs: tuple[str, str]) -> list["Projector"]:
+        """One for each set, but one for each of these `pairs`, the first time that it occurs."""
+        projectors, joined = [], [pair for pair in pairs if self.has_lowpass or pair != BAND]
+        while cycle:
+            if (names := cycle[:2]) in joined:
+                joined.remove(names)
+            else:
+                names = cycle[:1]
+            projectors.append(Own(self, names[0]) if callable(names[0]) else self.named(*names))
+            cycle = cycle[len(names) :]
+        return projectors
+
+    def chain(self, cycle: Cycle) -> "Projector":
+        """The product of the projectors, the first applied first."""
+        every = self.each(cycle, BAND, CONFINED)
+        active = [each for each in every if not isinstance(each, Identity)] or every[:1]
+        return active[0] if len(active) == 1 else Chain(self, active)
+
+
+class Projector:
+    """Its x and p are two arrays; only `Mirrored` can work in place."""
+
+    linear = False
+
+    def __init__(self, space: Space) -> None:
+        self.space = space
+
+    def apply(self, x: np.ndarray, p: np.ndarray, w: Weights = PROJECT) -> None:
+        raise NotImplementedError
+
+    def argument(self, x: np.ndarray, p: np.ndarray, w: Weights, name: str = "inner") -> np.ndarray:
+        """of_x·x + of_p·p."""
+        if w.of_x == 0 and w.of_p == 1:
+            return p
+        mix(scratch := self.space.grid(name), 0.0, w.of_p, p, w.of_x, x if w.of_x else p)
+        return scratch
+
+    def relax(self, u: np.ndarray, p: np.ndarray, lam: float) -> None:
+        """u ← T_{A,B} u and p ← P_A u, where this is P_A, and p was P_B u."""
+        self.apply(u, p, relaxed(lam))
+        self.apply(p, u)
+
+    def walk(self, u: np.ndarray) -> list[float]:
+        """u ← P u. Returns how far each set moved it."""
+        self.apply(projected := self.space.grid("projected"), u)
+        return [self.space.move(u, projected)]
+
+
+def prepare(x: np.ndarray, p: np.ndarray, w: Weights) -> None:
+    """x ← keep·x + add·p."""
+    if w.keep == w.add == 0:
+        clear(x)
+    elif (w.keep, w.add) != (1, 0):
+        mix(x, w.keep, w.add, p, 0.0, p)
+
+
+class Identity(Projector):
+    """A set that constrains nothing."""
+
+    linear = True
+
+    def apply(self, x: np.ndarray, p: np.ndarray, w: Weights = PROJECT) -> None:
+        prepare(x, p, Weights(w.keep + w.gain * w.of_x, w.add + w.gain * w.of_p))
+
+    def relax(self, u: np.ndarray, p: np.ndarray, lam: float) -> None:
+        np.copyto(u, p)
+
+    def walk(self, u: np.ndarray) -> list[float]:
+        return [0.0]
+
+
+class Confined(Projector):
+    """Support, realness and positivity, which each voxel meets on its own."""
+
+    def __init__(self, space: Space, allowed: np.ndarray, floor: float) -> None:
+        self.space, self.allowed, self.floor, self.linear = space, allowed, floor, floor < 0
+
+    def apply(self, x: np.ndarray, p: np.ndarray, w: Weights = PROJECT) -> None:
+        confine(x, p, tuple(w), self.allowed, self.floor)
+
+
+class Sparse(Projector):
+    """The s largest of the values that `Confined` would leave."""
+
+    def __init__(self, space: Space, allowed: np.ndarray, floor: float) -> None:
+        self.space, self.allowed, self.floor = space, allowed, floor
+        self.by_modulus = space.parts == 2 and not space.sets.real
+        self.selection = new_selection(allowed.size >> self.by_modulus, space.sets.sparsity, space.real)
+
+    def apply(self, x: np.ndarray, p: np.ndarray, w: Weights = PROJECT) -> None:
+        space, kept = self.space, self.selection.kept
+        values = space.grid("inner")
+        confine(values, self.argument(x, p, w, "argument"), tuple(PROJECT), self.allowed, self.floor)
+        prepare(x, p, w)
+        if self.by_modulus:
+            select(np.abs(values.view(space.dtype)), self.selection)
+            where = kept.where[: kept.used[0]]
+            x.view(space.dtype)[where] += w.gain * values.view(space.dtype)[where]
+        else:
+            select(values, self.selection)
+            add_voxels(x, w.gain, kept)
+
+
+class Mirrored(Projector):
+    linear = True
+
+    def __init__(self, space: Space) -> None:
+        shape, signs = space.sets.support.shape, space.sets.signs
+        self.space, self.mirrors = space, mirrors_of(shape, signs, space.real)
+        self.cell = np.zeros(cell_shape(shape, signs), space.dtype)
+
+    def apply(self, x: np.ndarray, p: np.ndarray, w: Weights = PROJECT) -> None:
+        fold(self.space.shaped(self.argument(x, p, w)), self.mirrors, self.cell)
+        prepare(x, p, w)
+        add_unfolded(self.space.shaped(x), w.gain, self.cell, self.mirrors)
+
+    def relax(self, u: np.ndarray, p: np.ndarray, lam: float) -> None:
+        """P_SYM of the new u is P_SYM p, which this way stays exactly real and sparse."""
+        self.apply(u, p, relaxed(lam))
+        self.apply(p, p)
+
+
+class Moduli(Projector):
+    """P_M, P_LF or P_LF P_M. Each fixes the moduli of some waves: the low-pass mask, to zero."""
+
+    def __init__(self, space: Space, names: tuple[str, ...]) -> None:
+        self.space, self.names, self.linear = space, names, names == ("lowpass",)
+        # Outside its box a transform sees nothing, so what passes there is added in real space.
+        self.beyond = float("lowpass" not in names and space.transform.is_pruned)
+
+    @cached_property
+    def radii(self) -> np.ndarray:
+        sets, radii = self.space.sets, np.full(self.space.sets.support.shape, -1.0)
+        if "measured" in self.names:
+            scaled = sets.amplitudes / self.space.unit * radii.size**0.5
+            np.copyto(radii, scaled, where=~np.isnan(scaled))
+        if "lowpass" in self.names:
+            radii *= sets.lowpass
+        return self.space.transform.in_box(np.fft.ifftshift(radii), 0.0).astype(self.space.real)
+
+    def apply(self, x: np.ndarray, p: np.ndarray, w: Weights = PROJECT) -> None:
+        """P t = beyond·t + F⁻¹(P̂ − beyond) F t."""
+        space, transform, passing = self.space, self.space.transform, w.gain * self.beyond
+        before, after = space.spectrum("before"), space.spectrum("after")
+        transform.analyse(self.argument(x, p, w), before)
+        set_moduli(
+            after, before, (0.0, -passing / transform.gain, w.gain / transform.gain, 0.0, 1.0), self.radii
+        )
+        keep, add = w.keep + passing * w.of_x, w.add + passing * w.of_p
+        if keep == add == 0:
+            transform.synthesise(after, x)
+        else:
+            transform.synthesise(after, space.grid("inner"))
+            mix(x, keep, add, p, 1.0, space.grid("inner"))
+
+
+class Band(Moduli):
+    """M and then LF, between which a point need not leave momentum space."""
+
+    def __init__(self, space: Space, names: tuple[str, ...]) -> None:
+        super().__init__(space, names)
+        self.measured, self.lowpass = (space.named(name) for name in names)
+
+    def relax(self, u: np.ndarray, p: np.ndarray, lam: float) -> None:
+        """Outside the box, u becomes (1 − λ)·p, and p zero."""
+        space, transform = self.space, self.space.transform
+        s, v, q = (space.spectrum(name) for name in ("before", "after", "spare"))
+        transform.analyse(u, v)
+        transform.analyse(p, s)
+        set_moduli(v, s, tuple(relaxed(lam)), self.measured.radii)
+        set_moduli(q, v, tuple(PROJECT), self.measured.radii)
+        set_moduli(v, q, tuple(relaxed(lam)), self.lowpass.radii)
+        set_moduli(q, v, tuple(Weights(gain=1 / transform.gain)), self.lowpass.radii)
+        mix(v, 1 / transform.gain, (lam - 1) / transform.gain, s, 0.0, s)
+        transform.synthesise(v, u)
+        mix(u, 1.0, 1 - lam, p, 0.0, p)
+        transform.synthesise(q, p)
+
+    def walk(self, u: np.ndarray) -> list[float]:
+        space, projected = self.space, self.space.grid("projected")
+        lengths, after = self.measured.walk(u), space.spectrum("after")
+        # That has left the spectrum of the old u in "before".
+        set_moduli(after, space.spectrum("before"), tuple(Weights(gain=1 / space.transform.gain)), self.radii)
+        space.transform.synthesise(after, projected)
+        return [*lengths, space.move(u, projected)]
+
+
+class Own(Projector):
+    """The caller's function gets a copy, and may keep or change both that and its result."""
+
+    def __init__(self, space: Space, function: Function) -> None:
+        self.space, self.function = space, function
+
+    def apply(self, x: np.ndarray, p: np.ndarray, w: Weights = PROJECT) -> None:
+        result = self.function(self.space.values(self.argument(x, p, w)))
+        if w == PROJECT:
+            self.space.load(x, result)
+        else:
+            mix(x, w.keep, w.add, p, w.gain, self.space.load(self.space.grid("inner"), result))
+
+
+class Chain(Projector):
+    def __init__(self, space: Space, projectors: Sequence[Projector]) -> None:
+        self.space, self.projectors = space, projectors
+
+    def apply(self, x: np.ndarray, p: np.ndarray, w: Weights = PROJECT) -> None:
+        point = self.argument(x, p, w, "link 1")
+        for number, projector in enumerate(self.projectors, 1):
+            is_result = number == len(self.projectors) and w == PROJECT
+            projector.apply(
+                following := x if is_result else self.space.grid(f"link {(number - 1) % 2}"), point
+            )
+            point = following
+        if w != PROJECT:
+            mix(x, w.keep, w.add, p, w.gain, point)
