@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from fasttomo.engines.circles import onto_circle, onto_four_circles
 from fasttomo.engines.compiler import kernel, routine, subroutine
+from fasttomo.engines.lanes import onto_four_circles
 from fasttomo.engines.vectors import PARTS, combine, span
 
 
@@ -26,6 +26,16 @@ class Band(NamedTuple):
     members: np.ndarray  # [measurement, member]: positions in the spectrum
     amplitudes: np.ndarray  # [measurement, wave]
     gains: np.ndarray  # likewise: 1 for an unmeasured wave. A wave that is alone has none.
+
+
+@subroutine
+def onto_circle(real: float, imag: float, radius: float, gain: float) -> tuple[float, float]:
+    """z → gain·z + radius·z/|z|, with phase 0 where z = 0: what P_M does to a wave."""
+    modulus = np.sqrt(real * real + imag * imag)
+    if modulus == 0:
+        return radius, imag
+    factor = gain + radius / modulus
+    return factor * real, factor * imag
 
 
 @subroutine

@@ -13,7 +13,7 @@ from fasttomo.engines.band import Band
 from fasttomo.engines.cell_band import Octant, Ragged, Storage, frequencies, symmetric_band
 from fasttomo.engines.mirrors import cell_slices
 from fasttomo.engines.products import aligned
-from fasttomo.engines.sets import Sets, image_count
+from fasttomo.engines.sets import Sets, bounding_box, image_count
 
 
 class Basis(NamedTuple):
@@ -55,11 +55,9 @@ def axis_basis(size: int, sign: int, count: int) -> np.ndarray:
     return np.divide(rows, norms, out=np.zeros_like(rows), where=norms > 0.5)
 
 
-def support_box(sets: Sets) -> list[slice]:
+def support_box(sets: Sets) -> tuple[slice, ...]:
     """The bounds of the support in the cell."""
-    support = sets.support[cell_slices(sets.support.shape, sets.signs)]
-    occupied = (np.flatnonzero(support.any(axis=others)) for others in [(1, 2), (0, 2), (0, 1)])
-    return [slice(index[0], index[-1] + 1) for index in occupied]
+    return bounding_box(sets.support[cell_slices(sets.support.shape, sets.signs)])
 
 
 def axis_order(sets: Sets) -> tuple[int, ...]:

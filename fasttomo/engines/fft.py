@@ -5,6 +5,7 @@ bits in every process. An untimed plan is fast only along one axis, out of place
 are transformed slab by slab, and x row by row, between arrays whose rows do not evict each other.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -16,7 +17,9 @@ import numpy as np
 import pyfftw
 
 from fasttomo.engines.compiler import serial
+from fasttomo.engines.lanes import PAIRED_BYTES, untangle_lanes
 from fasttomo.engines.products import aligned_zeros
+from fasttomo.engines.vectors import PARTS, squared_norm
 
 BATCH_VALUES = 8192  # that are transformed at once; they stay in the second-level cache
 WAYS = ("FFTW_FORWARD", "FFTW_BACKWARD")
@@ -59,24 +62,21 @@ def spaced(length: int) -> int:
 
 
 @serial
-def untangle(source: np.ndarray, twiddles: np.ndarray, forward: bool, target: np.ndarray) -> None:
+def untangle(rows: np.ndarray, twiddles: np.ndarray, forward: bool) -> None:
     """Between the spectrum of a real row, and that of its h pairs of values taken as complex numbers.
 
-    Either way, target[k] = far + twiddle[k]·(source[k] − far), where far = conj(source[h − k]).
+    Either way, z[k] ← far + twiddle[k]·(z[k] − far), where far = conj(z[h − k]).
     """
-    cosines, sines, one = twiddles[0], twiddles[1], np.uint64(1)
-    end = np.uint64(2 * cosines.size)
-    for row in range(len(source)):
-        z, out = source[row], target[row]
+    cosines, sines = twiddles[0], twiddles[1]
+    end, lanes = cosines.size, PAIRED_BYTES // cosines.itemsize
+    for z in rows:
+        for low in range(2, end // 2 + 2, lanes):
+            untangle_lanes(z, cosines, sines, low, end + 2 - lanes - low)
+        # The lowest and the highest wave are real, and share one pair.
         if forward:
-            z[end], z[end + one], out[end], out[end + one] = z[0], z[1], z[0] - z[1], 0
+            z[0], z[1], z[end], z[end + 1] = z[0] + z[1], 0, z[0] - z[1], 0
         else:
-            z[1] = z[end + one] = 0
-        for k in range(np.uint64(cosines.size)):
-            far_re, far_im = z[end - (k + k)], -z[end - (k + k) + one]
-            re, im = z[k + k] - far_re, z[k + k + one] - far_im
-            out[k + k] = far_re + cosines[k] * re - sines[k] * im
-            out[k + k + one] = far_im + cosines[k] * im + sines[k] * re
+            z[0], z[1] = (z[0] + z[end]) / 2, (z[0] - z[end]) / 2
 
 
 def execute(plan: pyfftw.FFTW, source: np.ndarray, target: np.ndarray) -> None:
@@ -103,15 +103,14 @@ class Transform:
         self.box = self.ys.size, nx, spaced(self.zs.size)
 
         # FFTW's untimed real plans do not vectorise, and take twice as long as a complex one on the pairs.
-        self.paired = dtype.kind == "f" and nz % 2 == 0
+        self.paired = dtype.kind == "f" and nz * dtype.itemsize % (2 * PAIRED_BYTES) == 0
         self.gain = occupied.size // (1 + self.paired)
-        twiddles = (1 - 1j * np.exp(-2j * np.pi / nz * np.arange(nz // 2))) / 2
-        self.twiddles = np.array(
-            [[twiddles.real, way * twiddles.imag] for way in (1, -1)], np.finfo(dtype).dtype
-        )
+        twiddles = (1 - 1j * np.exp(-2j * np.pi / nz * np.arange(nz // 2).repeat(2))) / 2
+        sines = np.resize([-1, 1], twiddles.size) * twiddles.imag
+        self.twiddles = np.array([[twiddles.real, sines], [twiddles.real, -sines]], np.finfo(dtype).dtype)
 
         slabs = min(nx, max(1, threads * BATCH_VALUES // (ny * nz)))
-        self.depth, self.rows = depth, aligned_zeros((2, slabs * ny, spaced(depth)), self.complex)
+        self.depth, self.rows = depth, aligned_zeros((slabs * ny, spaced(depth)), self.complex)
         self.planes = aligned_zeros((nx, spaced(ny * self.box[2])), self.complex)
         self.plans: dict[Any, pyfftw.FFTW] = {}
         self.routes: dict[tuple[int, int, bool], tuple[Any, Steps]] = {}
@@ -126,12 +125,23 @@ class Transform:
         box[..., : self.zs.size] = values.reshape(self.shape).transpose(1, 0, 2)[self.ys][..., self.zs]
         return box.ravel()
 
+    def edges(self, spectrum: np.ndarray) -> np.ndarray:
+        """The planes of a real grid's spectrum that hold both k and −k."""
+        planes, nz = spectrum.view(self.complex).reshape(self.box), self.shape[2]
+        return planes[..., : self.zs.size : nz if nz % 2 else nz // 2]
+
     def keep_real(self, spectrum: np.ndarray) -> None:
-        """The planes that hold both k and −k may drift apart in a spectrum that is carried along."""
+        """In a spectrum that is carried along, k and −k could drift apart."""
         if self.dtype.kind == "f":
-            planes = spectrum.view(self.complex).reshape(self.box)[..., : self.zs.size]
-            edges = planes[..., :: self.shape[2] // 2 if self.paired else self.shape[2]]
+            edges = self.edges(spectrum)
             edges[...] = (edges + np.roll(edges[::-1, ::-1], 1, (0, 1)).conj()) / 2
+
+    def power(self, spectrum: np.ndarray) -> float:
+        """The squared norm of the grid that has this spectrum."""
+        power = squared_norm(spectrum, np.empty(PARTS))
+        if self.dtype.kind == "f":
+            power = 2 * power - np.square(np.abs(self.edges(spectrum))).sum(dtype=float)
+        return power / math.prod(self.shape)
 
     def analyse(self, grid: np.ndarray, spectrum: np.ndarray) -> None:
         """spectrum = F grid."""
@@ -173,22 +183,20 @@ class Transform:
             rest = np.setdiff1d(np.arange(array.shape[-1]), kept)
             return [] if forward or not rest.size else [partial(array[..., rest[0] : rest[-1] + 1].fill, 0)]
 
-        count = self.rows.shape[1] // ny
+        count = len(self.rows) // ny
         for first in range(0, nx, count):
             slabs = values[first : first + count]
-            pairs, waves = rows = self.rows[:, : len(slabs) * ny]
+            rows = self.rows[: len(slabs) * ny]
+            yield along(1, slabs.reshape(len(rows), -1), rows[:, : self.depth - self.paired])
             if self.paired:
-                yield along(1, slabs.reshape(len(pairs), -1), pairs[:, : self.depth - 1])
-                source, target = rows.view(real)[::way]
-                yield partial(untangle.serial, source, self.twiddles[int(not forward)], forward, target)
-            else:
-                yield along(1, slabs.reshape(len(waves), -1), waves[:, : self.depth])
-            lines, start = waves.reshape(len(slabs), ny, -1), 0
+                yield partial(untangle.serial, rows.view(real), self.twiddles[int(not forward)], forward)
+                yield from clearing(rows[:, : self.depth], self.zs)
+            lines, start = rows.reshape(len(slabs), ny, -1), 0
             for z in self.bands:
                 end = start + z.stop - z.start
                 yield along(1, lines[..., z], planes[first : first + count, :, start:end])
                 start = end
-        yield from clearing(self.rows[1, :, : self.depth], self.zs)
+        yield from clearing(self.rows[:, : self.depth], self.zs)
         if nx > 1:
             yield from clearing(planes.transpose(0, 2, 1), self.ys)
             for y, row in zip(self.ys, box, strict=True):

@@ -30,6 +30,7 @@ from fasttomo.engines.compiler import inline, kernel, routine, serial
 from fasttomo.engines.engine import Monitors, is_met
 from fasttomo.engines.selection import Selection, drop_kept, relocate, select
 from fasttomo.engines.vectors import (
+    CANCELLATION,
     PARTS,
     Voxels,
     add_voxels,
@@ -43,7 +44,6 @@ from fasttomo.engines.vectors import (
     total,
 )
 
-CANCELLATION = 1e-5  # a difference of squared norms this much smaller than they are has lost too many digits
 
 
 class Work(NamedTuple):

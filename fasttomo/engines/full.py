@@ -8,7 +8,7 @@ from fasttomo.engines.engine import Cycle, Engine, Monitors, is_met
 from fasttomo.engines.mirrors import Symmetric, cell_slices
 from fasttomo.engines.passes import Weights, mix, pull, reflect, set_moduli
 from fasttomo.engines.products import aligned_copy
-from fasttomo.engines.projectors import BAND, PROJECT, Band, Space, relaxed
+from fasttomo.engines.projectors import BAND, IN_BOX, PROJECT, Band, Space, relaxed
 from fasttomo.engines.sets import Sets
 from fasttomo.engines.vectors import clear
 
@@ -144,7 +144,7 @@ class FullEngine(Engine):
     def prepare(self, sets: Sets, method: str, cycle: Cycle) -> None:
         self.space.adopt(sets)
         kind = TwoSets if method in TWO_SETS else Product if method == "DR" else Cyclic
-        self.algorithm, self.cycle = kind(self.space, method, cycle), self.space.each(cycle, BAND)
+        self.algorithm, self.cycle = kind(self.space, method, cycle), self.space.each(cycle, BAND, IN_BOX[0])
         self.signs = sets.signs if kind is not TwoSets and cycle[-1] == "symmetric" else (0, 0, 0)
         self.knows_last = False  # whether the array "last" holds the shadow
         self.terms: list[float] | None = None  # of the gap, while they hold

@@ -48,7 +48,7 @@ def confine(x: np.ndarray, p: np.ndarray, weights: tuple, allowed: np.ndarray, f
         for i in range(first, last):
             old = x[i] if needs_x else zero
             value = of_x * old + of_p * p[i]
-            x[i] = keep * old + add * p[i] + gain * (zero if value < least or not allowed[i] else value)
+            x[i] = keep * old + add * p[i] + gain * (zero if (value < least) | (not allowed[i]) else value)
 
 
 @kernel
@@ -57,17 +57,18 @@ def set_moduli(x: np.ndarray, p: np.ndarray, weights: tuple, radii: np.ndarray) 
     real = x.dtype.type
     keep, add, gain = real(weights[0]), real(weights[1]), real(weights[2])
     of_x, of_p, zero, one = real(weights[3]), real(weights[4]), real(0), real(1)
-    needs_x = keep != 0 or of_x != 0
+    needs_x, needs_p = keep != 0 or of_x != 0, add != 0 or of_p != 0
     for part in prange(PARTS):
         first, last = span(radii.size, part)
         for n in range(first, last):
             i, j, radius = n + n, n + n + np.uint64(1), radii[n]
             old_re, old_im = (x[i], x[j]) if needs_x else (zero, zero)
-            re, im = of_x * old_re + of_p * p[i], of_x * old_im + of_p * p[j]
+            p_re, p_im = (p[i], p[j]) if needs_p else (zero, zero)
+            re, im = of_x * old_re + of_p * p_re, of_x * old_im + of_p * p_im
             power = re * re + im * im
             factor = gain if radius < 0 else gain * radius / np.sqrt(power if power else one)
             re = re if power or radius < 0 else one
-            x[i], x[j] = keep * old_re + add * p[i] + factor * re, keep * old_im + add * p[j] + factor * im
+            x[i], x[j] = keep * old_re + add * p_re + factor * re, keep * old_im + add * p_im + factor * im
 
 
 @kernel

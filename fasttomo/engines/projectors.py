@@ -1,5 +1,6 @@
 """The full engine's projectors. Each makes the whole step of `Weights`, in as few passes as it can."""
 
+import math
 import weakref
 from collections.abc import Sequence
 from functools import cached_property
@@ -12,11 +13,13 @@ from fasttomo.engines.mirrors import add_unfolded, cell_shape, fold, mirrors_of
 from fasttomo.engines.passes import Weights, confine, mix, move, set_moduli
 from fasttomo.engines.products import aligned_zeros
 from fasttomo.engines.selection import new_selection, select
-from fasttomo.engines.sets import Sets
-from fasttomo.engines.vectors import PARTS, add_voxels, clear, total
+from fasttomo.engines.sets import Sets, bounding_box
+from fasttomo.engines.vectors import CANCELLATION, PARTS, add_voxels, clear, squared_norm, total
 
 PROJECT = Weights()
-BAND, CONFINED = ("measured", "lowpass"), ("support", "sparse_real")  # pairs that one projector can serve
+# Runs of sets that one projector can serve.
+BAND, CONFINED = ("measured", "lowpass"), ("support", "sparse_real")
+IN_BOX = (*CONFINED, "symmetric"), ("symmetric", *CONFINED)
 
 
 def relaxed(lam: float) -> Weights:
@@ -32,6 +35,7 @@ class Space:
         self.parts = 2 if dtype.kind == "c" else 1  # of each voxel
         self.unit = 2.0 ** (np.frexp(sets.data_norm)[1] - 1).item()  # near ‖b‖, and no cause of rounding
         self.has_lowpass, self.sums = not sets.lowpass.all(), np.zeros(PARTS)
+        self.box = bounding_box(sets.support)
         self.arrays: dict[str, np.ndarray] = {}
         self.projectors: dict[tuple[str, ...], Projector] = {}
 
@@ -73,16 +77,19 @@ class Space:
     def move(self, x: np.ndarray, target: np.ndarray) -> float:
         """x ← target. Returns the length of that step, over ‖b‖."""
         move(x, target, self.sums)
-        return total(self.sums) ** 0.5 * (self.unit / self.sets.data_norm)
+        return self.length(total(self.sums))
+
+    def length(self, power: float) -> float:
+        return power**0.5 * (self.unit / self.sets.data_norm)
 
     def adopt(self, sets: Sets) -> None:
         """Take the same problem with perhaps another support."""
         if sets is not self.sets:
-            self.sets = sets
+            self.sets, self.box = sets, bounding_box(sets.support)
             self.projectors = {key: each for key, each in self.projectors.items() if "support" not in key}
 
     def named(self, *names: Any) -> Any:
-        """Onto one of the paper's sets, or onto two in turn that one pass can serve."""
+        """Onto one of the paper's sets, or onto a run of them."""
         if names not in self.projectors:
             self.projectors[names] = Space.build(weakref.proxy(self), names)  # a cycle would keep the arrays
         return self.projectors[names]
@@ -95,6 +102,8 @@ class Space:
             return Identity(self)
         if names[0] in BAND:
             return (Band if len(names) == 2 else Moduli)(self, names)
+        if names in IN_BOX:
+            return Cropped(self, names)
         allowed = np.ones((sets.support.size, self.parts), bool)
         if "support" in names:
             allowed &= sets.support.reshape(-1, 1)
@@ -105,21 +114,21 @@ class Space:
             return Sparse(self, allowed.ravel(), floor)
         return Identity(self) if floor and allowed.all() else Confined(self, allowed.ravel(), floor)
 
-    def each(self, cycle: Cycle, *pairs: tuple[str, str]) -> list["Projector"]:
-        """One for each set, but one for each of these `pairs`, the first time that it occurs."""
-        projectors, joined = [], [pair for pair in pairs if self.has_lowpass or pair != BAND]
+    def each(self, cycle: Cycle, *runs: tuple[str, ...]) -> list["Projector"]:
+        """One for each set, but one for each of these `runs`, the first time that it occurs, if that gains."""
+        is_boxed = 2 * self.sets.support[self.box].size < self.sets.support.size
+        has_passes = any(self.sets.signs) or self.sets.sparsity < self.sets.support.size
+        gains = {BAND: self.has_lowpass, CONFINED: True} | dict.fromkeys(IN_BOX, is_boxed and has_passes)
+        projectors, left = [], [run for run in runs if gains[run]]
         while cycle:
-            if (names := cycle[:2]) in joined:
-                joined.remove(names)
-            else:
-                names = cycle[:1]
+            names: Any = next((run for run in left if cycle[: len(run)] == run), cycle[:1])
             projectors.append(Own(self, names[0]) if callable(names[0]) else self.named(*names))
-            cycle = cycle[len(names) :]
+            cycle, left = cycle[len(names) :], [run for run in left if run != names]
         return projectors
 
     def chain(self, cycle: Cycle) -> "Projector":
         """The product of the projectors, the first applied first."""
-        every = self.each(cycle, BAND, CONFINED)
+        every = self.each(cycle, BAND, *IN_BOX, CONFINED)
         active = [each for each in every if not isinstance(each, Identity)] or every[:1]
         return active[0] if len(active) == 1 else Chain(self, active)
 
@@ -248,16 +257,14 @@ class Moduli(Projector):
     def apply(self, x: np.ndarray, p: np.ndarray, w: Weights = PROJECT) -> None:
         """P t = beyond·t + F⁻¹(P̂ − beyond) F t."""
         space, transform, passing = self.space, self.space.transform, w.gain * self.beyond
-        before, after = space.spectrum("before"), space.spectrum("after")
-        transform.analyse(self.argument(x, p, w), before)
-        set_moduli(
-            after, before, (0.0, -passing / transform.gain, w.gain / transform.gain, 0.0, 1.0), self.radii
-        )
+        transform.analyse(self.argument(x, p, w), spectrum := space.spectrum("after"))
+        in_place = -passing / transform.gain, 0.0, w.gain / transform.gain, 1.0, 0.0
+        set_moduli(spectrum, self.radii, in_place, self.radii)
         keep, add = w.keep + passing * w.of_x, w.add + passing * w.of_p
         if keep == add == 0:
-            transform.synthesise(after, x)
+            transform.synthesise(spectrum, x)
         else:
-            transform.synthesise(after, space.grid("inner"))
+            transform.synthesise(spectrum, space.grid("inner"))
             mix(x, keep, add, p, 1.0, space.grid("inner"))
 
 
@@ -284,12 +291,49 @@ class Band(Moduli):
         transform.synthesise(q, p)
 
     def walk(self, u: np.ndarray) -> list[float]:
-        space, projected = self.space, self.space.grid("projected")
-        lengths, after = self.measured.walk(u), space.spectrum("after")
-        # That has left the spectrum of the old u in "before".
-        set_moduli(after, space.spectrum("before"), tuple(Weights(gain=1 / space.transform.gain)), self.radii)
-        space.transform.synthesise(after, projected)
-        return [*lengths, space.move(u, projected)]
+        """What LF removes outside the box follows by Parseval, unless that cancels."""
+        space, transform = self.space, self.space.transform
+        s, q = space.spectrum("before"), space.spectrum("after")
+        transform.analyse(u, s)
+        whole = squared_norm(u, space.sums) if transform.is_pruned else 0.0
+        if (outside := whole and whole - transform.power(s)) < CANCELLATION * whole:
+            return self.measured.walk(u) + self.lowpass.walk(u)
+        powers = []
+        for before, after, projector in [(s, q, self.measured), (q, s, self.lowpass)]:
+            set_moduli(after, before, tuple(PROJECT), projector.radii)
+            mix(before, 1.0, -1.0, after, 0.0, after)
+            powers.append(transform.power(before))
+        mix(q, 0.0, 1 / transform.gain, s, 0.0, s)
+        transform.synthesise(q, u)
+        return [space.length(powers[0]), space.length(powers[1] + outside)]
+
+
+class Cropped(Projector):
+    """The support, and sets that need only its box, on which they get a space of their own."""
+
+    def __init__(self, space: Space, names: tuple[str, ...]) -> None:
+        self.space, self.box = space, space.box
+        self.small = Space(space.sets._replace(support=space.sets.support[self.box]), space.dtype, 1)
+        self.product, self.each = self.small.chain(names), self.small.each(names)
+
+    def cropped(self, x: np.ndarray, name: str) -> np.ndarray:
+        self.small.shaped(self.small.grid(name))[...] = self.space.shaped(x)[self.box]
+        return self.small.grid(name)
+
+    def apply(self, x: np.ndarray, p: np.ndarray, w: Weights = PROJECT) -> None:
+        self.product.apply(inside := self.cropped(x, "x"), self.cropped(p, "p"), w)
+        prepare(x, p, w)
+        self.space.shaped(x)[self.box] = self.small.shaped(inside)
+
+    def walk(self, u: np.ndarray) -> list[float]:
+        """The support must come first."""
+        inside = self.cropped(u, "x")
+        self.space.shaped(u)[self.box] = 0
+        outside = self.space.length(squared_norm(u, self.space.sums))
+        first, *others = (length for projector in self.each for length in projector.walk(inside))
+        clear(u)
+        self.space.shaped(u)[self.box] = self.small.shaped(inside)
+        return [math.hypot(outside, first), *others]
 
 
 class Own(Projector):

@@ -1,7 +1,7 @@
 """P_SR: the s largest magnitudes, without sorting.
 
-The cut moves little from one iteration to the next. So one vectorised pass marks the blocks that reach just
-below the last cut, and the new cut is found by bisection among their few large values. The result does not
+The cut moves little from one iteration to the next. So one vectorised pass marks the values that reach just
+below the last cut, and the new cut is found by bisection among those few. The result does not
 depend on that guess, nor on the number of threads.
 """
 
@@ -11,9 +11,9 @@ import numpy as np
 from numba import prange
 
 from fasttomo.engines.compiler import kernel, routine, serial
+from fasttomo.engines.lanes import BLOCK, lowest_bit, marks_above
 from fasttomo.engines.vectors import Voxels, empty_voxels
 
-BLOCK = 64
 GUESSES = (0.9, 0.6, 0.2, 0.0)  # fractions of the last cut, tried in turn
 
 
@@ -21,12 +21,12 @@ class Selection(NamedTuple):
     kept: Voxels  # the result; zeros are left out
     sparsity: int
     cut: np.ndarray  # one value: the magnitude that divided kept from dropped last time
-    counts: np.ndarray  # of candidates in each block
+    marks: np.ndarray  # a bit for each value above the cut
 
 
 def new_selection(size: int, sparsity: int, dtype: np.dtype) -> Selection:
-    counts = np.zeros(-(-size // BLOCK), np.int32)
-    return Selection(empty_voxels(size + 1, dtype), sparsity, np.zeros(1, dtype), counts)
+    marks = np.zeros(size // BLOCK + 1, np.uint64)
+    return Selection(empty_voxels(size + 1, dtype), sparsity, np.zeros(1, dtype), marks)
 
 
 @serial
@@ -40,33 +40,32 @@ def count_above(values: np.ndarray, first: int, last: int, floor: float) -> int:
 @serial
 def largest(values: np.ndarray, count: int) -> float:
     peak = 0.0
-    for i in range(count):
-        peak = max(peak, abs(values[i]))
+    for i in range(np.uint64(count)):
+        if abs(values[i]) > peak:
+            peak = abs(values[i])
     return peak
 
 
 @kernel
-def count_blocks(values: np.ndarray, cut: np.ndarray, counts: np.ndarray) -> None:
+def mark(values: np.ndarray, cut: np.ndarray, marks: np.ndarray) -> None:
     floor, whole = cut[0], values.size // BLOCK
     for block in prange(whole):
-        count, first = 0, np.uint64(block * BLOCK)
-        for i in range(BLOCK):
-            count += abs(values[first + np.uint64(i)]) > floor
-        counts[block] = count
-    if whole < counts.size:
-        counts[whole] = count_above(values, whole * BLOCK, values.size, floor)
+        marks[block] = marks_above(values, np.int64(block) * BLOCK, floor)
+    marks[whole] = 0
+    for i in range(values.size % BLOCK):
+        marks[whole] |= np.uint64(abs(values[whole * BLOCK + i]) > floor) << np.uint64(i)
 
 
 @serial
 def collect(values: np.ndarray, selection: Selection) -> int:
-    """List the values above the cut, from the blocks that have any."""
-    where, kept, used = selection.kept
-    floor, count = selection.cut[0], np.uint64(0)
-    for block in range(selection.counts.size):
-        if selection.counts[block]:
-            for i in range(np.uint64(block * BLOCK), np.uint64(min(values.size, (block + 1) * BLOCK))):
-                where[count], kept[count] = i, values[i]  # overwritten unless it counts: no branch to miss
-                count += np.uint64(abs(values[i]) > floor)
+    """List the marked values."""
+    (where, kept, used), count, one = selection.kept, np.uint64(0), np.uint64(1)
+    for block in range(selection.marks.size):
+        word = selection.marks[block]
+        while word:
+            i = np.uint64(block * BLOCK) + lowest_bit(word)
+            where[count], kept[count] = i, values[i]
+            count, word = count + one, word & (word - one)
     used[0] = count
     return used[0]
 
@@ -86,12 +85,13 @@ def trim(selection: Selection) -> None:
             low = middle
         else:
             high, above = middle, count
-    ties, count = selection.sparsity - above, 0
-    for i in range(used[0]):
-        where[count], kept[count] = where[i], kept[i]
-        tie = ties > 0 and abs(kept[i]) == high
-        ties -= tie
-        count += (abs(kept[i]) > high) | tie
+    ties, count = selection.sparsity - above, np.uint64(0)
+    for i in range(np.uint64(used[0])):
+        value = kept[i]
+        where[count], kept[count] = where[i], value  # overwritten unless it counts: no branch to miss
+        count += np.uint64(abs(value) > high)
+        if ties > 0 and abs(value) == high:
+            ties, count = ties - 1, count + np.uint64(1)
     used[0], selection.cut[0] = count, high
 
 
@@ -103,7 +103,7 @@ def select(values: np.ndarray, selection: Selection) -> None:
         last_cut = largest(values, values.size)
     for fraction in GUESSES:
         selection.cut[0] = fraction * last_cut if fraction else 0
-        count_blocks(values, selection.cut, selection.counts)
+        mark(values, selection.cut, selection.marks)
         if collect(values, selection) >= selection.sparsity or selection.cut[0] == 0:
             break
     if selection.kept.used[0] > selection.sparsity:

@@ -18,6 +18,11 @@ class Sets(NamedTuple):
     positive: bool = False  # and only those that are nowhere negative
 
 
+def bounding_box(mask: np.ndarray) -> tuple[slice, ...]:
+    occupied = (np.flatnonzero(mask.any(axis=others)) for others in [(1, 2), (0, 2), (0, 1)])
+    return tuple(slice(index[0], index[-1] + 1) for index in occupied)
+
+
 def image_count(signs: Signs) -> int:
     """How many mirror images a voxel has, itself included."""
     return 1 << sum(sign != 0 for sign in signs)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fasttomo.engines.mirrors import cell_slices
-from fasttomo.engines.sets import Sets
+from fasttomo.engines.sets import Sets, bounding_box
 from fasttomo.solver.similarity import align, normalised
 from fasttomo.solver.solution import Solution
 
@@ -52,7 +52,7 @@ class Tally:
         self.job, self.free = job, [axis for axis, sign in enumerate(sets.signs) if not sign]
         self.real, self.signs = sets.real, sets.signs
         support = sets.support[cell_slices(sets.support.shape, sets.signs)]
-        self.box = tuple(slice(index.min(), index.max() + 1) for index in np.nonzero(support))
+        self.box = bounding_box(support)
         # Padding along the free axes lets a solution slide without wrapping onto itself.
         self.sizes = [min(support.shape[axis], 3 * support[self.box].shape[axis] // 2) for axis in self.free]
         self.ks: list[np.ndarray | None] = [None] * 3
