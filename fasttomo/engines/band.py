@@ -1,6 +1,6 @@
-"""The half of each algorithm that acts in momentum space, for all engines.
+"""The half of each algorithm that acts in momentum space, for the folded engine.
 
-LF and M treat every frequency outside the ball and the shells alike, so the engines transform only a band
+LF and M treat every frequency outside the ball and the shells alike, so it transforms only a band
 that covers those. A spectrum here is a flat real array over that band, in units where ‖b‖ = 1.
 """
 
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from fasttomo.engines.circles import onto_circle, onto_four_circles
 from fasttomo.engines.compiler import kernel, routine, subroutine
+from fasttomo.engines.lanes import onto_four_circles
 from fasttomo.engines.vectors import PARTS, combine, span
 
 
@@ -26,6 +26,16 @@ class Band(NamedTuple):
     members: np.ndarray  # [measurement, member]: positions in the spectrum
     amplitudes: np.ndarray  # [measurement, wave]
     gains: np.ndarray  # likewise: 1 for an unmeasured wave. A wave that is alone has none.
+
+
+@subroutine
+def onto_circle(real: float, imag: float, radius: float, gain: float) -> tuple[float, float]:
+    """z → gain·z + radius·z/|z|, with phase 0 where z = 0: what P_M does to a wave."""
+    modulus = np.sqrt(real * real + imag * imag)
+    if modulus == 0:
+        return radius, imag
+    factor = gain + radius / modulus
+    return factor * real, factor * imag
 
 
 @subroutine
@@ -168,18 +178,6 @@ def dr_reflections(band: Band, blocks: BandBlocks, shift: np.ndarray, out: np.nd
         for i in range(first, last):
             both = passed[i] + stopped[i]
             out[i] = (both if lowpass[i] else zero) + measured[i] + (shift[i] + shift[i]) - passed[i]
-
-
-@kernel
-def dr_band_update(blocks: BandBlocks, lam: float, mean: np.ndarray, shift: np.ndarray) -> None:
-    passed, stopped, measured = blocks
-    for part in prange(PARTS):
-        first, last = span(mean.size, part)
-        for i in range(first, last):
-            pull = lam * mean[i]
-            passed[i] = pull + (1 - lam) * passed[i]
-            stopped[i] = pull + lam * stopped[i]
-            measured[i] = pull + (1 - lam) * measured[i] + (1 - 2 * lam) * shift[i]
 
 
 @kernel

@@ -15,6 +15,12 @@ class Sets(NamedTuple):
     signs: Signs  # SYM
     data_norm: float  # ‖b‖
     real: bool = True  # whether SR holds only real points
+    positive: bool = False  # and only those that are nowhere negative
+
+
+def bounding_box(mask: np.ndarray) -> tuple[slice, ...]:
+    occupied = (np.flatnonzero(mask.any(axis=others)) for others in [(1, 2), (0, 2), (0, 1)])
+    return tuple(slice(index[0], index[-1] + 1) for index in occupied)
 
 
 def image_count(signs: Signs) -> int:
