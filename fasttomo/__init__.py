@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from fasttomo.errors import DataWarning as DataWarning
 from fasttomo.errors import InputError as InputError
 
-__version__ = "1.3.0"
+__version__ = "1.4.0"
 
 if TYPE_CHECKING:
     from fasttomo.decomposition.api import decompose as decompose
@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from fasttomo.model.sample import Sample as Sample
     from fasttomo.model.simulation import simulate as simulate
     from fasttomo.reconstruction.api import reconstruct as reconstruct
+    from fasttomo.reconstruction.paper.posing import shell_problem as shell_problem
     from fasttomo.reconstruction.result import Result as Result
     from fasttomo.reconstruction.result import compare as compare
     from fasttomo.report.figures import figure as figure
@@ -55,6 +56,7 @@ if TYPE_CHECKING:
     from fasttomo.solver.similarity import error as error
     from fasttomo.solver.solution import Solution as Solution
     from fasttomo.solver.solution import Status as Status
+    from fasttomo.studies.api import study as study
 
 _HOMES = {
     "solver.algorithms": ("CP", "CDR", "DR", "ER", "HIO", "RAAR", "RRR"),
@@ -72,6 +74,8 @@ _HOMES = {
     "model.sample": ("Sample",),
     "model.orbital": ("Orbital",),
     "reconstruction.api": ("reconstruct",),
+    "reconstruction.paper.posing": ("shell_problem",),
+    "studies.api": ("study",),
     "reconstruction.result": ("Result", "compare"),
     "decomposition.api": ("decompose",),
     "decomposition.result": ("Decomposition",),

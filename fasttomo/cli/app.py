@@ -21,6 +21,7 @@ COMMANDS = (
     "info",
     "reconstruct",
     "decompose",
+    "study",
     "batch",
     "report",
     "export",

@@ -35,6 +35,9 @@ class Task(NamedTuple):
 
 def attempt(task: Task, executor: Executor | None = None, quiet: bool = False) -> dict[str, Any]:
     """The job's row of the summary."""
+    from fasttomo.io.cube import read_cube
+    from fasttomo.reconstruction.result import compare
+
     output = task.job.result_in(task.folder)
     was_absent = not os.path.lexists(output)
     try:
@@ -42,7 +45,10 @@ def attempt(task: Task, executor: Executor | None = None, quiet: bool = False) -
         context = reconstruct.make_context("reconstruct", words)
         if not task.job.may_merge and len(context.params["maps"]) > 1:
             refuse_repeats(context.params, task.job.options["maps"])
+        given = task.job.options.get("truth")
+        truth = None if given is None else read_cube(located(task.home, str(given)))
         result, was_done = reconstruct_files(context, executor, quiet)
+        error_of = {} if truth is None else {"error": compare(result, truth)}
     except BrokenExecutor:
         raise
     except Exception as error:  # whatever else fails, the other jobs go on
@@ -53,7 +59,12 @@ def attempt(task: Task, executor: Executor | None = None, quiet: bool = False) -
             if isinstance(error, click.ClickException)
             else explain(error) or type(error).__name__
         )
-    return {"status": "skipped" if was_done else "done", "result": task.job.file_name, **result.summary()}
+    return {
+        "status": "skipped" if was_done else "done",
+        "result": task.job.file_name,
+        **result.summary(),
+        **error_of,
+    }
 
 
 def attempt_if_in_reach(task: Task) -> dict[str, Any] | None:
@@ -83,12 +94,12 @@ def failure(message: str) -> dict[str, Any]:
 
 
 def arguments(job: Job, home: Path) -> Iterator[str]:
-    options = dict(job.options)
+    options = {key: value for key, value in job.options.items() if key != "truth"}
     if not (maps := options.pop("maps", None)):
         raise InputError('the job names no maps. Give maps = "a file or folder".')
     for key, value in options.items():
         if key not in FLAGS:
-            close = difflib.get_close_matches(key, [*FLAGS, "maps", "name", "sweep", "defaults"], 1)
+            close = difflib.get_close_matches(key, [*FLAGS, "maps", "name", "truth", "sweep", "defaults"], 1)
             advice = f"Is it {close[0]}?" if close else "`fasttomo reconstruct --help` lists them."
             if key == "output":
                 advice = "The file's first line may name one output folder for all jobs."

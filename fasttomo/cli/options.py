@@ -110,6 +110,16 @@ class Numbers(click.ParamType):
         return numbers[0] if self.count == 1 else numbers
 
 
+class Sparsity(click.ParamType):
+    name = "S|auto"
+
+    def get_metavar(self, *_: Any, **__: Any) -> str:
+        return self.name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return "auto" if str(value).strip().lower() == "auto" else click.INT.convert(value, param, ctx)
+
+
 def _together(*options: Callable[[Any], Any]) -> Callable[[Any], Any]:
     def decorate(command: Any) -> Any:
         for option in reversed(options):
@@ -123,7 +133,7 @@ def _flag(name: str, kind: Any, metavar: str, help: str, **more: Any) -> Callabl
     return click.option(name, type=kind, metavar=metavar, help=help, **more)
 
 
-NUMBER = Numbers(1)
+NUMBER, SPARSITY = Numbers(1), Sparsity()
 NUMBER_OR_AUTO = Numbers(1, "auto")
 
 reading_options = _together(
@@ -188,6 +198,27 @@ together_option = click.option(
     "--together", is_flag=True, help="Take all molecules of the geometry as one system, such as a dimer."
 )
 
+molecule_options = _together(
+    _flag("--molecule", click.Path(path_type=Path), "FILE", "The atoms: xyz, mol, sdf, pdb, cube, …"),
+    together_option,
+    _flag("--size", NUMBER, "LX LY", "In place of the atoms: their extent in Å.", nargs=2),
+    _flag("--thickness", NUMBER, "LZ", "Extent of the atoms along z in Å.  [default: 0]"),
+    _flag("--parity", str, "X,Y,Z", "Each even, odd, none or auto.  [default: auto; z is odd with --size]"),
+)
+
+search_options = _together(
+    _flag("--starts", int, "N", "Random starts of the search."),
+    _flag("--start", str, "confined|symmetric|complex", "Their kind, on the grid.  [default: confined]"),
+    _flag("--seed", int, "N", "Of the starts.  [default: 0]"),
+    _flag("--tol", NUMBER, "T", "Ends a stage of the schedule that has no count.  [default: 1e-8]"),
+    _flag("--max-iter", int, "N", "The most iterations of such a stage.  [default: 1000]"),
+    click.option("--float32", is_flag=True, help="Run the starts in single precision, which is faster."),
+    _flag("--grid", Numbers(), "N|NX,NY,NZ", "Voxels a side.  [default: 64 or more]"),
+    _flag("--voxel", NUMBER, "L", "Voxel size in Å.  [default: 0.5 or less]"),
+    _flag("--margin", NUMBER, "L", "Of the support around the atoms, in Å.  [default: 2.5]"),
+    _flag("--lowpass", NUMBER, "K", "Radius in 1/Å.  [default: the highest shell]"),
+)
+
 sample_options = _together(
     _flag("--domains", Numbers(), "A,B,…", "Azimuths of the domains in degrees, added to the molecule's."),
     _flag(
@@ -211,22 +242,22 @@ sample_options = _together(
 )
 
 
-def pop_sample(options: dict[str, Any]) -> Sample:
-    """The sample that `sample_options` describe. Its substrate is read as the reading flags say."""
+def pop_sample(options: dict[str, Any], earlier: Sample | None = None) -> Sample:
+    """The sample that `sample_options` describe or change. Its substrate is read as the maps are."""
     from fasttomo.io.maps.reading import read_maps
     from fasttomo.io.maps.recording import NoDelays
     from fasttomo.model.sample import Sample
 
     given = {key: value for key in SAMPLE_KEYS if (value := options.pop(key, None)) is not None}
-    if text := options.pop("shape"):
+    if text := options.pop("shape", None):
         given["shape"] = parse_shape(text)
-    if paths := options.pop("substrate"):
+    if paths := options.pop("substrate", None):
         reading = {key: options.get(key) for key in READING_KEYS if key != "peaks"}
         try:
             given["substrate"] = read_maps(paths, **reading)
         except NoDelays:  # the clean surface is seldom pumped
             given["substrate"] = read_maps(paths, **reading | {"delay": None})
-    return Sample(**given)
+    return replace(earlier or Sample(), **given)
 
 
 def pop_light(options: dict[str, Any], count: int | None = None) -> Light | tuple[Light, ...] | None:

@@ -14,7 +14,7 @@ import click
 
 from fasttomo.cli.display import progress_bar
 from fasttomo.cli.guards import check_holds_no_data
-from fasttomo.cli.options import load, pop_sample
+from fasttomo.cli.settings import maps_and_settings
 from fasttomo.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,17 +30,14 @@ def reconstruct_files(
     """Do what the parsed `reconstruct` command asks. Returns the result, and whether it was there already."""
     from fasttomo.cli.first_run import compiling_ahead
     from fasttomo.io.atomic import check_writable
-    from fasttomo.io.candidates import read_candidates
     from fasttomo.io.checkpoint import Checkpoint, identity_of
-    from fasttomo.io.geometry import read_molecule
     from fasttomo.io.result import write_result
     from fasttomo.reconstruction.api import run
     from fasttomo.reconstruction.inputs.execution import Execution, thread_count
-    from fasttomo.reconstruction.inputs.settings import Settings
 
     options = dict(context.params)
     threads, _, resume, force, _ = (options.pop(name) for name in HOW_IT_RUNS)
-    output, paths = options.pop("output"), options.pop("maps")
+    output = options.pop("output")
     check_writable(output)
     check_holds_no_data(output)
     if output.suffix.lower() in (".cube", ".cub"):
@@ -51,28 +48,7 @@ def reconstruct_files(
     if saved.exists() and not (force or resume):
         raise InputError(f"{saved} holds an unfinished run. Go on with --resume, or start anew with --force.")
 
-    if not (geometry := options.pop("molecule")) and not options["size"]:
-        raise click.UsageError(
-            "Give the molecule's atoms with --molecule FILE, or its size with --size LX LY."
-        )
-    if (together := options.pop("together")) and not geometry:
-        raise InputError(
-            "--together joins the molecules of a geometry. Give --molecule FILE, or leave it out."
-        )
-    molecule, sample = geometry and read_molecule(geometry, together=together), pop_sample(options)
-    if (orbitals := options.pop("candidates")) and not molecule:
-        raise InputError("--candidates are orbitals of known atoms. Give --molecule FILE in place of --size.")
-    candidates = read_candidates(orbitals, molecule) if orbitals else ()
-    maps, cleaning = load(paths, options)
-    sources = [Path(each.source) for each in (*maps, *sample.substrate)]
-    check_writable(output, inputs=[*sources, *orbitals, *filter(None, [geometry])])
-    settings = Settings(
-        molecule=molecule,
-        candidates=candidates,
-        sample=sample,
-        cleaning=cleaning,
-        **{name: value for name, value in options.items() if value is not None},
-    )
+    maps, settings = maps_and_settings(options, output)
     checkpoint = Checkpoint(saved, maps, settings)
     checkpoint.may_replace = force
     if resume and saved.exists():

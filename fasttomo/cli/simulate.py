@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from fasttomo import __version__
 from fasttomo.cli.guards import check_replaceable
 from fasttomo.cli.options import (
     NUMBER,
@@ -18,6 +19,7 @@ from fasttomo.cli.options import (
     sample_options,
     together_option,
 )
+from fasttomo.cli.running import command_of
 from fasttomo.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,7 +29,10 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("cubes", metavar="CUBE...|GEOMETRY", nargs=-1, required=True, type=click.Path(path_type=Path))
-@click.option("--energies", type=Numbers(), required=True, metavar="LIST", help="In eV: 10:70:5 or 20,30,45.")
+@click.option("--energies", type=Numbers(), metavar="LIST", help="Kinetic ones in eV: 10:70:5 or 20,30,45.")
+@click.option("--photon-energies", type=Numbers(), metavar="LIST", help="In their place, with the next two.")
+@click.option("--work-function", type=NUMBER, metavar="EV", help="The sample's.")
+@click.option("--binding-energy", type=NUMBER, metavar="EV", help="The orbital's, below the Fermi level.")
 @click.option("-o", "--output", type=click.Path(path_type=Path), required=True, help="An .npz or .nxs file.")
 @click.option(
     "--level", "names", metavar="NAME", multiple=True, help="A level of the geometry. May be repeated."
@@ -52,6 +57,9 @@ if TYPE_CHECKING:
 @click.option("--bands", type=NUMBER, metavar="F", help="Sharp bands of a substrate, likewise.")
 @click.option("--flux", type=Numbers(), metavar="LIST", help="Of each map, in order of energy.")
 @click.option("--counts", type=NUMBER, metavar="N", help="Counts at the peak; adds Poisson noise.")
+@click.option(
+    "--total-counts", type=NUMBER, metavar="N", help="In its place: from the molecules in all maps."
+)
 @click.option("--background", type=NUMBER, metavar="COUNTS", help="Background in each pixel.")
 @click.option("--flux-jitter", type=NUMBER, metavar="F", help="Draw each map's flux from 1 ± F.")
 @click.option("--resolution", type=NUMBER, metavar="K", help="Gaussian σ of a blur, in 1/Å.")
@@ -60,7 +68,9 @@ if TYPE_CHECKING:
 @click.option("--hot-pixels", type=int, metavar="N", help="Hot pixels in each map.")
 @click.option("--seed", type=int, metavar="N", help="Seed of the noise.  [default: 0]")
 @click.option("--force", is_flag=True, help="Replace a file that fasttomo did not write.")
+@click.pass_context
 def simulate(
+    context: click.Context,
     cubes: tuple[Path, ...],
     output: Path,
     orbital: int | None,
@@ -69,18 +79,19 @@ def simulate(
     force: bool,
     **options: Any,
 ) -> None:
-    """Simulate momentum maps of a cube file's orbital or a geometry's --level, at given kinetic energies.
+    """Simulate momentum maps of a cube file's orbital or a geometry's --level, at given energies.
 
     Orbitals that share a peak come from several files, or with --degenerate from one, from --orbital on.
     With --peaks each file or level has its own peak in a spectrum, and the energies are those of the first.
     """
     from fasttomo.io.atomic import check_writable
     from fasttomo.io.maps.reading import is_written_here, write_maps
+    from fasttomo.measurement.maps import Maps
     from fasttomo.model import simulation
 
     check_writable(output, inputs=[*cubes, *options["substrate"]])
     check_replaceable(output, is_written_here, force)
-    light = pop_light(options, len(options["energies"]))
+    light = pop_light(options, len(options["energies"] or options["photon_energies"] or ()))
     energies, sample = options.pop("energies"), pop_sample(options)
     given = {name: value for name, value in options.items() if value is not None}
     count = sample.degenerate if len(cubes) == 1 or "peaks" in given else 1
@@ -89,9 +100,10 @@ def simulate(
         if names
         else [_partners(cube, orbital, count) for cube in cubes]
     )
+    recipe = f"Simulated by fasttomo {__version__}: {command_of(context)}"
     sample = replace(sample, shape=()) if names else sample  # the levels have it now
     if "peaks" in given:
-        _write_spectra(output, groups, energies=energies, light=light, sample=sample, **given)
+        _write_spectra(output, groups, recipe, energies=energies, light=light, sample=sample, **given)
         return
     if "line_width" in given:
         raise InputError(
@@ -99,7 +111,7 @@ def simulate(
         )
     orbitals = [each for group in groups for each in group]
     maps = simulation.simulate(orbitals, energies, light=light, sample=sample, **given)
-    write_maps(output, maps)
+    write_maps(output, Maps(maps, [recipe]))
     made = f"{len(maps)} simulated map{'s' * (len(maps) != 1)}"
     click.echo(f"{output}: {made} of {len(maps[0].kx)} × {len(maps[0].ky)} pixels")
 
@@ -129,7 +141,7 @@ def _partners(cube: Path, first: int | None, count: int) -> list[Orbital]:
     return [read_cube(cube, number) for number in numbers[:count]]
 
 
-def _write_spectra(output: Path, orbitals: list[list[Orbital]], **options: Any) -> None:
+def _write_spectra(output: Path, orbitals: list[list[Orbital]], recipe: str, **options: Any) -> None:
     from fasttomo.io.atomic import atomic_write
     from fasttomo.io.maps.nxmpes import write_nexus
     from fasttomo.io.maps.reading import NEXUS_SUFFIXES
@@ -139,7 +151,7 @@ def _write_spectra(output: Path, orbitals: list[list[Orbital]], **options: Any) 
         raise InputError(f"{output}: spectra are written as NeXus only. End the name in .nxs.")
     stack, photon, binding, k, work_function = simulate_spectra(orbitals, **options)
     with atomic_write(output) as temporary:
-        write_nexus(temporary, stack, binding, k, k, photon, work_function)
+        write_nexus(temporary, stack, binding, k, k, [recipe], photon, work_function)
     made = f"{len(photon)} photon energ{'y' if len(photon) == 1 else 'ies'}"
     click.echo(
         f"{output}: simulated spectra of {len(binding)} slices in {len(k)} × {len(k)} pixels, at {made}"

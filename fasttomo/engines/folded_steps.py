@@ -45,7 +45,6 @@ from fasttomo.engines.vectors import (
 )
 
 
-
 class Work(NamedTuple):
     """The problem, and its scratch arrays."""
 

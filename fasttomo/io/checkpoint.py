@@ -40,9 +40,9 @@ from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.inputs.task import Variant
 from fasttomo.reconstruction.search.hypothesis import Admixed, Fitted, Hypothesis
 from fasttomo.solver.clusters import Cluster, SearchResult
-from fasttomo.solver.solution import GapTerms, Solution
+from fasttomo.solver.solution import Course, GapTerms, History, Solution
 
-SEARCHING = (SearchResult, Cluster, Solution, GapTerms, Symmetric)
+SEARCHING = (SearchResult, Cluster, Solution, GapTerms, Symmetric, Course, History)
 BASES = (AtomicBasis, Sheet, Molecule, Symmetry, Grid)
 VARIANTS = (Variant, Deformation, Deformed, Light)
 FITTING = (Level, Hypothesis, Admixed, Step, Fitted, Geometry, Fit, Prior, Parameters)

@@ -29,6 +29,7 @@ class Job(NamedTuple):
     name: str
     options: dict[str, Any]  # `maps`, and the flags of `reconstruct` without their dashes
     may_merge: bool = True  # whether several files of one energy are meant as repeats of one map
+    swept: tuple[str, ...] = ()  # the options in which it differs from its like
 
     @property
     def file_name(self) -> str:
@@ -96,7 +97,12 @@ def swept(options: dict[str, Any], sweep: dict[str, list[Any]]) -> Iterator[Job]
     for values in product(*sweep.values()):
         chosen = dict(zip(sweep, values, strict=True))
         labels = (f"{key}={','.join(map(str, listed(value)))}" for key, value in chosen.items())
-        yield Job(" ".join([name, *labels]), options | chosen, may_merge=not is_pattern(chosen.get("maps")))
+        yield Job(
+            " ".join([name, *labels]),
+            options | chosen,
+            may_merge=not is_pattern(chosen.get("maps")),
+            swept=tuple(sweep),
+        )
 
 
 def listed(value: Any) -> list[Any]:
@@ -105,10 +111,14 @@ def listed(value: Any) -> list[Any]:
 
 def write_summary(folder: Path, rows: Sequence[dict[str, Any]]) -> None:
     with atomic_write(folder / "summary.json") as temporary:
-        temporary.write_text(json.dumps(rows, indent=1), encoding="utf-8")
-    flat = (row | {"adopted": " ".join(row.get("adopted") or ())} for row in rows)
-    cells = ([cell(row.get(column)) for column in COLUMNS] for row in flat)
-    write_csv(folder / "summary.csv", [COLUMNS, *cells])
+        temporary.write_text(json.dumps(rows, indent=1, default=str), encoding="utf-8")
+    flat = [row | {"adopted": " ".join(row.get("adopted") or ())} | row.get("swept", {}) for row in rows]
+    errors = ["error"] if any("error" in row for row in rows) else []
+    columns = list(dict.fromkeys([*COLUMNS, *errors, *(key for row in rows for key in row.get("swept", ()))]))
+    write_csv(
+        folder / "summary.csv",
+        [list(map(cell, columns)), *([cell(row.get(each)) for each in columns] for row in flat)],
+    )
 
 
 def write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
@@ -122,6 +132,6 @@ def write_csv(path: Path, rows: Iterable[Iterable[Any]]) -> None:
 
 def cell(value: Any) -> Any:
     """An apostrophe keeps a spreadsheet from taking text for a formula, a number or a date."""
-    text = ",".join(value) if isinstance(value, list) else value
+    text = ",".join(map(str, value)) if isinstance(value, list) else value
     looks_computed = rf"\s*[-=+@'.0-9]|[\t\r\n]|(true|false|({MONTHS})[a-z]*[-/ ]?[0-9]+)$"
     return f"'{text}" if isinstance(text, str) and re.match(looks_computed, text, re.IGNORECASE) else text

@@ -76,6 +76,8 @@ class Ledger:
         """Processes take turns and read the records afresh, so none puts older news in place of newer."""
         with lease_at(self.folder / LEDGER / "summary.claim"):
             rows = [{"name": job.name, **self._latest_row(number)} for number, job in enumerate(self.jobs)]
+            for row, job in zip(rows, self.jobs, strict=True):
+                row |= {"swept": {key: job.options[key] for key in job.swept}} if job.swept else {}
             write_summary(self.folder, rows)
 
     def _latest_row(self, number: int) -> Row:

@@ -32,7 +32,7 @@ from fasttomo.reconstruction.result import (
 )
 
 # Version 2 added the atoms and the sample, 3 the levels and the instrument, and 4 what was adopted,
-# the shape and the uncertainties.
+# the shape, the uncertainties and the versions.
 FORMAT = OwnFormat(RESULT_FORMAT, 4, "result", "reconstruct")
 
 # The names of these classes and of their fields are the file's format.
@@ -86,4 +86,6 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     with FORMAT.opened(path) as file:
         fields = serialise.get_fields(file, CLASSES)
         maps = Maps(fields["maps"], fields["notes"], binding_energy=fields.get("binding_energy"))
-        return serialise.record_of(Result, fields | {"maps": maps})
+        return serialise.record_of(
+            Result, {"versions": {"fasttomo": fields["fasttomo_version"]}} | fields | {"maps": maps}
+        )

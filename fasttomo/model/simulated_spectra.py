@@ -15,7 +15,7 @@ from fasttomo.measurement.maps import Maps, real_array
 from fasttomo.model.detector import Detector
 from fasttomo.model.orbital import Orbital
 from fasttomo.model.sample import Sample
-from fasttomo.model.simulation import check_surface, simulate, surface
+from fasttomo.model.simulation import check_surface, kinetic_energies, simulate, surface
 
 WORK_FUNCTION = 4.5  # eV, typical of a covered metal
 EDGE = (0.0, 0.04)  # eV: the Fermi level, and room temperature with a usual resolution
@@ -37,7 +37,7 @@ class Spectra(NamedTuple):
 
 def simulate_spectra(
     orbitals: Sequence[Sequence[Orbital]],
-    energies: ArrayLike,
+    energies: ArrayLike | None,
     peaks: Sequence[float],
     *,
     sample: Sample,
@@ -51,6 +51,9 @@ def simulate_spectra(
     dome: float = 0,
     bands: float = 0,
     centre: tuple[float, float] = (0, 0),
+    photon_energies: ArrayLike | None = None,
+    work_function: float = WORK_FUNCTION,
+    total_counts: float | None = None,
     **options: Any,
 ) -> Spectra:
     """`orbitals[n]` share the peak at the binding energy `peaks[n]`; `energies` are the first's kinetic ones.
@@ -65,9 +68,20 @@ def simulate_spectra(
     require(min(peaks) > 0 and max(peaks) <= 50, "peaks", "binding energies above 0 and at most 50 eV")
     require(0.02 <= line_width <= 2, "line_width", "between 0.02 and 2 eV")
     check_surface(dome, bands)
-    energies = np.sort(real_array(energies, "energies").ravel())
+    require(options.pop("binding_energy", None) is None, "With peaks, binding_energy", "left out")
+    require(counts is None or total_counts is None, "With total_counts, counts", "left out")
+    offsets = (None, None) if photon_energies is None else (work_function, peaks[0])
+    energies = kinetic_energies(energies, photon_energies, *offsets)
     fluxes = real_array(np.ones(len(energies)) if flux is None else flux, "flux")
-    detector = Detector(len(energies), fluxes, counts, background, flux_jitter, hot_pixels, seed)
+    detector = Detector(
+        len(energies),
+        fluxes,
+        counts if total_counts is None else total_counts,
+        background,
+        flux_jitter,
+        hot_pixels,
+        seed,
+    )
 
     options |= {"sample": replace(sample, substrate=()), "centre": centre, "seed": seed}
     first = simulate(orbitals[0], energies, **options)
@@ -84,13 +98,15 @@ def simulate_spectra(
     *lines, occupied, _, _ = shapes.parts(binding).T
     stack = np.einsum("ps,pmxy->msxy", lines / np.max(lines), images)
     height = float(np.nanmax(stack))
+    if total_counts:
+        counts = total_counts * height / (np.nansum(stack, axis=(1, 2, 3)) @ fluxes)
     if counts:
         stack, height = stack * (counts / height), counts
     below = INELASTIC * height + surface(energies, k, centre, height, dome, bands, sample.substrate)
     sloping = occupied * (deepest + binding) / (deepest + peaks[0])  # doubles from the edge to the far end
     stack += sloping[:, None, None] * below[:, None]
-    photon = energies + peaks[0] + WORK_FUNCTION
-    return Spectra(detector.recorded(stack, height), photon, binding, k, WORK_FUNCTION)
+    photon = energies + peaks[0] + work_function
+    return Spectra(detector.recorded(stack, height), photon, binding, k, work_function)
 
 
 def _on_pixels(maps: Maps, side: int) -> np.ndarray:

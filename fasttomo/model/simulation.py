@@ -3,11 +3,13 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import cast
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fasttomo import __version__
 from fasttomo.errors import DataWarning, InputError, require, require_type
 from fasttomo.measurement import limits
 from fasttomo.measurement.light import Light, lights_for
@@ -26,7 +28,7 @@ from fasttomo.model.shaped_levels import in_shape
 
 def simulate(
     orbital: Orbital | Level | Sequence[Orbital],
-    energies: ArrayLike,
+    energies: ArrayLike | None = None,
     *,
     pixel: float = 0.05,
     k_max: float | None = None,
@@ -44,6 +46,10 @@ def simulate(
     final_state: float = 0,
     dome: float = 0,
     bands: float = 0,
+    photon_energies: ArrayLike | None = None,
+    work_function: float | None = None,
+    binding_energy: float | None = None,
+    total_counts: float | None = None,
 ) -> Maps:
     """Simulated maps, from the orbital's exact transform at each pixel.
 
@@ -62,13 +68,13 @@ def simulate(
     flux: the relative flux of each map, in order of energy.
     final_state: the rms of the logarithm of a random smooth factor, which has no unit.
     dome, bands: a substrate's smooth background and its sharp bands, relative to the peak.
+    photon_energies, work_function, binding_energy: in eV, in place of the kinetic energies.
+    total_counts: from the molecules in all maps together, in place of `counts`.
     """
+    recipe = _recipe(locals())
+    require(counts is None or total_counts is None, "With total_counts, counts", "left out")
     orbitals, sample = _checked_sample(orbital, sample)
-    energies = np.sort(real_array(energies, "energies").ravel())
-    if not energies.size:
-        raise InputError("There are no energies to simulate. Give at least one.")
-    for energy in energies:
-        check_energy(energy, "energies")
+    energies = kinetic_energies(energies, photon_energies, work_function, binding_energy)
     lights, fluxes = (
         lights_for(light, len(energies)),
         real_array(np.ones(len(energies)) if flux is None else flux, "flux"),
@@ -80,7 +86,15 @@ def simulate(
     require(math.isfinite(molecule_azimuth), "molecule_azimuth", "finite")
     require(0 <= final_state <= 2, "final_state", "between 0 and 2")
     check_surface(dome, bands)
-    detector = Detector(len(energies), fluxes, counts, background, flux_jitter, hot_pixels, seed)
+    detector = Detector(
+        len(energies),
+        fluxes,
+        counts if total_counts is None else total_counts,
+        background,
+        flux_jitter,
+        hot_pixels,
+        seed,
+    )
     first = orbitals[0]
     geometry = sample.geometry(_extent(first) if sample.tilt else (1, 1))
     geometry = geometry.turned(molecule_azimuth)
@@ -110,14 +124,51 @@ def simulate(
     peak = np.nanmax(stack, initial=0)
     if not peak:
         raise InputError("The simulated maps are empty. Check the orbital, the pixel size and k_max.")
+    if total_counts:
+        counts = total_counts * peak / (np.nansum(stack, axis=(1, 2)) @ fluxes)
     if counts:
         stack, peak = stack * (counts / peak), counts
     stack = stack + surface(energies, fine[pixels], centre, peak, dome, bands, sample.substrate)
     stack = detector.recorded(stack[:, None], peak)[:, 0]
+    pairs = zip(stack, energies, strict=True)
     return Maps(
-        Map(image, fine[pixels], fine[pixels], energy, "simulated")
-        for image, energy in zip(stack, energies, strict=True)
+        (Map(image, fine[pixels], fine[pixels], energy, "simulated") for image, energy in pairs), [recipe]
     )
+
+
+def kinetic_energies(
+    given: ArrayLike | None, photon: ArrayLike | None, work_function: float | None, binding: float | None
+) -> np.ndarray:
+    if (given is None) == (photon is None):
+        raise InputError("Give the maps' kinetic --energies or their --photon-energies, and not both.")
+    if {work_function is None, binding is None} != {photon is None}:
+        raise InputError(
+            "--photon-energies, --work-function and --binding-energy go together. Give all three."
+        )
+    energies = (
+        real_array(cast(ArrayLike, photon if given is None else given), "energies").ravel()
+        - (work_function or 0)
+        - (binding or 0)
+    )
+    if not energies.size:
+        raise InputError("There are no energies to simulate. Give at least one.")
+    for energy in energies:
+        check_energy(energy, "energies")
+    return np.sort(energies)
+
+
+def _recipe(arguments: dict[str, Any]) -> str:
+    """The arguments that were not left at their defaults."""
+    defaults, level = simulate.__kwdefaults__ or {}, arguments.pop("orbital")
+    if isinstance(sample := arguments["sample"], Sample) and sample.substrate:
+        arguments["sample"] = f"{replace(sample, substrate=())} with a substrate"
+    plain = {
+        name: each.tolist() if isinstance(each, np.ndarray | np.generic) else each
+        for name, each in arguments.items()
+    }
+    given = ", ".join(f"{name}={each}" for name, each in plain.items() if each != defaults.get(name))
+    origin = f"the {level.name} of {level.molecule.formula}" if isinstance(level, Level) else "given orbitals"
+    return f"Simulated by fasttomo {__version__} from {origin}, with {given}."
 
 
 def check_surface(dome: float, bands: float) -> None:

@@ -1,10 +1,15 @@
 """Maps in, orbital out."""
 
+import platform
 import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import cache
+from importlib.metadata import version
+from typing import Literal
 
+from fasttomo import __version__
 from fasttomo.errors import DataWarning, require_type
 from fasttomo.fitting.halves import helped
 from fasttomo.measurement.cleaning import Cleaning
@@ -16,11 +21,20 @@ from fasttomo.model.orbital import Orbital
 from fasttomo.model.sample import Sample
 from fasttomo.reconstruction.inputs.execution import Execution, Progress, serial_blas, thread_count
 from fasttomo.reconstruction.inputs.settings import Settings
-from fasttomo.reconstruction.inputs.task import prepare
 from fasttomo.reconstruction.paper.plain import plain_method
 from fasttomo.reconstruction.pipeline import fitted_method
 from fasttomo.reconstruction.result import Result
-from fasttomo.reconstruction.search.search import first_fits
+from fasttomo.solver.job import MAX_ITER, TOL
+
+LIBRARIES = ("numpy", "scipy", "numba", "llvmlite", "pyfftw", "ase")
+OF_THE_GRID = (
+    "schedule",
+    "sparsity",
+    "float32",
+    "start",
+    "tol",
+    "max_iter",
+)  # settings of the paper's search
 
 
 def reconstruct(
@@ -41,7 +55,10 @@ def reconstruct(
     seed: int = 0,
     schedule: str | None = None,
     float32: bool = False,
-    sparsity: int | None = None,
+    sparsity: int | Literal["auto"] | None = None,
+    start: str = "confined",
+    tol: float = TOL,
+    max_iter: int = MAX_ITER,
     grid: int | Sequence[int] | None = None,
     voxel: float | None = None,
     margin: float = MARGIN,
@@ -64,7 +81,8 @@ def reconstruct(
     cleaning: what is known of the light, background, centre and azimuth.
     plain: run the paper's method alone, without refinement or verdict.
     starts, seed: of the random starts: on the grid, or else for each symmetry.
-    schedule, float32, sparsity: of the paper's search on the grid; see `search` and `Problem`.
+    schedule, float32, start, max_iter, tol: of the paper's search on the grid; see `search`. tol is relative.
+    sparsity: its s. With `plain` it follows from the size, unless "auto" chooses it by left-out voxels.
     grid, voxel, margin, lowpass: voxels along each axis, their size (Å), the support's margin around the
         atoms (Å), and the radius of the low-pass ball (Å⁻¹).
     threads, executor: all cores by default, or other processes. Neither changes the result.
@@ -90,6 +108,9 @@ def reconstruct(
         schedule=schedule,
         float32=float32,
         sparsity=sparsity,
+        start=start,
+        tol=tol,
+        max_iter=max_iter,
         voxel=voxel,
         margin=margin,
         lowpass=lowpass,
@@ -100,7 +121,11 @@ def reconstruct(
 
 def run(maps: Maps, settings: Settings, execution: Execution) -> Result:
     require_type("maps", maps, Maps, "Read files with read_maps first.")
-    unused = [f"--{name}" for name in ("schedule", "sparsity", "float32") if getattr(settings, name)]
+    unused = [
+        f"--{name.replace('_', '-')}"
+        for name in OF_THE_GRID
+        if getattr(settings, name) != getattr(Settings, name)
+    ]
     if unused and not settings.uses_the_paper:
         warnings.warn(
             f"{' and '.join(unused)} {'do' if len(unused) > 1 else 'does'} not apply here: the paper's "
@@ -109,11 +134,13 @@ def run(maps: Maps, settings: Settings, execution: Execution) -> Result:
             stacklevel=3,
         )
     with serial_blas(), helped(execution.threads):
-        if not settings.plain:
-            return fitted_method(maps, settings, execution)
-        azimuth = None
-        if settings.seeks_azimuth:
-            task = prepare(maps, replace(settings, plain=False))
-            found = first_fits(task, execution.doing("finding the azimuth"))
-            azimuth = round(float(found.best.geometry.azimuths[0]))
-        return plain_method(maps, settings, execution, azimuth)
+        result = (plain_method if settings.plain else fitted_method)(maps, settings, execution)
+    return replace(result, versions=versions())
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Of all that computes a result."""
+    return {"fasttomo": __version__, "python": platform.python_version()} | {
+        each: version(each) for each in LIBRARIES
+    }

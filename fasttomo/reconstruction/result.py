@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.measurement.maps import Maps
-from fasttomo.model.comparison import nearest_in_span, orbital_error
+from fasttomo.measurement.maps import Maps, check_energy, wavenumber
+from fasttomo.model.comparison import band_limit, nearest_in_span, orbital_error
 from fasttomo.model.orbital import Orbital
 from fasttomo.model.shapes import MODES
 from fasttomo.reconstruction.inputs.settings import Settings
@@ -197,6 +197,9 @@ class Result:
     adopted: tuple[str, ...] = ()  # the flags that would declare what the search added to the sample
     shape: tuple[FittedMode, ...] = ()  # each twist and bend that was tried; the orbital has the fitted atoms
     uncertainties: dict[str, Any] = field(default_factory=dict)  # one σ of `sample` and the scale, by name
+    versions: dict[str, str] = field(
+        default_factory=dict
+    )  # of fasttomo and of the libraries that computed it
 
     @property
     def gap(self) -> float:
@@ -261,7 +264,11 @@ class Result:
             "grid": list(self.orbital.values.shape),
             "voxel": float(self.orbital.axes[0, 0]),
             "k_max": self.k_max,
+            "versions": dict(self.versions),
         }
+        if self.search and not self.trust:
+            labels, best = self.search.labels, np.nanargmin(self.search.gaps)
+            facts |= {"agreeing": int(np.sum(labels == labels[best])), "runs": len(labels)}
         for record in filter(None, (self.trust, self.sample, self.instrument)):
             facts |= {name: for_json(value) for name, value in vars(record).items() if name != "spread"}
         if self.orbital.weights.size:
@@ -301,7 +308,7 @@ def for_json(value: Any) -> Any:
     return None if isinstance(plain, float) and math.isnan(plain) else plain
 
 
-def compare(a: Result | Orbital, b: Result | Orbital) -> float:
+def compare(a: Result | Orbital, b: Result | Orbital, up_to: float | None = None) -> float:
     """The paper's E, in momentum space: inside a result's highest shell, and the band that both grids hold.
 
     Sign and inversion, which the data cannot tell, do not count. Nor does position, unless both orbitals sit
@@ -309,12 +316,26 @@ def compare(a: Result | Orbital, b: Result | Orbital) -> float:
     that is taken.
 
     a, b: results or orbitals.
+    up_to: take E inside the shell of this kinetic energy in eV instead, so that it means the same for all.
     """
-    if not isinstance(a, Result | Orbital) or not isinstance(b, Result | Orbital):
-        raise InputError("compare takes results or orbitals. Read files with read_result or read_cube first.")
-    k_max = min(each.k_max if isinstance(each, Result) else np.inf for each in (a, b))
+    k_max = band_of(a, b, up_to)
     fewer, more = sorted(map(orbitals_in, (a, b)), key=len)
     return max(orbital_error(each, nearest_in_span(each, more, k_max), k_max) for each in fewer)
+
+
+def band_of(a: Result | Orbital, b: Result | Orbital, up_to: float | None) -> float:
+    """The |k| up to which they are compared."""
+    if not isinstance(a, Result | Orbital) or not isinstance(b, Result | Orbital):
+        raise InputError("compare takes results or orbitals. Read files with read_result or read_cube first.")
+    held = min(band_limit(orbitals_in(each)[0]) for each in (a, b))
+    if up_to is None:
+        return min([held, *(each.k_max for each in (a, b) if isinstance(each, Result))])
+    check_energy(up_to, "up_to")
+    if wavenumber(up_to) > held:
+        raise InputError(
+            f"These grids hold the shells up to {(held / wavenumber(1)) ** 2:.0f} eV, not {up_to:g} eV."
+        )
+    return float(wavenumber(up_to))
 
 
 def orbitals_in(holder: Result | Orbital) -> tuple[Orbital, ...]:

@@ -5,30 +5,25 @@ import os
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from fasttomo import __version__
 from fasttomo.decomposition.description import key_facts, peak_rows
 from fasttomo.decomposition.result import Decomposition, SliceMaps
 from fasttomo.io.atomic import atomic_write
-from fasttomo.report.style import CLUSTERS, DISCOUNTED, INK, NEGATIVE, POSITIVE, UNMEASURED
+from fasttomo.report.style import CLUSTERS, INK, NEGATIVE, POSITIVE, UNMEASURED
+from fasttomo.report.templating import filled
 
 STEPS = 254  # of a slice's range, in one byte; the value after them marks an unmeasured cell
 COLOURS = (*CLUSTERS, INK, "#7b5cc4", "#8c6d31", "#8aa800")
 
 
 def write_curves_page(path: str | os.PathLike[str], found: Decomposition) -> None:
-    templates = Environment(
-        loader=PackageLoader("fasttomo.report"), autoescape=True, undefined=StrictUndefined
-    )
-    page = templates.get_template("curves.html").render(
+    page = filled(
+        "curves.html",
         found=found,
         facts=key_facts(found),
         peaks=peak_rows(found),
         data=page_data(found),
-        colours={"discounted": DISCOUNTED, "unmeasured": UNMEASURED},
-        version=__version__,
         plotly=get_plotlyjs(),
     )
     with atomic_write(path) as temporary:

@@ -4,11 +4,9 @@ import os
 from functools import partial
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from PIL.Image import Image
 from plotly.offline import get_plotlyjs
 
-from fasttomo import __version__
 from fasttomo.decomposition.result import Decomposition
 from fasttomo.errors import require_type
 from fasttomo.io.atomic import atomic_write
@@ -20,7 +18,8 @@ from fasttomo.report.curves import write_curves_page
 from fasttomo.report.figures import PAINTERS
 from fasttomo.report.images import picture_url, rendered, tile_image
 from fasttomo.report.scene import Scene
-from fasttomo.report.style import DISCOUNTED, UNMEASURED, percent
+from fasttomo.report.style import percent
+from fasttomo.report.templating import filled
 from fasttomo.report.viewer import viewer_data
 
 DPI = 170
@@ -50,16 +49,11 @@ def write_page(path: str | os.PathLike[str], scene: Scene) -> Image:
 
 def render(scene: Scene, still: Image) -> str:
     result, maps = scene.result, scene.result.fitted_maps
-    # Autoescaping keeps names and notes text. Only this package's and plotly's own code is exempt.
-    templates = Environment(
-        loader=PackageLoader("fasttomo.report"), autoescape=True, undefined=StrictUndefined
-    )
-    return templates.get_template("page.html").render(
+    return filled(
+        "page.html",
         result=result,
         percent=percent,
         slice=slice,
-        version=__version__,
-        colours={"discounted": DISCOUNTED, "unmeasured": UNMEASURED},
         key_figures=facts.key_figures(scene),
         undetermined=facts.undetermined(scene),
         sample_figures=facts.sample_figures(result),

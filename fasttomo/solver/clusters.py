@@ -6,11 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fasttomo.engines.mirrors import cell_slices
-from fasttomo.engines.sets import Sets, bounding_box
-from fasttomo.solver.similarity import align, normalised
-from fasttomo.solver.solution import Solution
+from fasttomo.engines.sets import Sets, Signs, bounding_box
+from fasttomo.solver.similarity import align, error, normalised
+from fasttomo.solver.solution import Solution, Status
 
 RADIUS = 0.05  # solutions within this E of a cluster's best belong to it
+FIGURES = ("gap", "cluster", "error", "iterations", "status", "unfinished", "seconds")  # of each start
 MAX_CLUSTERS = 32  # those of the largest gaps are forgotten, so memory does not grow with the starts
 
 
@@ -39,6 +40,32 @@ class SearchResult:
     gaps: np.ndarray = field(repr=False)
     labels: np.ndarray = field(repr=False)
     _job: str = field(repr=False)
+    _rows: np.ndarray = field(repr=False)  # [start, FIGURES and the gap after each stage]
+
+    def table(self) -> dict[str, np.ndarray]:
+        """Columns with a row for each start, which `pandas.DataFrame` takes.
+
+        They are `start`, `gap`, `error` (E, or NaN without a truth), `iterations`, `status`, `cluster`, and
+        `gap_1`, `gap_2`, … after each stage of the schedule. A group in brackets counts as one stage.
+        """
+        return {
+            "start": np.arange(len(self._rows)),
+            "gap": self._column("gap"),
+            "error": self._column("error"),
+            "iterations": self._column("iterations").astype(int),
+            "status": np.array([each.value for each in Status])[self._column("status").astype(int)],
+            "cluster": self._column("cluster").astype(int),
+            **{f"gap_{n}": gaps.copy() for n, gaps in enumerate(self._rows.T[len(FIGURES) :], start=1)},
+        }
+
+    def _column(self, name: str) -> np.ndarray:
+        return self._rows[:, FIGURES.index(name)].copy()
+
+
+def distance(truth: np.ndarray, solution: Solution, signs: Signs) -> float:
+    """E, aligned unless mirrors hold the solution in place."""
+    whole = solution._shadow.whole().reshape(truth.shape)  # its `orbital` would stay in memory
+    return error(truth, whole, align=not all(signs[-truth.ndim :])) if np.isfinite(whole).all() else math.nan
 
 
 def rank(cluster: Cluster) -> tuple[float, int]:
@@ -48,7 +75,10 @@ def rank(cluster: Cluster) -> tuple[float, int]:
 class Tally:
     """Takes solutions in the order of their starts, so that it does not depend on who computed them."""
 
-    def __init__(self, sets: Sets, job: str, starts: int, earlier: SearchResult | None) -> None:
+    def __init__(
+        self, sets: Sets, job: str, starts: int, earlier: SearchResult | None, truth: np.ndarray | None = None
+    ) -> None:
+        self.starts, self.truth = starts, truth
         self.job, self.free = job, [axis for axis, sign in enumerate(sets.signs) if not sign]
         self.real, self.signs = sets.real, sets.signs
         support = sets.support[cell_slices(sets.support.shape, sets.signs)]
@@ -60,10 +90,9 @@ class Tally:
             self.ks[axis] = 2 * np.pi * np.fft.fftfreq(size)
 
         self.count = len(earlier.gaps) if earlier else 0
-        self.gaps, self.labels = np.empty(starts), np.empty(starts, np.int64)
+        self.rows = earlier._rows if earlier else np.zeros((0, 0))
         self.clusters: dict[Cluster, np.ndarray] = {}
         if earlier:
-            self.gaps[: self.count], self.labels[: self.count] = earlier.gaps, earlier.labels
             self.clusters = {cluster: self.signature(cluster.best) for cluster in earlier.clusters}
 
     def signature(self, solution: Solution) -> np.ndarray:
@@ -100,13 +129,18 @@ class Tally:
         self.clusters[cluster] = signature
         ranked = sorted(self.clusters.items(), key=lambda item: rank(item[0]))
         self.clusters = dict(ranked[:MAX_CLUSTERS])
-        self.gaps[self.count], self.labels[self.count] = solution.gap, cluster.label
+        self.note(solution, cluster.label)
+
+    def note(self, solution: Solution, label: int) -> None:
+        gaps, unfinished, seconds = solution._course or ((), 0, 0)
+        off = math.nan if self.truth is None else distance(self.truth, solution, self.signs)
+        row = [solution.gap, label, off, solution.iterations, list(Status).index(solution.status)]
+        if self.count == len(self.rows):  # results so far keep their view of the old rows
+            self.rows = np.resize(self.rows, (min(2 * self.count + 1, self.starts), len(FIGURES) + len(gaps)))
+        self.rows[self.count] = *row, unfinished, seconds, *gaps
         self.count += 1
 
     def result(self) -> SearchResult:
-        clusters = tuple(self.clusters)
-        gaps, labels = (
-            self.gaps[: self.count].copy(),
-            self.labels[: self.count].copy(),
-        )  # the caller's to sort
-        return SearchResult(clusters[0].best, clusters, gaps, labels, self.job)
+        clusters, rows = tuple(self.clusters), self.rows[: self.count]
+        gaps, labels = rows[:, 0].copy(), rows[:, 1].astype(int)  # the caller's to sort
+        return SearchResult(clusters[0].best, clusters, gaps, labels, self.job, rows)

@@ -52,6 +52,14 @@ class State(NamedTuple):
     arrays: Any
 
 
+class Course(NamedTuple):
+    """How one start of a search went."""
+
+    gaps: tuple[float, ...]  # after each stage
+    unfinished: int  # stages that were to converge, and ran out of iterations
+    seconds: float  # of the processor
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """Where a run ended. Pass it as `start` to go on from there.
@@ -78,6 +86,7 @@ class Solution:
     why_not_folded: str | None = field(default=None, repr=False)
     support: np.ndarray | None = field(default=None, repr=False)
     _origin: str | None = field(default=None, repr=False)  # the search and the start that gave it
+    _course: Course | None = field(default=None, repr=False)
 
     @property
     def gap(self) -> float:

@@ -5,6 +5,7 @@ import shutil
 import struct
 import tempfile
 import zipfile
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ from fasttomo.errors import InputError
 from fasttomo.io.maps.arrays import Stored, choose_array, read_arrays
 from fasttomo.io.maps.mapfile import MapFile
 from fasttomo.io.maps.npy import check_numbers, read_header
-from fasttomo.io.maps.recording import CREATOR, NotMaps, OwnOutput, Recording
+from fasttomo.io.maps.recording import CREATOR, NotMaps, OwnOutput, Recording, as_text
 from fasttomo.io.maps.streamed import LARGE, streamed
 from fasttomo.measurement import limits
 
@@ -49,15 +50,16 @@ def read(file: MapFile) -> list[Recording]:
         )
     sigma = arrays.pop("uncertainty", None) if "intensity" in arrays else None
     # Maps that were written here, or that have a σ, are separate however close their energies.
-    separate = bool(sigma) or is_own(file.path)
+    separate = bool(sigma) or own_notes(file.path) is not None
     recordings = read_arrays(file, "npz", arrays, choose_array(file, "npz", arrays), separate=separate)
     return [replace(each, uncertainty=sigma.load()) for each in recordings] if sigma else recordings
 
 
-def is_own(path: Path) -> bool:
-    """Whether `write_npz` made this archive."""
+def own_notes(path: Path) -> str | None:
+    """None, unless `write_npz` made this archive."""
     with zipfile.ZipFile(path) as archive:
-        return archive.comment == CREATOR.encode()
+        creator, _, notes = archive.comment.decode(errors="replace").partition("\n")
+    return notes if creator == CREATOR else None
 
 
 def stored_arrays(file: MapFile) -> dict[str, Stored]:
@@ -116,10 +118,11 @@ def write_npz(
     energies: np.ndarray,
     kx: np.ndarray,
     ky: np.ndarray,
+    notes: Sequence[str] = (),
     sigma: np.ndarray | None = None,
 ) -> None:
     optional: dict[str, Any] = {} if sigma is None else {"uncertainty": sigma}
     with path.open("wb") as file:
         np.savez_compressed(file, intensity=stack, kinetic_energy=energies, kx=kx, ky=ky, **optional)
     with zipfile.ZipFile(path, "a") as archive:
-        archive.comment = CREATOR.encode()
+        archive.comment = as_text([CREATOR, *notes]).encode()

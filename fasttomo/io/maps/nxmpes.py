@@ -1,12 +1,13 @@
 """Writing maps as NeXus, by the application definition NXmpes."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from fasttomo.io.maps.recording import CREATOR
+from fasttomo.io.maps.recording import CREATOR, as_text
 
 # NXmpes demands a photon energy. Maps have only a kinetic one, to which this is added.
 NOMINAL_IONISATION_ENERGY = 6.0  # eV
@@ -18,6 +19,7 @@ def write_nexus(
     energies: np.ndarray,
     kx: np.ndarray,
     ky: np.ndarray,
+    notes: Sequence[str] = (),
     photon: np.ndarray | None = None,
     work_function: float | None = None,
 ) -> None:
@@ -36,7 +38,7 @@ def write_nexus(
         parent.create_dataset(name, data=values).attrs["units"] = units
 
     with h5py.File(path, "w") as file:
-        file.attrs.update(NX_class="NXroot", default="entry", creator=CREATOR)
+        file.attrs.update(NX_class="NXroot", default="entry", creator=CREATOR, notes=as_text(notes))
         now = datetime.now(UTC).isoformat(timespec="seconds")
         title = "Momentum maps written by fasttomo; the instrument and its photon energies are nominal"
         entry = group(file, "entry", "NXentry", definition="NXmpes", title=title, start_time=now)

@@ -20,7 +20,7 @@ from fasttomo.io.maps.extraction import extract
 from fasttomo.io.maps.formats import damage_reported, identify, read_marks
 from fasttomo.io.maps.layout import check_reach, layout_of
 from fasttomo.io.maps.locks import open_hdf5
-from fasttomo.io.maps.npz import is_own, write_npz
+from fasttomo.io.maps.npz import own_notes, write_npz
 from fasttomo.io.maps.recording import CREATOR, Reading, Recording
 from fasttomo.io.maps.units import momentum_scale
 from fasttomo.measurement import limits
@@ -90,7 +90,7 @@ def write_maps(path: str | os.PathLike[str], maps: Maps) -> None:
         raise InputError(f"{path}: the name does not tell the format. End it in .npz, or in .nxs for NeXus.")
     if not all(np.array_equal(each.kx, first.kx) and np.array_equal(each.ky, first.ky) for each in maps):
         raise InputError(f"{path}: the maps have different pixel grids. Write each grid to its own file.")
-    arrays = np.stack([each.intensity for each in maps]), maps.energies, first.kx, first.ky
+    arrays = np.stack([each.intensity for each in maps]), maps.energies, first.kx, first.ky, maps.notes
     sigmas = [each.uncertainty for each in maps if each.uncertainty is not None]
     keeps_sigmas = suffix == ".npz" and len(sigmas) == len(maps)
     if sigmas and not keeps_sigmas:
@@ -107,14 +107,18 @@ def write_maps(path: str | os.PathLike[str], maps: Maps) -> None:
 
 def is_written_here(path: Path) -> bool:
     """Whether `write_maps` made this file."""
+    return _own_notes(path) is not None
+
+
+def _own_notes(path: Path) -> str | None:
     kind = identify(path)
     with suppress(InputError), damage_reported(path):
         if kind == "arrays":
-            return is_own(path)
+            return own_notes(path)
         if kind == "hdf5":
             with open_hdf5(path) as file:
-                return str(file.attrs.get("creator")) == CREATOR
-    return False
+                return str(file.attrs.get("notes", "")) if str(file.attrs.get("creator")) == CREATOR else None
+    return None
 
 
 class _MapCollection(Collection):
@@ -151,6 +155,8 @@ class _MapCollection(Collection):
         handed[None] += len(maps)
         self.pixels = pixels
         self.maps += maps
+        if isinstance(origin.item, Path) and not origin.number:
+            self.notes += (_own_notes(origin.item) or "").splitlines()
         self.notes += maps.notes
         self.spectra |= maps.spectra
         if reading.binding_energy is not None:

@@ -17,6 +17,13 @@ from fasttomo.measurement.maps import real_array
 CREATOR = "fasttomo"  # marks the files of maps that are written here
 
 
+def as_text(notes: Sequence[str]) -> str:
+    """A line each, as far as the comment of a zip archive holds them."""
+    return (
+        "\n".join(notes).replace("\0", "").encode(errors="backslashreplace")[:60_000].decode(errors="ignore")
+    )
+
+
 class NotMaps(InputError):
     """The file may be sound, but it holds something other than maps. A folder can have such files."""
 

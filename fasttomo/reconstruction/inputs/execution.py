@@ -90,7 +90,7 @@ class Execution:
         def note(so_far: SearchResult) -> None:
             self.journal[name] = so_far
             if shown:
-                self.progress("searching", len(so_far.gaps), starts)
+                self.progress(self.stage, len(so_far.gaps), starts)
 
         earlier = self.journal.get(name)
         options.setdefault("dtype", "float64")  # a few starts do not repay compiling the kernels twice

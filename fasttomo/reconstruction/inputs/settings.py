@@ -1,7 +1,7 @@
 """Everything that decides a reconstruction's result, checked."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,13 +12,15 @@ from fasttomo.model.grid import MARGIN
 from fasttomo.model.levels import Level
 from fasttomo.model.molecule import Molecule
 from fasttomo.model.projection import as_levels
-from fasttomo.model.sample import Sample
+from fasttomo.model.sample import Sample, is_auto
 from fasttomo.model.shapes import check_shape, deformed
 from fasttomo.model.symmetry import MIRRORS
-from fasttomo.solver.checks import whole_number
+from fasttomo.solver.checks import length, whole_number
+from fasttomo.solver.job import MAX_ITER, TOL
 from fasttomo.solver.multistart import MAX_STARTS
 from fasttomo.solver.problem import parity_words
-from fasttomo.solver.schedule import format_schedule, parse_schedule
+from fasttomo.solver.schedule import MAX_COUNT, format_schedule, parse_schedule
+from fasttomo.solver.starts import KINDS, checked_kind
 
 LONGEST = 200.0  # Å
 
@@ -36,7 +38,7 @@ class Settings:
     seed: int = 0
     schedule: str | None = None
     float32: bool = False
-    sparsity: int | None = None
+    sparsity: int | Literal["auto"] | None = None
     grid: tuple[int, ...] | None = None
     voxel: float | None = None
     margin: float = MARGIN
@@ -47,6 +49,9 @@ class Settings:
     candidates: tuple[Level, ...] = ()
     free: bool = False
     rigid: bool = False
+    start: str = KINDS[0]
+    tol: float = TOL
+    max_iter: int = MAX_ITER
 
     def __post_init__(self) -> None:
         if not isinstance(self.cleaning, Cleaning):
@@ -72,7 +77,10 @@ class Settings:
             "starts": lambda value: whole_number("starts", value, 1, MAX_STARTS),
             "seed": lambda value: whole_number("seed", value, 0, 2**63 - 1),
             "schedule": lambda value: format_schedule(parse_schedule(value)),
-            "sparsity": lambda value: whole_number("sparsity", value, 1),
+            "sparsity": lambda value: value if is_auto(value) else whole_number("sparsity", value, 1),
+            "start": checked_kind,
+            "tol": lambda value: length("tol", value),
+            "max_iter": lambda value: whole_number("max_iter", value, 1, MAX_COUNT),
             "grid": grid_shape,
             "voxel": lambda value: number("voxel", value, 0.01),
             "margin": lambda value: number("margin", value, 0),

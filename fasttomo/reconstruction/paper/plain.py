@@ -1,67 +1,40 @@
 """The paper's plain method: bin the maps into voxels, search, and take the smallest gap."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from itertools import product
+import warnings
+from collections.abc import Iterator
 
 import numpy as np
 
+from fasttomo.errors import DataWarning
 from fasttomo.fitting.residuals import map_sums
-from fasttomo.measurement.cleaning import clean
-from fasttomo.measurement.maps import Maps, require_shells
+from fasttomo.measurement.maps import Maps
 from fasttomo.measurement.pixels import Pixels, stack
 from fasttomo.model.normalising import as_orbital
 from fasttomo.model.orbital import Orbital
-from fasttomo.model.symmetry import MIRRORS
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.settings import Settings
-from fasttomo.reconstruction.inputs.task import grid_around
 from fasttomo.reconstruction.paper.multistart import AGREEING, Multistart
-from fasttomo.reconstruction.paper.shells import shell_problem
+from fasttomo.reconstruction.paper.posing import posed
 from fasttomo.reconstruction.result import FittedMaps, ParityTrial, Result
+from fasttomo.solver.clusters import SearchResult
 from fasttomo.solver.schedule import DEFAULT_SCHEDULE
 
-SCOUTS = 8  # starts by which parities are compared
+FEW = 0.05  # of the starts: where fewer agree, each tends to end at an orbital of its own
 ROUNDS = (16, 32, 64, 128)  # starts so far, when their number is left open
 CLEAR_LEAD = 0.05  # of the gap: a margin of 1
 
 
-def plain_method(
-    maps: Maps, settings: Settings, execution: Execution, azimuth: float | None = None
-) -> Result:
-    """`azimuth` is the molecule's, if the atoms had to tell it."""
-    cleaned = clean(
-        maps, settings.cleaning if azimuth is None else replace(settings.cleaning, molecule_azimuth=azimuth)
-    )
-    require_shells([each.kinetic_energy for each in cleaned.maps])
-    grid = grid_around(cleaned, settings)
-    pixels, schedule = stack(cleaned), settings.schedule or DEFAULT_SCHEDULE
-
-    def search_for(parity: Sequence[str]) -> Multistart:
-        problem = shell_problem(cleaned.maps, grid, parity, settings.sparsity or grid.sparsity)
-        return Multistart(problem, schedule, settings, execution)
-
-    scouts = {}
-    words = settings.parity
-    if molecule := settings.molecule:
-        words = tuple(
-            w if mirror in molecule.flips else "none" for w, mirror in zip(words, MIRRORS, strict=True)
-        )
-    choices = list(product(*(("even", "odd") if word == "auto" else (word,) for word in words)))
-    for done, parity in enumerate(choices if len(choices) > 1 else ()):
-        execution.progress("trying parities", done, len(choices))
-        problem = search_for(parity).problem
-        scouts[parity] = execution.search(
-            f"scout {parity}", problem, SCOUTS, seed=settings.seed, schedule=schedule
-        ).best
-    parity = min(scouts, key=lambda each: scouts[each].gap, default=choices[0])
-
-    search, found = search_for(parity), None
+def plain_method(maps: Maps, settings: Settings, execution: Execution) -> Result:
+    problem, cleaned, scouts = posed(maps, settings, execution)
+    search, found = Multistart(problem, settings.schedule or DEFAULT_SCHEDULE, settings, execution), None
     for starts in [settings.starts] if settings.starts else ROUNDS:
         found = search.up_to(starts, found)
         if found.clusters[0].size >= AGREEING:
             break
     assert found
+    for doubt in (doubts := list(doubts_of(found, settings))):
+        warnings.warn(doubt, DataWarning, stacklevel=4)
+    grid, parity, molecule, pixels = problem._grid, problem.parity, settings.molecule, stack(cleaned)
     orbital = as_orbital(found.best.orbital, grid, molecule)
     fitted_maps, misfit = against_pixels(orbital, pixels)
     trials = [
@@ -78,7 +51,11 @@ def plain_method(
         parity=parity,
         misfit=misfit,
         verdict=None,
-        reasons=("The paper's plain method gives no verdict; a smaller gap is its only guide.",),
+        reasons=(
+            "The paper's plain method gives no verdict; a smaller gap is its only guide.",
+            f"{found.clusters[0].size} of {len(found.gaps)} starts agree on this orbital.",
+            *doubts,
+        ),
         trust=None,
         rivals=(),
         parities=(ParityTrial(parity, misfit, 0.0), *sorted(trials, key=lambda trial: trial.margin)),
@@ -89,6 +66,19 @@ def plain_method(
         steps=cleaned.steps,
         settings=settings,
     )
+
+
+def doubts_of(found: SearchResult, settings: Settings) -> Iterator[str]:
+    if (size := found.clusters[0].size) < max(AGREEING, FEW * len(found.gaps)):
+        yield (
+            f"Only {size} of {len(found.gaps)} starts found the best orbital, so it may be a wrong one. Try "
+            "more --starts, and see with `fasttomo study` whether these maps determine it."
+        )
+    if found._column("unfinished")[found.clusters[0].start]:
+        yield (
+            f"A stage of the best start had not converged to {settings.tol:g} after {settings.max_iter} "
+            "iterations. Raise --max-iter or --tol, or give that stage a count."
+        )
 
 
 def against_pixels(orbital: Orbital, pixels: Pixels) -> tuple[FittedMaps, float]:

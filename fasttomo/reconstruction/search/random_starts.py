@@ -15,7 +15,7 @@ from fasttomo.model.sheet import Sheet
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.paper.multistart import Multistart
-from fasttomo.reconstruction.paper.shells import shell_problem, sparsity_of
+from fasttomo.reconstruction.paper.shells import problem_on, sparsity_of
 from fasttomo.reconstruction.result import SearchRecord
 from fasttomo.reconstruction.search.bases import SiteBasis
 from fasttomo.reconstruction.search.hypothesis import SAME, Hypothesis, bright_signatures
@@ -74,10 +74,11 @@ def papers_starts(
     """From the grid, under the parity of the best orbital so far, which also tells the sparsity."""
     settings, sheet = task.settings, best.basis
     assert isinstance(sheet, Sheet)
-    sparsity = settings.sparsity or sparsity_of(sheet.on_support(best.coefficients))
-    problem = shell_problem(task.cleaned.maps, sheet.grid, best.parity, sparsity)
+    given = settings.sparsity
+    sparsity = given if isinstance(given, int) else sparsity_of(sheet.on_support(best.coefficients))
+    problem = problem_on(sheet.grid, task.cleaned.maps, best.parity, sparsity)
     multistart = Multistart(problem, settings.schedule or BRISK, settings, execution)
-    outcome = multistart.up_to(settings.starts or FEW, None)
+    outcome = multistart.up_to(settings.starts or FEW)
     coefficients = np.array([sheet.from_voxels(each.best.orbital.real) for each in outcome.clusters[:RUNS]])
     basins = task.dataset.basins(sheet, best.geometry, best.smooth)
     return distinct(best, basins.run(basins.start_from(coefficients), BRIEF)), multistart.record(
