@@ -34,8 +34,8 @@ INTERNAL = frozenset(
             "Sample.period",
             "Sample.azimuths",
             "FittedSample.faces",
-            "Result.error_bar",
-            "Result.tilt_uncertainty",
+            "FittedSample.domains_in_words",
+            "Result.error_bars",
         ),
         "Settings",  # the arguments of `reconstruct` once more
     }

@@ -103,25 +103,22 @@ def sample_lines(result: Result) -> Iterator[str]:
         return
     if result.adopted:
         yield f"adopted     {' '.join(result.adopted)}"
-    bar = result.error_bar
     if molecule := result.settings.molecule:
-        azimuth = f"{sample.molecule_azimuth:z.1f}°{bar('molecule_azimuth', '{:.1f}°')}"
-        yield f"molecule    {molecule.formula}, with its x axis at {azimuth} from kx"
+        yield f"molecule    {molecule.formula}, with its x axis at {sample.molecule_azimuth:z.1f}° from kx"
     for number, mode in enumerate(result.shape):
         yield f"{'' if number else 'shape':12}{mode.name:15} {mode}{'' if mode.adopted else ', not adopted'}"
-    for n, (angle, face, share) in enumerate(zip(sample.domains, sample.faces, sample.shares, strict=True)):
-        if len(sample.domains) > 1 or angle:
-            where = f"{angle:z.1f}°{bar('domains', '{:.1f}°', n)}{face}"
-            yield f"{'' if n else 'domains':12}{where} ({share:.0%}{bar('shares', '{:.1%}', n)})"
+    if any(sample.domains):
+        yield f"domains     {sample.domains_in_words}"
     if sample.tilt or result.settings.sample.tilt:
         about = f" about {sample.tilt_axis}" if sample.tilt_axis else ""
-        yield f"tilt        {sample.tilt_in_words}{about}{result.tilt_uncertainty}"
+        yield f"tilt        {sample.tilt_in_words}{about}"
     if sample.inner_potential or result.settings.sample.inner_potential:
-        step = f"{sample.inner_potential:.1f}{bar('inner_potential', '{:.1f}')}"
-        yield f"potential   {step} eV inside the surface"
+        yield f"potential   {sample.inner_potential:.1f} eV inside the surface"
     if axes := result.instrument:
         yield (
-            f"axes        scale {axes.momentum_scale - 1:+z.1%}{bar('momentum_scale', '{:.1%}')}, ellipse "
-            f"{axes.ellipse:+z.1%}, shear {axes.shear:+z.1%}, barrel {axes.barrel:+z.1%}, "
-            f"centres within {abs(axes.centres).max():.3f} 1/Å"
+            f"axes        scale {axes.momentum_scale - 1:+z.1%}, ellipse {axes.ellipse:+z.1%}, shear "
+            f"{axes.shear:+z.1%}, barrel {axes.barrel:+z.1%}, centres within "
+            f"{abs(axes.centres).max():.3f} 1/Å"
         )
+    if bars := result.error_bars:
+        yield f"one σ       {'; '.join(f'{name} ± {words}' for name, words in bars.items())}"

@@ -16,9 +16,7 @@ def key_facts(found: Decomposition) -> dict[str, str]:
         )
     facts["molecule"] = f"{found.formula}, with its x axis at {sample.molecule_azimuth:z.1f}° from kx"
     if len(sample.domains) > 1:
-        facts["domains"] = ", ".join(
-            map("{:z.1f}°{} ({:.0%})".format, sample.domains, sample.faces, sample.shares)
-        )
+        facts["domains"] = sample.domains_in_words
     if sample.tilt:
         facts["tilt"] = f"{sample.tilt_in_words} about {sample.tilt_axis}"
     if sample.inner_potential:

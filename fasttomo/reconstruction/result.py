@@ -16,6 +16,10 @@ from fasttomo.model.orbital import Orbital
 from fasttomo.model.shapes import MODES
 from fasttomo.reconstruction.inputs.settings import Settings
 
+LAYOUTS = {"inner_potential": "{:.1f} eV"} | dict.fromkeys(
+    ("shares", "tilt_shares", "momentum_scale"), "{:.1%}"
+)
+
 
 @dataclass(frozen=True, eq=False)
 class SearchRecord:
@@ -70,6 +74,11 @@ class FittedSample:
     def faces(self) -> list[str]:
         """For each domain: a word if it is mirrored."""
         return [""] * (len(self.domains) - self.mirrored) + [" mirrored"] * self.mirrored
+
+    @property
+    def domains_in_words(self) -> str:
+        """Each one's angle and share."""
+        return ", ".join(map("{:z.1f}°{} ({:.0%})".format, self.domains, self.faces, self.shares))
 
     @property
     def tilt_in_words(self) -> str:
@@ -218,20 +227,13 @@ class Result:
             return f"E ≤ {bound:.3f} only if the reasons are put right"
         return f"E ≤ {bound:.3f} {'in nine runs of ten' if self.settings.molecule else 'in most runs'}"
 
-    def error_bar(self, name: str, layout: str, index: int = 0) -> str:
-        """Such as " ± 0.3°", or nothing if the figure was not fitted."""
-        known = name in self.uncertainties
-        return f" ± {layout.format(np.ravel(self.uncertainties[name])[index])}" if known else ""
-
     @property
-    def tilt_uncertainty(self) -> str:
-        """In words, since a ± before a tilt stands for its two senses."""
-        shares = self.error_bar("tilt_shares", "{:.0%}")
-        return (
-            "; the angle" + self.error_bar("tilt", "{:.1f}°") + (shares and f", the shares{shares}")
-            if "tilt" in self.uncertainties
-            else ""
-        )
+    def error_bars(self) -> dict[str, str]:
+        """The `uncertainties` in words."""
+        return {
+            name.replace("_", " "): ", ".join(map(LAYOUTS.get(name, "{:.1f}°").format, np.ravel(sigmas)))
+            for name, sigmas in self.uncertainties.items()
+        }
 
     def summary(self) -> dict[str, Any]:
         """The main figures, as plain values for JSON."""

@@ -78,27 +78,30 @@ def sample_figures(result: Result) -> list[Fact]:
         return []
     if result.adopted:
         facts.append(Fact("Adopted", " ".join(result.adopted), "not declared, but the maps call for it"))
-    bar = result.error_bar
     if result.settings.molecule or result.settings.cleaning.molecule_azimuth is not None:
-        azimuth = degrees(sample.molecule_azimuth) + bar("molecule_azimuth", "{:.1f}°")
-        facts.append(Fact("Azimuth", azimuth, "of the molecule's x, from kx towards ky"))
+        facts.append(
+            Fact("Azimuth", degrees(sample.molecule_azimuth), "of the molecule's x, from kx towards ky")
+        )
     for mode in result.shape:
-        outcome = "beside the given geometry" if mode.adopted else "tried, and not called for"
+        outcome = "beside the given geometry" if mode.adopted else "tried, and not adopted"
         facts.append(Fact(mode.name.capitalize(), str(mode).replace("-", "−"), outcome))
-    for n, (angle, face, share) in enumerate(zip(sample.domains, sample.faces, sample.shares, strict=True)):
-        if len(sample.domains) > 1 or any(declared.domains):
-            meaning = f"added to the azimuth; {share:.1%}{bar('shares', '{:.1%}', n)} of the molecules"
-            facts.append(
-                Fact(f"Domain {n + 1}{face}", degrees(angle) + bar("domains", "{:.1f}°", n), meaning)
+    if len(sample.domains) > 1 or any(declared.domains):
+        domains = zip(sample.domains, sample.faces, sample.shares, strict=True)
+        facts += [
+            Fact(
+                f"Domain {number}{face}",
+                degrees(angle),
+                f"added to the azimuth; {share:.1%} of the molecules",
             )
+            for number, (angle, face, share) in enumerate(domains, 1)
+        ]
     if declared.tilt or sample.tilt:
         axis = sample.tilt_axis or "xy"[declared.geometry(result.settings.extent).tilt_axis]
         origin = "as found" if declared.tilt in ("auto", 0) else f"refined from {declared.tilt:g}°"
-        facts.append(Fact("Tilt", sample.tilt_in_words, f"about {axis}, {origin}{result.tilt_uncertainty}"))
+        facts.append(Fact("Tilt", sample.tilt_in_words, f"about {axis}, {origin}"))
     if declared.inner_potential or sample.inner_potential:
         origin = "fitted" if declared.inner_potential in ("auto", 0) else "as given"
-        step = f"{sample.inner_potential:.1f}{bar('inner_potential', '{:.1f}')} eV"
-        facts.append(Fact("Inner potential", step, origin))
+        facts.append(Fact("Inner potential", f"{sample.inner_potential:.1f} eV", origin))
     if sample.final_state is not None:
         facts.append(Fact("Final state", percent(sample.final_state), "rms departure from a plane wave"))
     if sample.substrate:
@@ -111,11 +114,7 @@ def instrument_figures(result: Result) -> list[Fact]:
     if not (axes := result.instrument):
         return []
     return [
-        Fact(
-            "Scale",
-            f"× {axes.momentum_scale:.3f}{result.error_bar('momentum_scale', '{:.3f}')}",
-            "true momenta over the stated ones",
-        ),
+        Fact("Scale", f"× {axes.momentum_scale:.3f}", "true momenta over the stated ones"),
         Fact("Ellipse", f"{signed(100 * axes.ellipse, 1)}%", "more along kx, and as much less along ky"),
         Fact("Shear", f"{signed(100 * axes.shear, 1)}%", "the same along the diagonals"),
         Fact("Barrel", f"{signed(100 * axes.barrel, 1)}%", "more at 2 Å⁻¹ than at the centre"),

@@ -146,18 +146,19 @@ def test_error_bars_hold_the_truth():
         assert (sigma < most).all()
 
 
-def test_the_tilt_trades_off_against_the_incidence_as_is_said():
-    truth, one = (
-        huckel("anthracene", "HOMO"),
-        replace(FEW, energies=(30,), light="toroid", incidence=40, tilt=25),
+def test_the_tilt_of_a_measured_film_trades_off_against_the_incidence_as_is_said(shared):
+    maps, molecule = (
+        ft.read_maps(shared / "maps/measured_3271.hdf5"),
+        ft.read_molecule(shared / "orbitals/pentacene.xyz"),
     )
-    right, steeper = (
-        recover(truth, truth, one, ft.Light("toroid", angle), sample=ft.Sample(tilt=25))[0]
-        for angle in (40, 42)
+    cleanings = (ft.Cleaning(ft.Light("toroid", angle), "smooth", molecule_azimuth=90) for angle in (40, 50))
+    flatter, steeper = (
+        ft.reconstruct(maps, molecule=molecule, sample=ft.Sample(tilt="auto"), cleaning=each)
+        for each in cleanings
     )
-    (words,) = (each for each in right.reasons if "incidence" in each)
-    stated = float(words.split("by ")[-1].rstrip("°."))
-    assert (steeper.sample.tilt - right.sample.tilt) / 2 == pytest.approx(stated, rel=0.5)
+    (words,) = (each for each in flatter.reasons if "incidence" in each)
+    stated = float(words.split("would be ")[-1].rstrip("°."))
+    assert abs(stated - steeper.sample.tilt) < abs(stated - flatter.sample.tilt) / 2
 
 
 def test_molecules_on_their_other_face_are_found():

@@ -23,6 +23,8 @@ def under_other_lights(task: Task) -> Iterator[Task]:
     kinds = list(dict.fromkeys(replace(each, damping=0) for each in declared))
     seen = {tuple(map(imprint, kinds))}
     for swap, turn, incidence in product((False, True), (0, 180, 90, -90), USUAL_INCIDENCES):
+        if swap and turn and any(each.polarization != "s" for each in kinds):
+            continue  # s light in the plane of incidence is what a true final state can make of p light
         correct = partial(corrected, swap=swap, turn=turn, incidence=incidence)
         if (imprints := tuple(imprint(correct(each)) for each in kinds)) not in seen:
             seen.add(imprints)

@@ -17,7 +17,7 @@ from fasttomo.model.shapes import MODES
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.reported import sample_of
 from fasttomo.reconstruction.result import FittedMode
-from fasttomo.reconstruction.search.hypothesis import Fitted, linearised
+from fasttomo.reconstruction.search.hypothesis import Fitted, fit, linearised
 from fasttomo.reconstruction.search.scans import (
     SLIGHT,
     Scan,
@@ -31,23 +31,22 @@ from fasttomo.reconstruction.search.shapes import REGAINED
 
 class Figure(NamedTuple):
     words: str
-    unit: str
     own_error: float  # twice what the model leaves on bright maps of plane waves
 
 
 FIGURES = {
-    "molecule_azimuth": Figure("the azimuth", "°", 0.1),
-    "domains": Figure("a domain's angle", "°", 0.1),
-    "shares": Figure("a domain's share", "", 0.003),
-    "tilt": Figure("the tilt", "°", 0.3),
-    "tilt_shares": Figure("the share of one sense of the tilt", "", 0.005),
-    "inner_potential": Figure("the inner potential", " eV", 0.3),
-    "momentum_scale": Figure("the momentum scale", "", 0.002),
-    **{name: Figure(f"the {name}", mode.unit, mode.accuracy) for name, mode in MODES.items()},
+    "molecule_azimuth": Figure("the azimuth", 0.1),
+    "domains": Figure("a domain's angle", 0.1),
+    "shares": Figure("a domain's share", 0.003),
+    "tilt": Figure("the tilt", 0.3),
+    "tilt_shares": Figure("the share of one sense of the tilt", 0.005),
+    "inner_potential": Figure("the inner potential", 0.3),
+    "momentum_scale": Figure("the momentum scale", 0.002),
+    **{name: Figure(f"the {name}", mode.accuracy) for name, mode in MODES.items()},
 }
 TRIED_TILT = 10.0  # degrees, up to which the signal changes as its square
 TRADING = 0.8  # the correlation from which two figures are said to trade off
-INCIDENCE_ERROR = 5.0  # degrees by which a light's may well be off
+OTHER_INCIDENCE = 10.0  # degrees from the declared one, at which the tilt is fitted again
 
 
 class ErrorBars(NamedTuple):
@@ -60,12 +59,11 @@ def error_bars(task: Task, best: Fitted) -> ErrorBars:
     near, geometry = linearised(task, best), best.geometry
     modes = adopted_modes(best) if scans_of(task, best) else []
     patterns = [patterns_of(task, best)(name, SLIGHT) for name in modes]
-    patterns += [by_incidence(near), by_tilt(near)]
-    judge = with_modes(near.with_patterns(patterns), modes, modes)
+    judge = with_modes(near.with_patterns([*patterns, by_tilt(near)]), modes, modes)
 
     names, slopes = slopes_of(task, best, modes)
     rows = np.r_[len(best.coefficients) + np.arange(len(geometry.free)), -len(modes) : 0]
-    roots, by_degree = slopes @ judge.root[rows], slopes @ judge.responses[rows, -2]
+    roots = slopes @ judge.root[rows]
     sigmas = np.array([widened(*each) for each in zip(names, np.linalg.norm(roots, axis=1), strict=True)])
     found: dict[str, Any] = {
         name: tuple(sigmas[names == name].tolist()) for name in dict.fromkeys(names.tolist())
@@ -73,9 +71,10 @@ def error_bars(task: Task, best: Fitted) -> ErrorBars:
     found = {name: own if name.endswith("s") else own[0] for name, own in found.items() if name not in MODES}
     if task.settings.sample.tilt == "auto" and not geometry.tilt:
         tilts = np.linspace(0, 3 * TRIED_TILT, 301)
-        allowed = judge.allows((tilts[:, None] / TRIED_TILT) ** 2, [len(patterns) - 1])
+        allowed = judge.allows((tilts[:, None] / TRIED_TILT) ** 2, [len(patterns)])
         found["tilt"] = widened("tilt", tilts[allowed].max() / SIGMAS)
-    return ErrorBars(found, tuple(shape_of(task, best)), tuple(trade_offs(names, roots, sigmas, by_degree)))
+    words = *trade_offs(names, roots, sigmas), *against_incidence(task, best)
+    return ErrorBars(found, tuple(shape_of(task, best)), words)
 
 
 def widened(name: str, sigma: float) -> float:
@@ -103,16 +102,6 @@ def slopes_of(task: Task, best: Fitted, modes: list[str]) -> tuple[np.ndarray, n
     return names[fitted], slopes[fitted]
 
 
-def by_incidence(near: Linearised) -> np.ndarray:
-    """What one degree more adds to the signal."""
-    likelihood, at = near.likelihood, near.fit.parameters
-    less = [
-        each and replace(each, incidence=each.incidence - math.copysign(1, each.incidence))
-        for each in likelihood.observed.pixels.lights
-    ]
-    return likelihood.signal(at) - likelihood.signal_under(at, less)
-
-
 def by_tilt(near: Linearised) -> np.ndarray:
     likelihood, at = near.likelihood, near.fit.parameters
     return replace(likelihood, guess=replace(likelihood.guess, tilt=TRIED_TILT)).signal(
@@ -120,22 +109,27 @@ def by_tilt(near: Linearised) -> np.ndarray:
     ) - likelihood.signal(at)
 
 
-def trade_offs(
-    names: np.ndarray, roots: np.ndarray, sigmas: np.ndarray, by_degree: np.ndarray
-) -> Iterator[str]:
+def trade_offs(names: np.ndarray, roots: np.ndarray, sigmas: np.ndarray) -> Iterator[str]:
     """Of each name, its first figure speaks for all."""
-    firsts = np.sort(np.unique(names, return_index=True)[1])
-    for a, b in combinations(firsts, 2):
+    for a, b in combinations(np.sort(np.unique(names, return_index=True)[1]), 2):
         if abs(correlation := roots[a] @ roots[b] / sigmas[a] / sigmas[b]) > TRADING:
             one, other = FIGURES[names[a]].words, FIGURES[names[b]].words
             yield f"Here {one} and {other} trade off: their errors have a correlation of {correlation:+.2f}."
-    for n in firsts:
-        figure = FIGURES[names[n]]
-        if names[n] in ("tilt", *MODES) and abs(by_degree[n]) * INCIDENCE_ERROR > figure.own_error:
-            yield (
-                f"The light's incidence was taken as exact, but {figure.words} trades off against it: each "
-                f"degree more would change that by {by_degree[n]:+.2g}{figure.unit}."
-            )
+
+
+def against_incidence(task: Task, best: Fitted) -> Iterator[str]:
+    """It takes a fit, since the strengths of the errors change with the light."""
+    lights = [each for each in task.dataset.pixels.lights if each]
+    if best.geometry.is_free("tilt") and any(each.polarization != "s" for each in lights):
+        way = 1 if max(abs(each.incidence) for each in lights) < 90 - OTHER_INCIDENCE else -1
+        angles = [each.incidence + way * math.copysign(OTHER_INCIDENCE, each.incidence) for each in lights]
+        others = tuple(replace(each, incidence=angle) for each, angle in zip(lights, angles, strict=True))
+        again = fit(task, replace(best.hypothesis, variant=task.variant._replace(lights=others)), np.inf)
+        yield (
+            "The light's incidence was taken as exact, and can trade off against the tilt: with "
+            f"{OTHER_INCIDENCE:g}° {'more' if way > 0 else 'less'}, that would be "
+            f"{abs(again.geometry.tilt):.1f}°."
+        )
 
 
 def shape_of(task: Task, best: Fitted) -> Iterator[FittedMode]:
