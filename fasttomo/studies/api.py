@@ -26,7 +26,7 @@ from fasttomo.studies.figures import PAINTERS
 from fasttomo.studies.outcome import Study
 from fasttomo.studies.trials import LINE_UP, trials_of
 
-STARTS = {"confined": 48, "symmetric": 48, "complex": 8}  # that take about a minute on two cores
+STARTS = {"confined": 100, "symmetric": 100, "complex": 8}  # that take about a minute on two cores
 TABLE, PAGE, CHECKPOINT = "starts.csv", "study.html", "study.checkpoint"
 DPI = 150
 

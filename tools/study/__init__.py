@@ -1,1 +1,0 @@
-"""The numerical experiments of Dinh, Bennecke, Jansen, Luke and Mathias, repeated on simulated pentacene."""
