@@ -1,7 +1,9 @@
 """Measuring side by side, and printing tables."""
 
+import subprocess
 import time
 from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import pyfftw
@@ -11,6 +13,18 @@ from benches.suite.problems import ALGORITHMS, start_for
 
 Timed = Callable[[], float]  # does some work, and returns the seconds that one step of it took
 SPAN = 0.5  # seconds, for a solve
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def unpacked(version: str, folder: Path) -> Path:
+    """The folder that holds a version of the package, which is given as a commit or as that folder."""
+    if (Path(version) / "fasttomo" / "__init__.py").is_file():
+        return Path(version).resolve()
+    archive = subprocess.run(["git", "archive", version, "fasttomo"], cwd=ROOT, stdout=subprocess.PIPE)
+    if archive.returncode:
+        raise SystemExit(f"{version} is neither a commit nor a folder that holds fasttomo.")
+    subprocess.run(["tar", "x"], cwd=folder, input=archive.stdout, check=True)
+    return folder
 
 
 def seconds(work: Callable[[], Any], clock: Callable[[], float] = time.perf_counter) -> float:

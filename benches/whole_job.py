@@ -12,9 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from benches.timing import in_turns, print_table, seconds
+from benches.timing import ROOT, in_turns, print_table, seconds, unpacked
 
-ROOT = Path(__file__).resolve().parent.parent
 SPAN = 12  # seconds for which a job is repeated; its first run also loads the kernels
 JOBS = {
     "from the size, three mirrors": {"mirrors": 3},
@@ -48,17 +47,6 @@ if 1 in threads:
         list(pool.map(lambda _: ft.reconstruct(maps, cleaning=cleaning, threads=1, **known()), range(2)))
 best, both = list(map(min, times.values())), time.perf_counter() - began
 print(json.dumps([best, both, memory, ft.compare(result, truth), len(orbitals) == 1]))
-"""
-ITERATE = """
-import json
-import fasttomo as ft
-from benches.timing import ALGORITHMS, cpu_seconds, in_turns, solving
-from suite.problems import pentacene
-engines = ("folded", "full")
-solves = {f"{name}, {each}": solving(pentacene(), name, each) for each in engines for name in ALGORITHMS}
-problem = pentacene()
-solves["search"] = lambda: cpu_seconds(lambda: ft.search(problem, starts=8))
-print(json.dumps(in_turns(solves, 3)))
 """
 
 
@@ -112,14 +100,6 @@ def compare_demos(old: Path) -> None:
     print_table(["`fasttomo demo`", "before (s)", "now (s)", "ratio"], rows)
 
 
-def compare_engines(old: Path) -> None:
-    rounds = [[json.loads(python(each, "-c", ITERATE)) for each in (old, ROOT)] for _ in range(3)]
-    before, now = (
-        {name: min(each[name] for each in own) for name in own[0]} for own in zip(*rounds, strict=True)
-    )
-    print_table(["96³", *now], [["ratio of speeds", *(before[name] / now[name] for name in now)]])
-
-
 def scale_up() -> None:
     rows = []
     for name, options in list(JOBS.items())[:2]:
@@ -140,16 +120,11 @@ def scale_up() -> None:
 
 def main(commit: str = "c8698be") -> None:
     with tempfile.TemporaryDirectory() as folder:
-        old = Path(folder)
-        archive = subprocess.run(
-            ["git", "archive", commit, "fasttomo"], cwd=ROOT, check=True, capture_output=True
-        )
-        subprocess.run(["tar", "x"], cwd=old, input=archive.stdout, check=True)
+        old = unpacked(commit, Path(folder))
         for version in (old, ROOT):
             demo(version, cold=False)  # fills the cache
         compare_jobs(old)
         compare_demos(old)
-        compare_engines(old)
     scale_up()
 
 

@@ -63,3 +63,33 @@ def start_for(problem, engine):
         if engine == "full"
         else problem.project_symmetric(noise)
     )
+
+
+def crystal(atoms=100, seed=0):
+    """A simulated instance in the manner of Elser, Lan and Bendory's benchmark: its problem and its image.
+
+    Atoms of two weights lie at least three pixels apart on a periodic 128² grid, and the intensities are counts.
+    """
+    rng, places = np.random.default_rng(seed), np.zeros((0, 2))
+    while len(places) < atoms:
+        place = rng.uniform(0, 128, 2)
+        if np.all(np.hypot(*((places - place + 64) % 128 - 64).T) >= 3):
+            places = np.vstack([places, place])
+    k = np.fft.fftfreq(128)
+    rows, columns = np.exp(-2j * np.pi * places.T[..., None] * k - 2 * (0.65 * np.pi * k) ** 2)
+    spectrum = (rows.T * (1 + np.arange(atoms) % 2)) @ columns
+    spectrum[64] = spectrum[:, 64] = 0
+    counts = rng.poisson(np.abs(spectrum) ** 2)
+    amplitudes = np.sqrt((counts + np.roll(counts[::-1, ::-1], 1, (0, 1))) / 2)
+    amplitudes[0, 0] = np.nan
+    problem = ft.Problem(np.fft.fftshift(amplitudes), sparsity=8 * atoms, positive=True)
+    return problem, np.fft.ifft2(spectrum, norm="ortho").real
+
+
+def speckle(size=256):
+    """A complex object on a triangle, a third as wide as the grid: its problem and its image."""
+    support = np.pad(np.tri(size // 3, dtype=bool), (size // 3, size - 2 * (size // 3)))
+    rng = np.random.default_rng(0)
+    image = support * rng.uniform(0.5, 1, support.shape) * np.exp(1j * rng.uniform(-1, 1, support.shape))
+    amplitudes = np.abs(np.fft.fftshift(np.fft.fft2(image, norm="ortho")))
+    return ft.Problem(amplitudes, support, real=False), image

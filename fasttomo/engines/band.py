@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from fasttomo.engines.compiler import kernel, routine, subroutine
+from fasttomo.engines.compiler import kernel, routine, serial, subroutine
 from fasttomo.engines.lanes import onto_four_circles
 from fasttomo.engines.vectors import PARTS, combine, span
 
@@ -102,24 +102,44 @@ def amplitude_shift(band: Band, x: np.ndarray, shift: np.ndarray) -> None:
 
 
 @kernel
-def cut_to_ball(lowpass: np.ndarray, amplitudes: np.ndarray, x: np.ndarray) -> None:
-    """x ← P_LF x, after P_M if there is an amplitude for each entry."""
-    zero = x.dtype.type(0)
+def cut_to_ball(lowpass: np.ndarray, x: np.ndarray) -> None:
     for part in prange(PARTS):
         first, last = span(x.size, part)
         for i in range(first, last):
-            value = x[i]
-            if amplitudes.size == x.size and amplitudes[i] >= 0:
-                value = np.copysign(amplitudes[i], value)
-            x[i] = value if lowpass[i] else zero
+            x[i] *= x.dtype.type(lowpass[i])
+
+
+@kernel
+def set_signs(lowpass: np.ndarray, amplitudes: np.ndarray, x: np.ndarray) -> None:
+    for part in prange(PARTS):
+        first, last = span(x.size, part)
+        for i in range(first, last):
+            b, value = amplitudes[i], x[i]
+            x[i] = x.dtype.type(lowpass[i]) * (value if b < 0 else np.copysign(b, value))
 
 
 @routine
 def cp_band(band: Band, x: np.ndarray) -> None:
     """x ← P_LF P_M x."""
-    if band.members.shape[1] > 1:
+    if band.members.shape[1] == 1:
+        set_signs(band.lowpass, band.amplitudes.reshape(band.amplitudes.size), x)
+    else:
         project_waves(band, x, 0.0, x)
-    cut_to_ball(band.lowpass, band.amplitudes.reshape(band.amplitudes.size), x)
+        cut_to_ball(band.lowpass, x)
+
+
+@serial
+def has_zero_modulus(band: Band, x: np.ndarray) -> bool:
+    """Where the amplitude is more than rounding."""
+    for n in range(len(band.members)):
+        vanishes = True
+        for place in band.members[n]:
+            vanishes &= x[place] == 0
+        if vanishes:
+            for b in band.amplitudes[n]:
+                if b > 1e-12:
+                    return True
+    return False
 
 
 @kernel

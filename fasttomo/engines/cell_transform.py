@@ -11,7 +11,7 @@ from numba import prange
 
 from fasttomo.engines.cell_band import Ragged
 from fasttomo.engines.cell_layout import Basis
-from fasttomo.engines.compiler import inline, kernel, routine, serial
+from fasttomo.engines.compiler import inline, kernel, routine, serial, subroutine
 from fasttomo.engines.products import aligned, aligned_zeros, multiplier, multiply, padded
 from fasttomo.engines.split_products import ALONG_ROWS, DOWN_COLUMNS
 from fasttomo.engines.vectors import Voxels
@@ -110,6 +110,48 @@ def synthesise(plan: Synthesis, spectrum: np.ndarray, out: np.ndarray) -> None:
     """out = F⁻¹ spectrum, on the plan's box."""
     synthesise_first_axis(plan, spectrum)
     synthesise_slabs(plan, out)
+
+
+@subroutine
+def power_of(values: np.ndarray) -> float:
+    power = values.dtype.type(0)
+    for i in range(np.uint64(values.size)):
+        power += values[i] * values[i]
+    return power
+
+
+@serial
+def slab_reaches(
+    plan: Synthesis, worker: int, x: int, limit: float, exempt: np.ndarray, out: np.ndarray
+) -> bool:
+    """Whether a voxel that is not `exempt` reaches `limit`. None exceeds the norm of its slab or line."""
+    if power_of(plan.slabs[x].reshape(-1)) < limit**2:
+        return False
+    lines, width = plan.lines[worker], plan.last.shape[1]
+    slab, low, high = out.reshape((len(lines), width)), len(lines), 0
+    multiply(plan.along_middle, plan.middle.T, plan.slabs[x], lines)
+    for y in range(len(lines)):
+        if not power_of(lines[y]) < limit**2:
+            low, high = min(low, y), y + 1
+    if low < high:
+        multiply(plan.along_last, lines[low:high, : plan.depth], plan.last, slab[low:high, : plan.width])
+    reaches = False
+    for i in range(np.uint64(low * width), np.uint64(high * width)):
+        reaches |= (not abs(out[i]) < limit) & (not exempt[i])
+    return reaches
+
+
+@kernel
+def count_reaching(plan: Synthesis, limit: float, exempt: np.ndarray, scratch: np.ndarray) -> int:
+    """After `synthesise_first_axis`: zero, unless one of the slabs reaches `limit`."""
+    slabs, workers, count = len(plan.slabs), len(plan.lines), 0
+    size = scratch.size // slabs
+    for worker in prange(workers):
+        own, found = scratch[np.int64(worker) * size : (np.int64(worker) + 1) * size], False
+        for x in range(np.int64(worker), slabs, workers):
+            found = found or slab_reaches(plan, np.int64(worker), x, limit, exempt[x * size :], own)
+        count += found
+    return count
 
 
 @serial

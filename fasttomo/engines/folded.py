@@ -7,38 +7,45 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fasttomo.engines.band import BandBlocks
-from fasttomo.engines.cell_band import Ragged
 from fasttomo.engines.cell_layout import CellLayout
-from fasttomo.engines.cell_transform import analyse, new_analysis, new_synthesis
+from fasttomo.engines.cell_transform import new_analysis, new_synthesis
 from fasttomo.engines.engine import Cycle, Engine, Monitors
-from fasttomo.engines.folded_steps import CyclicState, ProductState, Work, find_gap, run_cdr, run_cp, run_dr
+from fasttomo.engines.folded_steps import (
+    CyclicState,
+    ProductState,
+    Work,
+    find_gap,
+    load,
+    run_cdr,
+    run_cp,
+    run_dr,
+    whole_cell,
+)
 from fasttomo.engines.mirrors import Symmetric, cell_shape
-from fasttomo.engines.products import aligned_copy, aligned_zeros
-from fasttomo.engines.selection import new_selection, select
+from fasttomo.engines.products import aligned_zeros
+from fasttomo.engines.selection import new_selection
 from fasttomo.engines.sets import Sets
-from fasttomo.engines.vectors import PARTS, Voxels, nonzero_voxels
-
-NO_PLACES = np.zeros(0, np.uint32)
+from fasttomo.engines.vectors import PARTS, Voxels, empty_voxels
 
 
 class Padded(NamedTuple):
     """Arrays, and how they are padded, which depends on the precision and on the processor."""
 
     arrays: Any
-    width: int  # of the cell's rows
+    widths: tuple[int]  # of the cell's rows
     columns: np.ndarray  # of a spectrum's rectangles
 
 
-def repadded(spectrum: np.ndarray, columns: np.ndarray, ragged: Ragged, dtype: np.dtype) -> np.ndarray:
-    if columns is ragged.columns:
-        return aligned_copy(spectrum, dtype)
-    copy, start = aligned_zeros(int(ragged.offsets[-1]), dtype), 0
-    for rows, old, new, offset in zip(ragged.rows, columns, ragged.columns, ragged.offsets, strict=False):
-        shared, source = min(old, new), spectrum[start : start + rows * old].reshape(rows, old)
-        copy[offset : offset + rows * new].reshape(rows, new)[:, :shared] = source[:, :shared]
-        start += source.size
-    return copy
+def repad(source: np.ndarray, target: np.ndarray, rows: Any, old_widths: Any, new_widths: Any) -> None:
+    """Copy rectangles that lie one after another along the last axis."""
+    if old_widths is new_widths:
+        target[...] = source
+        return
+    for height, old, new in zip(rows, old_widths, new_widths, strict=True):
+        a = source[..., : height * old].reshape(*source.shape[:-1], height, old)
+        b = target[..., : height * new].reshape(*source.shape[:-1], height, new)
+        b[..., : min(old, new)] = a[..., : min(old, new)]
+        source, target = source[..., height * old :], target[..., height * new :]
 
 
 class FoldedEngine(Engine):
@@ -49,7 +56,7 @@ class FoldedEngine(Engine):
         self.name, workers = "folded" if any(sets.signs) else "real", min(workers, layout.shape[0])
         self.most_voxels = layout.sparsity  # of an iterate of CP or CDRλ
         dtype, inside, size = self.dtype, layout.support_in_cell, layout.support.size
-        self.width = layout.whole.last.shape[1]
+        self.widths = (layout.whole.last.shape[1],)
         self.work = Work(
             band=layout.band,
             analysis=new_analysis(layout.whole, layout.ragged, workers),
@@ -80,67 +87,60 @@ class FoldedEngine(Engine):
     def unpadded(self, cell: np.ndarray) -> np.ndarray:
         return cell.reshape(*self.layout.shape[:2], -1)[..., : self.layout.shape[2]]
 
-    def padded(self, values: np.ndarray) -> np.ndarray:
-        cell = aligned_zeros(self.layout.support.size, self.dtype)
-        self.unpadded(cell)[...] = values
-        return cell
-
     def prepare(self, sets: Sets, method: str, cycle: Cycle) -> None:
         self.method, self.knows_gap = method, False
 
-    def hold(self, arrays: CyclicState | ProductState) -> None:
-        self.state = Padded(arrays, self.width, self.layout.ragged.columns)
+    def allocate(self, voxels: int = 0) -> Any:
+        """A state of zeros."""
+        cell, spectrum, dtype = self.layout.support.size, self.layout.band.lowpass.size, self.dtype
+        arrays: Any
+        if self.method == "DR":
+            arrays = ProductState(aligned_zeros((3, cell), dtype), aligned_zeros((4, spectrum), dtype))
+        else:
+            arrays = CyclicState(
+                empty_voxels(max(voxels, min(cell, self.most_voxels)), dtype), self.new_spectrum()
+            )
+        self.state = Padded(arrays, self.widths, self.layout.ragged.columns)
+        return arrays
 
     def begin(self, start: np.ndarray) -> None:
         """`start` is a real cell."""
-        cell = self.padded(start.transpose(self.layout.order) / self.layout.unit)
-        u, spectrum = nonzero_voxels(cell, min(cell.size, self.most_voxels)), self.new_spectrum()
-        analyse(self.work.analysis, u, spectrum)
+        work, layout = self.work, self.layout
+        work.cell.fill(0)
+        np.multiply(
+            start.transpose(layout.order), 1 / layout.unit, out=self.unpadded(work.cell), casting="same_kind"
+        )
+        self.breaks_symmetry = load(work, work.cell, work.inner, self.method == "DR")
         if self.method == "DR":
-            del u
-            stopped, sparse, *band = (aligned_copy(each, self.dtype) for each in [cell] * 2 + [spectrum] * 3)
-            shadow = Voxels(NO_PLACES, cell, np.array([cell.size]))
-            self.hold(ProductState(shadow, stopped, sparse, BandBlocks(*band), spectrum))
+            cells, spectra = self.allocate()
+            cells[:], spectra[:] = work.cell, work.inner
         else:
-            self.hold(CyclicState(u, spectrum))
+            where, values, (used,) = work.on_cell_again.kept
+            u, spectrum = self.allocate(used)
+            u.where[:used], u.values[:used], u.used[0], spectrum[:] = (
+                where[:used],
+                values[:used],
+                used,
+                work.inner,
+            )
 
     def resume(self, state: Padded) -> None:
-        def spectrum(values: np.ndarray) -> np.ndarray:
-            return repadded(values, state.columns, self.layout.ragged, self.dtype)
-
-        if isinstance(arrays := state.arrays, CyclicState):
-            where, values, used = arrays.u
-            where = where + where // state.width * np.int64(self.width - state.width)
-            u = Voxels(where.astype(np.uint32), np.zeros(values.size, self.dtype), used.copy())
-            u.values[: used[0]] = values[: used[0]]
-            self.hold(CyclicState(u, spectrum(arrays.spectrum)))
+        layout, (old, spectra) = self.layout, state.arrays
+        if self.method == "DR":
+            cells, new_spectra = self.allocate()
+            repad(old, cells, [layout.shape[0] * layout.shape[1]], state.widths, self.widths)
         else:
-            cells = arrays.shadow.values, arrays.stopped, arrays.sparse
-            cell, stopped, sparse = (self.padded(self.unpadded(each)) for each in cells)
-            shadow, band = (
-                Voxels(NO_PLACES, cell, np.array([cell.size])),
-                BandBlocks(*map(spectrum, arrays.band)),
-            )
-            self.hold(ProductState(shadow, stopped, sparse, band, spectrum(arrays.sparse_spectrum)))
+            u, new_spectra = self.allocate(used := old.used[0])
+            lines, z = np.divmod(old.where[:used], *state.widths)
+            u.where[:used], u.values[:used], u.used[0] = lines * self.widths[0] + z, old.values[:used], used
+        repad(spectra, new_spectra, layout.ragged.rows, state.columns, layout.ragged.columns)
 
     def rest(self) -> None:
         del self.state
 
     def shadow_and_spectrum(self) -> tuple[Voxels, np.ndarray]:
-        arrays = self.state.arrays
-        return (arrays.shadow, arrays.band.passed) if isinstance(arrays, ProductState) else arrays
-
-    def breaks_symmetry(self) -> bool:
-        """Whether the paper's next step leaves SYM, by phase 0 at a zero modulus or by a tie at the cut."""
-        (_, spectrum), band, on_cell = self.shadow_and_spectrum(), self.layout.band, self.work.on_cell
-        modulus = np.abs(spectrum[band.members]).max(axis=1)
-        if ((modulus == 0) & (band.amplitudes.max(axis=1) > 1e-12)).any():
-            return True
-        if self.method != "DR":
-            return False
-        select(sparse := self.state.arrays.sparse, on_cell)
-        smallest = np.abs(on_cell.kept.values[: on_cell.kept.used[0]]).min(initial=np.inf)
-        return bool(np.count_nonzero(np.abs(sparse) >= smallest) > self.layout.sparsity)
+        u, spectra = self.state.arrays
+        return (whole_cell.py_func(self.work, u[0]), spectra[0]) if self.method == "DR" else (u, spectra)
 
     def advance(self, relaxation: float, count: int, monitors: Monitors) -> int:
         self.knows_gap, arrays = monitors.needs_gap, self.state.arrays
@@ -155,7 +155,7 @@ class FoldedEngine(Engine):
         if self.method == "DR":
             cell = np.multiply(self.unpadded(values).transpose(axes), layout.unit, dtype=float, order="C")
             return Symmetric(shape, signs, None, cell.ravel())
-        index = np.unravel_index(where[:used], (*layout.shape[:2], self.width))
+        index = np.unravel_index(where[:used], (*layout.shape[:2], *self.widths))
         flat = np.ravel_multi_index([index[axis] for axis in axes], cell_shape(shape, signs))
         return Symmetric(shape, signs, flat.astype(np.uint32), values[:used].astype(float) * layout.unit)
 

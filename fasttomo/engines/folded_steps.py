@@ -15,20 +15,23 @@ from fasttomo.engines.band import (
     cdr_band,
     cp_band,
     dr_reflections,
+    has_zero_modulus,
     sum_gap_squares,
 )
 from fasttomo.engines.cell_transform import (
     Analysis,
     Synthesis,
     analyse,
+    count_reaching,
     first_at_least,
     synthesise,
     synthesise_first_axis,
     synthesise_slab,
+    synthesise_slabs,
 )
 from fasttomo.engines.compiler import inline, kernel, routine, serial
 from fasttomo.engines.engine import Monitors, is_met
-from fasttomo.engines.selection import Selection, drop_kept, relocate, select
+from fasttomo.engines.selection import Selection, collect, cuts_a_tie, drop_kept, mark, relocate, select
 from fasttomo.engines.vectors import (
     CANCELLATION,
     PARTS,
@@ -43,7 +46,6 @@ from fasttomo.engines.vectors import (
     squared_norm,
     total,
 )
-
 
 
 class Work(NamedTuple):
@@ -79,11 +81,28 @@ class CyclicState(NamedTuple):
 class ProductState(NamedTuple):
     """DRλ's five blocks (see `BandBlocks`). The block of SYM, which is the shadow, is `passed`."""
 
-    shadow: Voxels  # with no list of places
-    stopped: np.ndarray
-    sparse: np.ndarray  # the block of SR
-    band: BandBlocks
-    sparse_spectrum: np.ndarray
+    cells: np.ndarray  # passed, stopped, and the block of SR
+    spectra: np.ndarray  # the `BandBlocks`, and that of the block of SR
+
+
+@inline
+def whole_cell(work: Work, values: np.ndarray) -> Voxels:
+    """With no list of places."""
+    return Voxels(work.inside.where[:0], values, work.inside.used)
+
+
+@routine
+def load(work: Work, cell: np.ndarray, spectrum: np.ndarray, is_block: bool) -> bool:
+    """spectrum = F cell, by way of a list of its voxels in work.on_cell_again.
+
+    Returns whether the paper's next step leaves SYM, by phase 0 at a zero modulus or by a tie at the cut.
+    """
+    listed = work.on_cell_again
+    listed.cut[0] = 0
+    mark(cell, listed.cut, listed.marks)
+    collect(cell, listed)
+    analyse(work.analysis, listed.kept, spectrum)
+    return has_zero_modulus(work.band, spectrum) or (is_block and cuts_a_tie(cell, work.on_cell))
 
 
 @inline
@@ -97,7 +116,7 @@ def sample_support(work: Work, spectrum: np.ndarray) -> None:
 def power_off_band(work: Work, spectrum: np.ndarray, shadow: Voxels, on_band: float) -> float:
     """‖shadow − F⁻¹ spectrum‖²: by Parseval, or where that cancels, voxel by voxel."""
     sums = work.gap_sums[0]
-    whole = squared_norm(shadow.values[: shadow.used[0]], sums)
+    whole = squared_norm(shadow.values[: shadow.used[0]] if shadow.where.size else shadow.values, sums)
     if whole - on_band >= CANCELLATION * whole:
         return whole - on_band
     synthesise(work.to_cell, spectrum, work.cell)
@@ -164,9 +183,28 @@ def run_cp(work: Work, state: CyclicState, count: int, monitors: Monitors) -> in
 
 
 @serial
-def add_reflected(x: np.ndarray, lam: float, kept: Voxels, support: np.ndarray) -> None:
+def settle(x: np.ndarray, kept: Voxels, support: np.ndarray) -> None:
+    """x ← P_SUPP kept, at the kept voxels."""
     for i in range(kept.used[0]):
-        x[kept.where[i]] += (lam if support[kept.where[i]] else -lam) * kept.values[i]
+        x[kept.where[i]] = kept.values[i] if support[kept.where[i]] else 0
+
+
+@serial
+def lies_in(support: np.ndarray, voxels: Voxels) -> bool:
+    inside = True
+    for i in range(voxels.used[0]):
+        inside &= support[voxels.where[i]]
+    return inside
+
+
+@routine
+def stays_inside(work: Work, u: Voxels) -> bool:
+    """Whether P_SR x, for the x of `run_cdr`, is work.on_support.kept. It is not tried if the last was not."""
+    if not (lies_in(work.support, u) and lies_in(work.support, work.on_cell.kept)):
+        return False
+    select(work.inside.values, work.on_support)
+    limit = 0.99 * work.on_support.cut[0]  # a margin for rounding
+    return limit > 0 and count_reaching(work.to_cell, limit, work.support, work.cell) == 0
 
 
 @routine
@@ -175,21 +213,28 @@ def run_cdr(work: Work, state: CyclicState, lam: float, count: int, monitors: Mo
 
     2·P_SUPP x − x is x on the support and −x off it, so
         T_{SR,SUPP} x = (1 − λ)·x + λ·P_SR x on the support, and λ·x − λ·P_SR x off it.
+    If P_SR x lies on the support, it is therefore the new u, and little of x has to be computed.
     """
     x, inside = work.cell, work.inside
     for step in range(1, count + 1):
         amplitude_shift(work.band, state.spectrum, work.shift)
         cdr_band(work.band, lam, state.spectrum, work.shift, work.inner, work.outer)
         sample_support(work, work.inner)
-        synthesise(work.to_cell, work.outer, x)
-        add_voxels(x, lam * (1 - lam), state.u)
-        scatter(x, inside.where, 1.0, inside.values)
-        select(x, work.on_cell)
-        rescale(x, lam)
-        scatter(x, inside.where, 1 - lam, inside.values)
-        add_reflected(x, lam, work.on_cell.kept, work.support)
-        select(x, work.on_cell_again)
-        change = np.sqrt(replace_voxels(state.u, work.on_cell_again.kept))
+        synthesise_first_axis(work.to_cell, work.outer)
+        if stays_inside(work, state.u):
+            kept = work.on_support.kept
+            relocate(kept, inside.where)
+        else:
+            synthesise_slabs(work.to_cell, x)
+            add_voxels(x, lam * (1 - lam), state.u)
+            scatter(x, inside.where, 1.0, inside.values)
+            select(x, work.on_cell)
+            rescale(x, lam)
+            scatter(x, inside.where, 1 - lam, inside.values)
+            settle(x, work.on_cell.kept, work.support)
+            select(x, work.on_cell_again)
+            kept = work.on_cell_again.kept
+        change = np.sqrt(replace_voxels(state.u, kept))
         analyse(work.analysis, state.u, state.spectrum)
         if is_last(work, state.spectrum, state.u, change, monitors, step):
             return step
@@ -278,29 +323,22 @@ def run_dr(work: Work, state: ProductState, lam: float, count: int, monitors: Mo
 
     The spectra of the first three terms are carried along, so F m needs no transform of a dense array.
     """
+    cells, spectra, plan, kept = state.cells, state.spectra, work.to_cell, work.on_cell.kept
+    passed, stopped, sparse = cells[0], cells[1], cells[2]
+    band, shadow = BandBlocks(spectra[0], spectra[1], spectra[2]), whole_cell(work, passed)
     for step in range(1, count + 1):
-        select(state.sparse, work.on_cell)
-        gather_sum(work.inside, state.shadow.values, state.stopped)
-        amplitude_shift(work.band, state.band.measured, work.shift)
-        dr_reflections(work.band, state.band, work.shift, work.outer)
+        select(sparse, work.on_cell)
+        gather_sum(work.inside, passed, stopped)
+        amplitude_shift(work.band, band.measured, work.shift)
+        dr_reflections(work.band, band, work.shift, work.outer)
 
-        synthesise_first_axis(work.to_cell, work.outer)
-        dr_cell_update(
-            work.to_cell,
-            work.inside,
-            work.on_cell.kept,
-            state.shadow.values,
-            state.stopped,
-            state.sparse,
-            lam,
-            work.cell,
-            work.slab_sums,
-        )
-        add_voxels(state.sparse, 1 - 2 * lam, work.on_cell.kept)
+        synthesise_first_axis(plan, work.outer)
+        dr_cell_update(plan, work.inside, kept, passed, stopped, sparse, lam, work.cell, work.slab_sums)
+        add_voxels(sparse, 1 - 2 * lam, kept)
 
         analyse(work.analysis, work.inside, work.inner)
-        analyse(work.analysis, work.on_cell.kept, work.spare)
-        dr_band_step(state.band, state.sparse_spectrum, lam, work.inner, work.spare, work.outer, work.shift)
-        if is_last(work, state.band.passed, state.shadow, np.sqrt(total(work.slab_sums)), monitors, step):
+        analyse(work.analysis, kept, work.spare)
+        dr_band_step(band, spectra[3], lam, work.inner, work.spare, work.outer, work.shift)
+        if is_last(work, band.passed, shadow, np.sqrt(total(work.slab_sums)), monitors, step):
             return step
     return count

@@ -14,7 +14,9 @@ PAIRED_BYTES = 32  # that `untangle_lanes` does at once
 class Lanes:
     """Emits code on vectors of `count` real numbers, from the contiguous arrays among a call's arguments."""
 
-    def __init__(self, context: Any, builder: Any, signature: Any, values: Any, real: Any, count: int) -> None:
+    def __init__(
+        self, context: Any, builder: Any, signature: Any, values: Any, real: Any, count: int
+    ) -> None:
         self.builder, self.count, self.bits = builder, count, real.bitwidth
         self.kind = ir.VectorType(context.get_value_type(real), count)
         self.zero = ir.Constant(self.kind, None)
@@ -33,11 +35,18 @@ class Lanes:
         return vector
 
     def shuffled(self, vector: Any, order: list[int]) -> Any:
-        return self.builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(cgutils.int32_t, self.count), order))
+        return self.builder.shuffle_vector(
+            vector, vector, ir.Constant(ir.VectorType(cgutils.int32_t, self.count), order)
+        )
 
     def call(self, name: str, *vectors: Any) -> Any:
-        kind, full_name = ir.FunctionType(self.kind, [self.kind] * len(vectors)), f"llvm.{name}.v{self.count}f{self.bits}"
-        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, full_name), vectors)
+        kind, full_name = (
+            ir.FunctionType(self.kind, [self.kind] * len(vectors)),
+            f"llvm.{name}.v{self.count}f{self.bits}",
+        )
+        return self.builder.call(
+            cgutils.get_or_insert_function(self.builder.module, kind, full_name), vectors
+        )
 
 
 @intrinsic
@@ -55,7 +64,9 @@ def marks_above(_: Any, values: Any, first: Any, floor: Any) -> Any:
 
 @intrinsic
 def lowest_bit(_: Any, word: Any) -> Any:
-    return types.uint64(types.uint64), lambda _, builder, __, values: builder.cttz(values[0], cgutils.true_bit)
+    return types.uint64(types.uint64), lambda _, builder, __, values: builder.cttz(
+        values[0], cgutils.true_bit
+    )
 
 
 @intrinsic
@@ -96,7 +107,9 @@ def onto_four_circles(_: Any, real: Any, imag: Any, radii: Any, gains: Any, less
             for at_zero, part in [(radius, re), (lanes.zero, im)]
         ]
         parts = [
-            context.make_tuple(builder, real, [builder.extract_element(each, cgutils.int32_t(i)) for i in range(4)])
+            context.make_tuple(
+                builder, real, [builder.extract_element(each, cgutils.int32_t(i)) for i in range(4)]
+            )
             for each in moved
         ]
         return context.make_tuple(builder, signature.return_type, parts)

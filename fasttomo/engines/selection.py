@@ -60,7 +60,7 @@ def mark(values: np.ndarray, cut: np.ndarray, marks: np.ndarray) -> None:
 def collect(values: np.ndarray, selection: Selection) -> int:
     """List the marked values."""
     (where, kept, used), count, one = selection.kept, np.uint64(0), np.uint64(1)
-    for block in range(selection.marks.size):
+    for block in range(values.size // BLOCK + 1):
         word = selection.marks[block]
         while word:
             i = np.uint64(block * BLOCK) + lowest_bit(word)
@@ -108,6 +108,14 @@ def select(values: np.ndarray, selection: Selection) -> None:
             break
     if selection.kept.used[0] > selection.sparsity:
         trim(selection)
+
+
+@routine
+def cuts_a_tie(values: np.ndarray, selection: Selection) -> bool:
+    """Whether P_SR has to choose among equals."""
+    select(values, selection)
+    cut = np.float64(selection.cut[0])
+    return cut > 0 and count_above(values, 0, values.size, np.nextafter(cut, 0)) > selection.sparsity
 
 
 @serial

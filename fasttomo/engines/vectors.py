@@ -23,13 +23,6 @@ def empty_voxels(capacity: int, dtype: np.dtype) -> Voxels:
     return Voxels(np.empty(capacity, np.uint32), np.empty(capacity, dtype), np.zeros(1, np.int64))
 
 
-def nonzero_voxels(dense: np.ndarray, capacity: int = 0) -> Voxels:
-    where = np.flatnonzero(dense != 0)
-    voxels = empty_voxels(max(capacity, where.size), dense.dtype)
-    voxels.where[: where.size], voxels.values[: where.size], voxels.used[0] = where, dense[where], where.size
-    return voxels
-
-
 @subroutine
 def span(size: Any, part: int) -> tuple[np.uint64, np.uint64]:
     """The bounds of one of PARTS parts. Unsigned indices need no wraparound test, so loops vectorise."""

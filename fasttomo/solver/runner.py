@@ -187,7 +187,7 @@ class Runner:
         self.use(name)
         self.engine.begin(unfolded(cell, self.sets.support.shape, signs) if self.asymmetry else cell)
         # In single precision, ties and zeros come by chance and say nothing of the start.
-        if self.dtype == np.float64 and self.engine.breaks_symmetry():
+        if self.dtype == np.float64 and self.engine.breaks_symmetry:
             return "the start has equal values at the cut of P_SR, or zeros at measured frequencies"
         return None
 

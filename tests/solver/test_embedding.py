@@ -73,7 +73,7 @@ def test_other_threads_run_while_it_iterates():
     seen = set()
     worker.start()
     while worker.is_alive():
-        seen.add(solver.engine.state.arrays.stopped[0])
+        seen.add(solver.engine.state.arrays.cells[0, 0])
     assert len(seen) > 2  # with the GIL held, only the first and last values could be seen
 
 

@@ -142,7 +142,13 @@ def test_vector_kernels(build, size):
 def test_distance_between_sparse_arrays(seed):
     rng = np.random.default_rng(seed)
     a, b = rng.standard_normal((2, 40)) * (rng.random((2, 40)) < 0.1 * seed)
-    old, new = vectors.nonzero_voxels(a, 40), vectors.nonzero_voxels(b)
+    old, new = (
+        vectors.Voxels(
+            np.resize(where, 40).astype(np.uint32), np.resize(x[where], 40), np.array([where.size])
+        )
+        for x in (a, b)
+        for where in [np.flatnonzero(x)]
+    )
     assert vectors.replace_voxels(old, new) == pytest.approx(np.sum((a - b) ** 2))
     np.testing.assert_array_equal(old.values[: old.used[0]], b[b != 0])
 
