@@ -38,12 +38,6 @@ def onto_circle(real: float, imag: float, radius: float, gain: float) -> tuple[f
     return factor * real, factor * imag
 
 
-@subroutine
-def butterflies(p: float, q: float, r: float, s: float) -> tuple[float, float, float, float]:
-    """p + σq + τr + στs for the four pairs of signs. Done twice, it multiplies by four."""
-    return (p + q) + (r + s), (p + q) - (r + s), (p - q) + (r - s), (p - q) - (r - s)
-
-
 @kernel
 def project_waves(band: Band, x: np.ndarray, less: float, out: np.ndarray) -> None:
     """out = P_M x − less·x on the measured entries. It may be x itself."""
@@ -62,25 +56,7 @@ def project_waves(band: Band, x: np.ndarray, less: float, out: np.ndarray) -> No
                 out[cc], out[ss] = share * (re2 + re1), share * (re2 - re1)
                 out[sc], out[cs] = share * (im1 + im2), share * (im1 - im2)
             else:
-                ccc, ssc, scs, css, scc, csc, ccs, sss = (
-                    at[0],
-                    at[1],
-                    at[2],
-                    at[3],
-                    at[4],
-                    at[5],
-                    at[6],
-                    at[7],
-                )
-                re, im = (
-                    butterflies(x[ccc], -x[ssc], -x[scs], -x[css]),
-                    butterflies(x[scc], x[csc], x[ccs], -x[sss]),
-                )
-                re, im = onto_four_circles(re, im, b, gains[n], off)
-                p, q, r, s = butterflies(re[0], re[1], re[2], re[3])
-                out[ccc], out[ssc], out[scs], out[css] = share * p, -share * q, -share * r, -share * s
-                p, q, r, s = butterflies(im[0], im[1], im[2], im[3])
-                out[scc], out[csc], out[ccs], out[sss] = share * p, share * q, share * r, -share * s
+                onto_four_circles(x, at, b, gains[n], off, out)
 
 
 @kernel
@@ -115,7 +91,8 @@ def set_signs(lowpass: np.ndarray, amplitudes: np.ndarray, x: np.ndarray) -> Non
         first, last = span(x.size, part)
         for i in range(first, last):
             b, value = amplitudes[i], x[i]
-            x[i] = x.dtype.type(lowpass[i]) * (value if b < 0 else np.copysign(b, value))
+            signed = value if b < 0 else np.copysign(b, value)
+            x[i] = signed if lowpass[i] else x.dtype.type(0)
 
 
 @routine

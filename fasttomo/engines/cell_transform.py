@@ -81,7 +81,7 @@ def rectangle(plan: Synthesis | Analysis, spectrum: np.ndarray, ky: int) -> np.n
 def synthesise_first_axis(plan: Synthesis, spectrum: np.ndarray) -> None:
     planes, workers = len(plan.rows), len(plan.lines)
     for worker in prange(workers):
-        for ky in range(np.int64(worker), planes, workers):
+        for ky in range(planes - 1 - np.int64(worker), -1, -workers):
             plane = rectangle(plan, spectrum, ky)
             rows, columns = plane.shape
             multiply(plan.along_first, plan.first.T[:, :rows], plane, plan.slabs[:, ky, :columns])
@@ -213,7 +213,7 @@ def analyse_slabs(plan: Analysis, voxels: Voxels, count: int) -> None:
 def analyse_first_axis(plan: Analysis, count: int, spectrum: np.ndarray) -> None:
     planes, workers = len(plan.rows), len(plan.lines)
     for worker in prange(workers):
-        for ky in range(np.int64(worker), planes, workers):
+        for ky in range(planes - 1 - np.int64(worker), -1, -workers):
             plane = rectangle(plan, spectrum, ky)
             rows, columns = plane.shape
             multiply(plan.multiplier, plan.slab_waves[:rows, :count], plan.slabs[:count, ky, :columns], plane)

@@ -92,26 +92,39 @@ def untangle_lanes(_: Any, z: Any, cosines: Any, sines: Any, low: Any, high: Any
 
 
 @intrinsic
-def onto_four_circles(_: Any, real: Any, imag: Any, radii: Any, gains: Any, less: Any) -> Any:
-    """`band.onto_circle` for tuples of four, with gains − less. One root and one division serve them all."""
+def onto_four_circles(_: Any, x: Any, at: Any, radii: Any, gains: Any, less: Any, out: Any) -> Any:
+    """`band.project_waves` for the four waves that the eight members `at` make up.
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = Lanes(context, builder, signature, values, less, 4)
-        re, im = (lanes.packed(cgutils.unpack_tuple(builder, each)) for each in values[:2])
-        modulus = lanes.call("sqrt", builder.fadd(builder.fmul(re, re), builder.fmul(im, im)))
+    Four members give the real parts p + σq + τr + στs for the four pairs of signs, and four the imaginary ones.
+    Done twice, those sums multiply by four.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        lanes = Lanes(context, builder, signature, values, x.dtype, 4)
+        members = [builder.load(builder.gep(lanes.data(1), [cgutils.intp_t(i)])) for i in (0, 2, 1, 3, 4, 6, 5, 7)]
+        places = [builder.zext(member, cgutils.intp_t) for member in members]
+        halves = [(places[:4], (1, -1, -1, -1)), (places[4:], (1, 1, 1, -1))]  # a sine times a sine is negative
+
+        def times(vector: Any, factors: Any, share: float = 1.0) -> Any:
+            return builder.fmul(vector, ir.Constant(lanes.kind, [share * each for each in factors]))
+
+        def sums(vector: Any) -> Any:
+            for bit in (1, 2):
+                signs = ir.Constant(lanes.kind, [-1.0 if i & bit else 1.0 for i in range(4)])
+                vector = lanes.call("fmuladd", vector, signs, lanes.shuffled(vector, [i ^ bit for i in range(4)]))
+            return vector
+
+        re, im = (
+            sums(times(lanes.packed([builder.load(builder.gep(lanes.data(0), [i])) for i in four]), signs))
+            for four, signs in halves
+        )
+        modulus = lanes.call("sqrt", lanes.call("fmuladd", re, re, builder.fmul(im, im)))
         radius, vanishes = lanes.load(2), builder.fcmp_ordered("==", modulus, lanes.zero)
         gain = builder.fsub(lanes.load(3), lanes.packed([values[4]] * 4))
         factor = builder.fadd(gain, builder.fdiv(radius, modulus))
-        moved = [
-            builder.select(vanishes, at_zero, builder.fmul(factor, part))
-            for at_zero, part in [(radius, re), (lanes.zero, im)]
-        ]
-        parts = [
-            context.make_tuple(
-                builder, real, [builder.extract_element(each, cgutils.int32_t(i)) for i in range(4)]
-            )
-            for each in moved
-        ]
-        return context.make_tuple(builder, signature.return_type, parts)
+        for (four, signs), part, at_zero in zip(halves, (re, im), (radius, lanes.zero), strict=True):
+            moved = times(sums(builder.select(vanishes, at_zero, builder.fmul(factor, part))), signs, 0.25)
+            for lane, i in enumerate(four):
+                builder.store(builder.extract_element(moved, cgutils.int32_t(lane)), builder.gep(lanes.data(5), [i]))
 
-    return types.UniTuple(real, 2)(real, imag, radii, gains, less), emit
+    return types.void(x, at, radii, gains, less, out), emit

@@ -71,9 +71,22 @@ def collect(values: np.ndarray, selection: Selection) -> int:
 
 
 @serial
+def keep_above(voxels: Voxels, floor: float, ties: int) -> None:
+    """And the first few `ties` that equal it."""
+    (where, kept, used), count = voxels, np.uint64(0)
+    for i in range(np.uint64(used[0])):
+        value = kept[i]
+        where[count], kept[count] = where[i], value  # overwritten unless it counts: no branch to miss
+        count += np.uint64(abs(value) > floor)
+        if ties > 0 and abs(value) == floor:
+            ties, count = ties - 1, count + np.uint64(1)
+    used[0] = count
+
+
+@serial
 def trim(selection: Selection) -> None:
     """Of more than s candidates keep s; of equals at the cut, the first."""
-    where, kept, used = selection.kept
+    _, kept, used = selection.kept
     low, high, above = np.float64(selection.cut[0]), largest(kept, used[0]), 0
     # More than s lie above `low`, and `above` ≤ s lie above `high`.
     while above < selection.sparsity:
@@ -83,16 +96,12 @@ def trim(selection: Selection) -> None:
         count = count_above(kept, 0, used[0], middle)
         if count > selection.sparsity:
             low = middle
+            if 4 * count < used[0]:
+                keep_above(selection.kept, low, 0)
         else:
             high, above = middle, count
-    ties, count = selection.sparsity - above, np.uint64(0)
-    for i in range(np.uint64(used[0])):
-        value = kept[i]
-        where[count], kept[count] = where[i], value  # overwritten unless it counts: no branch to miss
-        count += np.uint64(abs(value) > high)
-        if ties > 0 and abs(value) == high:
-            ties, count = ties - 1, count + np.uint64(1)
-    used[0], selection.cut[0] = count, high
+    keep_above(selection.kept, high, selection.sparsity - above)
+    selection.cut[0] = high
 
 
 @routine
