@@ -11,7 +11,7 @@ from numba import prange
 
 from fasttomo.engines.compiler import kernel, routine, serial, subroutine
 from fasttomo.engines.lanes import onto_four_circles
-from fasttomo.engines.vectors import PARTS, combine, span
+from fasttomo.engines.vectors import PARTS, span
 
 
 class Band(NamedTuple):
@@ -120,35 +120,25 @@ def has_zero_modulus(band: Band, x: np.ndarray) -> bool:
 
 
 @kernel
-def cdr_lowpass(
+def cdr_band(
     lowpass: np.ndarray, lam: float, s: np.ndarray, shift: np.ndarray, inner: np.ndarray, outer: np.ndarray
 ) -> None:
-    """With v given in `inner` and shift = P_M v − v: see `cdr_band`."""
+    """The first three operators of CDRλ, from a point s of SYM and shift = P_M s − s.
+
+    T_{A,B} u = λ·P_A(2p − u) + λ·u + (1 − 2λ)·p with p = P_B u, so
+        v = T_{M,SYM} s   = s + λ·shift, which has the phases of s, so that P_M v = P_M s,
+        w = T_{LF,M} v    = (1 − λ)·s outside the band,
+        x = T_{SUPP,LF} w = F⁻¹ inner on the support, and F⁻¹ outer + λ(1 − λ)·s off it.
+    """
     real = s.dtype.type
     decay, stay, rest, zero = real(lam), real(1 - lam), real(1 - 2 * lam), real(0)
     for part in prange(PARTS):
         first, last = span(s.size, part)
         for i in range(first, last):
-            v, p, passes = inner[i], inner[i] + shift[i], lowpass[i]
+            v, p, passes = s[i] + decay * shift[i], s[i] + shift[i], lowpass[i]
             w = decay * (p + p if passes else v) + rest * p
             kept = w if passes else zero
             inner[i], outer[i] = kept, decay * (w - stay * s[i]) + rest * kept
-
-
-@routine
-def cdr_band(
-    band: Band, lam: float, s: np.ndarray, shift: np.ndarray, inner: np.ndarray, outer: np.ndarray
-) -> None:
-    """The first three operators of CDRλ, from s = P_SYM u and shift = P_M r − r, where r = 2s − u.
-
-    T_{A,B} u = λ·P_A(2p − u) + λ·u + (1 − 2λ)·p with p = P_B u, so
-        v = T_{M,SYM} u   = s + λ·shift,
-        w = T_{LF,M} v    = (1 − λ)·s outside the band,
-        x = T_{SUPP,LF} w = F⁻¹ inner on the support, and F⁻¹ outer + λ(1 − λ)·s off it.
-    """
-    combine(inner, 1.0, s, lam, shift)
-    amplitude_shift(band, inner, shift)
-    cdr_lowpass(band.lowpass, lam, s, shift, inner, outer)
 
 
 class BandBlocks(NamedTuple):

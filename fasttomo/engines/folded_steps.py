@@ -218,7 +218,7 @@ def run_cdr(work: Work, state: CyclicState, lam: float, count: int, monitors: Mo
     x, inside = work.cell, work.inside
     for step in range(1, count + 1):
         amplitude_shift(work.band, state.spectrum, work.shift)
-        cdr_band(work.band, lam, state.spectrum, work.shift, work.inner, work.outer)
+        cdr_band(work.band.lowpass, lam, state.spectrum, work.shift, work.inner, work.outer)
         sample_support(work, work.inner)
         synthesise_first_axis(work.to_cell, work.outer)
         if stays_inside(work, state.u):

@@ -34,10 +34,9 @@ class Lanes:
             vector = self.builder.insert_element(vector, scalar, cgutils.int32_t(lane))
         return vector
 
-    def shuffled(self, vector: Any, order: list[int]) -> Any:
-        return self.builder.shuffle_vector(
-            vector, vector, ir.Constant(ir.VectorType(cgutils.int32_t, self.count), order)
-        )
+    def shuffled(self, vector: Any, order: list[int], second: Any = None) -> Any:
+        lanes = ir.Constant(ir.VectorType(cgutils.int32_t, len(order)), order)
+        return self.builder.shuffle_vector(vector, second or vector, lanes)
 
     def call(self, name: str, *vectors: Any) -> Any:
         kind, full_name = (
@@ -101,9 +100,13 @@ def onto_four_circles(_: Any, x: Any, at: Any, radii: Any, gains: Any, less: Any
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         lanes = Lanes(context, builder, signature, values, x.dtype, 4)
-        members = [builder.load(builder.gep(lanes.data(1), [cgutils.intp_t(i)])) for i in (0, 2, 1, 3, 4, 6, 5, 7)]
-        places = [builder.zext(member, cgutils.intp_t) for member in members]
-        halves = [(places[:4], (1, -1, -1, -1)), (places[4:], (1, 1, 1, -1))]  # a sine times a sine is negative
+        pair = ir.VectorType(lanes.kind.element, 2)
+        # The cosine and the sine along z are neighbours, so four places give all eight members.
+        places = [builder.load(builder.gep(lanes.data(1), [cgutils.intp_t(i)])) for i in (0, 4, 1, 5)]
+
+        def pairs(argument: int) -> list[Any]:
+            starts = (builder.gep(lanes.data(argument), [builder.zext(i, cgutils.intp_t)]) for i in places)
+            return [builder.bitcast(start, pair.as_pointer()) for start in starts]
 
         def times(vector: Any, factors: Any, share: float = 1.0) -> Any:
             return builder.fmul(vector, ir.Constant(lanes.kind, [share * each for each in factors]))
@@ -114,17 +117,19 @@ def onto_four_circles(_: Any, x: Any, at: Any, radii: Any, gains: Any, less: Any
                 vector = lanes.call("fmuladd", vector, signs, lanes.shuffled(vector, [i ^ bit for i in range(4)]))
             return vector
 
-        re, im = (
-            sums(times(lanes.packed([builder.load(builder.gep(lanes.data(0), [i])) for i in four]), signs))
-            for four, signs in halves
-        )
+        a, b, c, d = (builder.load(place, align=lanes.bits // 8) for place in pairs(0))
+        first, second = (lanes.shuffled(p, [0, 1, 2, 3], q) for p, q in [(a, c), (b, d)])
+        halves = [([0, 5, 2, 7], (1, -1, -1, -1)), ([4, 1, 6, 3], (1, 1, 1, -1))]  # two sines make a minus
+        re, im = (sums(times(lanes.shuffled(first, order, second), signs)) for order, signs in halves)
         modulus = lanes.call("sqrt", lanes.call("fmuladd", re, re, builder.fmul(im, im)))
         radius, vanishes = lanes.load(2), builder.fcmp_ordered("==", modulus, lanes.zero)
         gain = builder.fsub(lanes.load(3), lanes.packed([values[4]] * 4))
         factor = builder.fadd(gain, builder.fdiv(radius, modulus))
-        for (four, signs), part, at_zero in zip(halves, (re, im), (radius, lanes.zero), strict=True):
-            moved = times(sums(builder.select(vanishes, at_zero, builder.fmul(factor, part))), signs, 0.25)
-            for lane, i in enumerate(four):
-                builder.store(builder.extract_element(moved, cgutils.int32_t(lane)), builder.gep(lanes.data(5), [i]))
+        re, im = (
+            times(sums(builder.select(vanishes, at_zero, builder.fmul(factor, part))), signs, 0.25)
+            for (_, signs), part, at_zero in zip(halves, (re, im), (radius, lanes.zero), strict=True)
+        )
+        for place, order in zip(pairs(5), ([0, 5], [4, 1], [2, 7], [6, 3]), strict=True):
+            builder.store(lanes.shuffled(re, order, im), place, align=lanes.bits // 8)
 
     return types.void(x, at, radii, gains, less, out), emit
