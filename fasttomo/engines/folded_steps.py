@@ -31,7 +31,18 @@ from fasttomo.engines.cell_transform import (
 )
 from fasttomo.engines.compiler import inline, kernel, routine, serial
 from fasttomo.engines.engine import Monitors, is_met
-from fasttomo.engines.selection import Selection, collect, cuts_a_tie, drop_kept, mark, relocate, select
+from fasttomo.engines.lanes import BLOCK
+from fasttomo.engines.selection import (
+    GUESSES,
+    Selection,
+    collect,
+    cuts_a_tie,
+    drop_kept,
+    mark,
+    relocate,
+    select,
+    selects_marked,
+)
 from fasttomo.engines.vectors import (
     CANCELLATION,
     PARTS,
@@ -274,14 +285,17 @@ def dr_cell_update(
     plan: Synthesis,
     inside: Voxels,
     kept: Voxels,
-    passed: np.ndarray,
-    stopped: np.ndarray,
-    sparse: np.ndarray,
+    cells: np.ndarray,
     lam: float,
+    cut: np.ndarray,
+    marks: np.ndarray,
     scratch: np.ndarray,
     sums: np.ndarray,
 ) -> None:
-    """Finish the synthesis slab by slab, and use each slab while it is in the cache."""
+    """Finish the synthesis slab by slab, and use each slab while it is in the cache.
+
+    Where slabs are whole blocks, it also makes the marks for the next selection.
+    """
     slabs, workers = len(plan.slabs), len(plan.lines)
     size = scratch.size // slabs
     for worker in prange(workers):
@@ -290,7 +304,11 @@ def dr_cell_update(
             synthesise_slab(plan, np.int64(worker), x, rest)
             add_to_slab(rest, x * size, 1.0, inside)
             add_to_slab(rest, x * size, 2.0, kept)
-            sums[x] = update_slab(passed[x * size :], stopped[x * size :], sparse[x * size :], lam, rest)
+            sparse = cells[2, x * size : (x + 1) * size]
+            sums[x] = update_slab(cells[0, x * size :], cells[1, x * size :], sparse, lam, rest)
+            add_to_slab(sparse, x * size, 1 - 2 * lam, kept)
+            if size % BLOCK == 0:
+                mark(sparse, cut, marks[x * size // BLOCK :])
 
 
 @kernel
@@ -326,15 +344,19 @@ def run_dr(work: Work, state: ProductState, lam: float, count: int, monitors: Mo
     cells, spectra, plan, kept = state.cells, state.spectra, work.to_cell, work.on_cell.kept
     passed, stopped, sparse = cells[0], cells[1], cells[2]
     band, shadow = BandBlocks(spectra[0], spectra[1], spectra[2]), whole_cell(work, passed)
+    on_cell, makes_marks = work.on_cell, sparse.size // len(plan.slabs) % BLOCK == 0
     for step in range(1, count + 1):
-        select(sparse, work.on_cell)
+        if not (step > 1 and makes_marks and selects_marked(sparse, on_cell)):
+            select(sparse, on_cell)
+        on_cell.cut[0] *= GUESSES[0]
         gather_sum(work.inside, passed, stopped)
         amplitude_shift(work.band, band.measured, work.shift)
         dr_reflections(work.band, band, work.shift, work.outer)
 
         synthesise_first_axis(plan, work.outer)
-        dr_cell_update(plan, work.inside, kept, passed, stopped, sparse, lam, work.cell, work.slab_sums)
-        add_voxels(sparse, 1 - 2 * lam, kept)
+        dr_cell_update(
+            plan, work.inside, kept, cells, lam, on_cell.cut, on_cell.marks, work.cell, work.slab_sums
+        )
 
         analyse(work.analysis, work.inside, work.inner)
         analyse(work.analysis, kept, work.spare)

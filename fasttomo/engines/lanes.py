@@ -114,7 +114,9 @@ def onto_four_circles(_: Any, x: Any, at: Any, radii: Any, gains: Any, less: Any
         def sums(vector: Any) -> Any:
             for bit in (1, 2):
                 signs = ir.Constant(lanes.kind, [-1.0 if i & bit else 1.0 for i in range(4)])
-                vector = lanes.call("fmuladd", vector, signs, lanes.shuffled(vector, [i ^ bit for i in range(4)]))
+                vector = lanes.call(
+                    "fmuladd", vector, signs, lanes.shuffled(vector, [i ^ bit for i in range(4)])
+                )
             return vector
 
         a, b, c, d = (builder.load(place, align=lanes.bits // 8) for place in pairs(0))

@@ -51,16 +51,17 @@ def mark(values: np.ndarray, cut: np.ndarray, marks: np.ndarray) -> None:
     floor, whole = cut[0], values.size // BLOCK
     for block in prange(whole):
         marks[block] = marks_above(values, np.int64(block) * BLOCK, floor)
-    marks[whole] = 0
+    word = np.uint64(0)
     for i in range(values.size % BLOCK):
-        marks[whole] |= np.uint64(abs(values[whole * BLOCK + i]) > floor) << np.uint64(i)
+        word |= np.uint64(abs(values[whole * BLOCK + i]) > floor) << np.uint64(i)
+        marks[whole] = word
 
 
 @serial
 def collect(values: np.ndarray, selection: Selection) -> int:
     """List the marked values."""
     (where, kept, used), count, one = selection.kept, np.uint64(0), np.uint64(1)
-    for block in range(values.size // BLOCK + 1):
+    for block in range((values.size + BLOCK - 1) // BLOCK):
         word = selection.marks[block]
         while word:
             i = np.uint64(block * BLOCK) + lowest_bit(word)
@@ -104,6 +105,15 @@ def trim(selection: Selection) -> None:
     selection.cut[0] = high
 
 
+@serial
+def selects_marked(values: np.ndarray, selection: Selection) -> bool:
+    """Finish the selection, if enough values are marked."""
+    count = collect(values, selection)
+    if count > selection.sparsity:
+        trim(selection)
+    return count >= selection.sparsity or selection.cut[0] == 0
+
+
 @routine
 def select(values: np.ndarray, selection: Selection) -> None:
     """selection.kept = P_SR values, for real values."""
@@ -113,10 +123,8 @@ def select(values: np.ndarray, selection: Selection) -> None:
     for fraction in GUESSES:
         selection.cut[0] = fraction * last_cut if fraction else 0
         mark(values, selection.cut, selection.marks)
-        if collect(values, selection) >= selection.sparsity or selection.cut[0] == 0:
+        if selects_marked(values, selection):
             break
-    if selection.kept.used[0] > selection.sparsity:
-        trim(selection)
 
 
 @routine
