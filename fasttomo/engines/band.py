@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from fasttomo.engines.compiler import kernel, routine, subroutine
+from fasttomo.engines.compiler import kernel, routine, serial, subroutine
 from fasttomo.engines.lanes import onto_four_circles
-from fasttomo.engines.vectors import PARTS, combine, span
+from fasttomo.engines.vectors import PARTS, span
 
 
 class Band(NamedTuple):
@@ -38,12 +38,6 @@ def onto_circle(real: float, imag: float, radius: float, gain: float) -> tuple[f
     return factor * real, factor * imag
 
 
-@subroutine
-def butterflies(p: float, q: float, r: float, s: float) -> tuple[float, float, float, float]:
-    """p + σq + τr + στs for the four pairs of signs. Done twice, it multiplies by four."""
-    return (p + q) + (r + s), (p + q) - (r + s), (p - q) + (r - s), (p - q) - (r - s)
-
-
 @kernel
 def project_waves(band: Band, x: np.ndarray, less: float, out: np.ndarray) -> None:
     """out = P_M x − less·x on the measured entries. It may be x itself."""
@@ -62,25 +56,7 @@ def project_waves(band: Band, x: np.ndarray, less: float, out: np.ndarray) -> No
                 out[cc], out[ss] = share * (re2 + re1), share * (re2 - re1)
                 out[sc], out[cs] = share * (im1 + im2), share * (im1 - im2)
             else:
-                ccc, ssc, scs, css, scc, csc, ccs, sss = (
-                    at[0],
-                    at[1],
-                    at[2],
-                    at[3],
-                    at[4],
-                    at[5],
-                    at[6],
-                    at[7],
-                )
-                re, im = (
-                    butterflies(x[ccc], -x[ssc], -x[scs], -x[css]),
-                    butterflies(x[scc], x[csc], x[ccs], -x[sss]),
-                )
-                re, im = onto_four_circles(re, im, b, gains[n], off)
-                p, q, r, s = butterflies(re[0], re[1], re[2], re[3])
-                out[ccc], out[ssc], out[scs], out[css] = share * p, -share * q, -share * r, -share * s
-                p, q, r, s = butterflies(im[0], im[1], im[2], im[3])
-                out[scc], out[csc], out[ccs], out[sss] = share * p, share * q, share * r, -share * s
+                onto_four_circles(x, at, b, gains[n], off, out)
 
 
 @kernel
@@ -102,56 +78,67 @@ def amplitude_shift(band: Band, x: np.ndarray, shift: np.ndarray) -> None:
 
 
 @kernel
-def cut_to_ball(lowpass: np.ndarray, amplitudes: np.ndarray, x: np.ndarray) -> None:
-    """x ← P_LF x, after P_M if there is an amplitude for each entry."""
-    zero = x.dtype.type(0)
+def cut_to_ball(lowpass: np.ndarray, x: np.ndarray) -> None:
     for part in prange(PARTS):
         first, last = span(x.size, part)
         for i in range(first, last):
-            value = x[i]
-            if amplitudes.size == x.size and amplitudes[i] >= 0:
-                value = np.copysign(amplitudes[i], value)
-            x[i] = value if lowpass[i] else zero
+            x[i] *= x.dtype.type(lowpass[i])
+
+
+@kernel
+def set_signs(lowpass: np.ndarray, amplitudes: np.ndarray, x: np.ndarray) -> None:
+    for part in prange(PARTS):
+        first, last = span(x.size, part)
+        for i in range(first, last):
+            b, value = amplitudes[i], x[i]
+            signed = value if b < 0 else np.copysign(b, value)
+            x[i] = signed if lowpass[i] else x.dtype.type(0)
 
 
 @routine
 def cp_band(band: Band, x: np.ndarray) -> None:
     """x ← P_LF P_M x."""
-    if band.members.shape[1] > 1:
+    if band.members.shape[1] == 1:
+        set_signs(band.lowpass, band.amplitudes.reshape(band.amplitudes.size), x)
+    else:
         project_waves(band, x, 0.0, x)
-    cut_to_ball(band.lowpass, band.amplitudes.reshape(band.amplitudes.size), x)
+        cut_to_ball(band.lowpass, x)
+
+
+@serial
+def has_zero_modulus(band: Band, x: np.ndarray) -> bool:
+    """Where the amplitude is more than rounding."""
+    for n in range(len(band.members)):
+        vanishes = True
+        for place in band.members[n]:
+            vanishes &= x[place] == 0
+        if vanishes:
+            for b in band.amplitudes[n]:
+                if b > 1e-12:
+                    return True
+    return False
 
 
 @kernel
-def cdr_lowpass(
+def cdr_band(
     lowpass: np.ndarray, lam: float, s: np.ndarray, shift: np.ndarray, inner: np.ndarray, outer: np.ndarray
 ) -> None:
-    """With v given in `inner` and shift = P_M v − v: see `cdr_band`."""
+    """The first three operators of CDRλ, from a point s of SYM and shift = P_M s − s.
+
+    T_{A,B} u = λ·P_A(2p − u) + λ·u + (1 − 2λ)·p with p = P_B u, so
+        v = T_{M,SYM} s   = s + λ·shift, which has the phases of s, so that P_M v = P_M s,
+        w = T_{LF,M} v    = (1 − λ)·s outside the band,
+        x = T_{SUPP,LF} w = F⁻¹ inner on the support, and F⁻¹ outer + λ(1 − λ)·s off it.
+    """
     real = s.dtype.type
     decay, stay, rest, zero = real(lam), real(1 - lam), real(1 - 2 * lam), real(0)
     for part in prange(PARTS):
         first, last = span(s.size, part)
         for i in range(first, last):
-            v, p, passes = inner[i], inner[i] + shift[i], lowpass[i]
+            v, p, passes = s[i] + decay * shift[i], s[i] + shift[i], lowpass[i]
             w = decay * (p + p if passes else v) + rest * p
             kept = w if passes else zero
             inner[i], outer[i] = kept, decay * (w - stay * s[i]) + rest * kept
-
-
-@routine
-def cdr_band(
-    band: Band, lam: float, s: np.ndarray, shift: np.ndarray, inner: np.ndarray, outer: np.ndarray
-) -> None:
-    """The first three operators of CDRλ, from s = P_SYM u and shift = P_M r − r, where r = 2s − u.
-
-    T_{A,B} u = λ·P_A(2p − u) + λ·u + (1 − 2λ)·p with p = P_B u, so
-        v = T_{M,SYM} u   = s + λ·shift,
-        w = T_{LF,M} v    = (1 − λ)·s outside the band,
-        x = T_{SUPP,LF} w = F⁻¹ inner on the support, and F⁻¹ outer + λ(1 − λ)·s off it.
-    """
-    combine(inner, 1.0, s, lam, shift)
-    amplitude_shift(band, inner, shift)
-    cdr_lowpass(band.lowpass, lam, s, shift, inner, outer)
 
 
 class BandBlocks(NamedTuple):

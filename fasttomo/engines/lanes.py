@@ -34,10 +34,9 @@ class Lanes:
             vector = self.builder.insert_element(vector, scalar, cgutils.int32_t(lane))
         return vector
 
-    def shuffled(self, vector: Any, order: list[int]) -> Any:
-        return self.builder.shuffle_vector(
-            vector, vector, ir.Constant(ir.VectorType(cgutils.int32_t, self.count), order)
-        )
+    def shuffled(self, vector: Any, order: list[int], second: Any = None) -> Any:
+        lanes = ir.Constant(ir.VectorType(cgutils.int32_t, len(order)), order)
+        return self.builder.shuffle_vector(vector, second or vector, lanes)
 
     def call(self, name: str, *vectors: Any) -> Any:
         kind, full_name = (
@@ -92,26 +91,47 @@ def untangle_lanes(_: Any, z: Any, cosines: Any, sines: Any, low: Any, high: Any
 
 
 @intrinsic
-def onto_four_circles(_: Any, real: Any, imag: Any, radii: Any, gains: Any, less: Any) -> Any:
-    """`band.onto_circle` for tuples of four, with gains − less. One root and one division serve them all."""
+def onto_four_circles(_: Any, x: Any, at: Any, radii: Any, gains: Any, less: Any, out: Any) -> Any:
+    """`band.project_waves` for the four waves that the eight members `at` make up.
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        lanes = Lanes(context, builder, signature, values, less, 4)
-        re, im = (lanes.packed(cgutils.unpack_tuple(builder, each)) for each in values[:2])
-        modulus = lanes.call("sqrt", builder.fadd(builder.fmul(re, re), builder.fmul(im, im)))
+    Four members give the real parts p + σq + τr + στs for the four pairs of signs, and four the imaginary ones.
+    Done twice, those sums multiply by four.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        lanes = Lanes(context, builder, signature, values, x.dtype, 4)
+        pair = ir.VectorType(lanes.kind.element, 2)
+        # The cosine and the sine along z are neighbours, so four places give all eight members.
+        places = [builder.load(builder.gep(lanes.data(1), [cgutils.intp_t(i)])) for i in (0, 4, 1, 5)]
+
+        def pairs(argument: int) -> list[Any]:
+            starts = (builder.gep(lanes.data(argument), [builder.zext(i, cgutils.intp_t)]) for i in places)
+            return [builder.bitcast(start, pair.as_pointer()) for start in starts]
+
+        def times(vector: Any, factors: Any, share: float = 1.0) -> Any:
+            return builder.fmul(vector, ir.Constant(lanes.kind, [share * each for each in factors]))
+
+        def sums(vector: Any) -> Any:
+            for bit in (1, 2):
+                signs = ir.Constant(lanes.kind, [-1.0 if i & bit else 1.0 for i in range(4)])
+                vector = lanes.call(
+                    "fmuladd", vector, signs, lanes.shuffled(vector, [i ^ bit for i in range(4)])
+                )
+            return vector
+
+        a, b, c, d = (builder.load(place, align=lanes.bits // 8) for place in pairs(0))
+        first, second = (lanes.shuffled(p, [0, 1, 2, 3], q) for p, q in [(a, c), (b, d)])
+        halves = [([0, 5, 2, 7], (1, -1, -1, -1)), ([4, 1, 6, 3], (1, 1, 1, -1))]  # two sines make a minus
+        re, im = (sums(times(lanes.shuffled(first, order, second), signs)) for order, signs in halves)
+        modulus = lanes.call("sqrt", lanes.call("fmuladd", re, re, builder.fmul(im, im)))
         radius, vanishes = lanes.load(2), builder.fcmp_ordered("==", modulus, lanes.zero)
         gain = builder.fsub(lanes.load(3), lanes.packed([values[4]] * 4))
         factor = builder.fadd(gain, builder.fdiv(radius, modulus))
-        moved = [
-            builder.select(vanishes, at_zero, builder.fmul(factor, part))
-            for at_zero, part in [(radius, re), (lanes.zero, im)]
-        ]
-        parts = [
-            context.make_tuple(
-                builder, real, [builder.extract_element(each, cgutils.int32_t(i)) for i in range(4)]
-            )
-            for each in moved
-        ]
-        return context.make_tuple(builder, signature.return_type, parts)
+        re, im = (
+            times(sums(builder.select(vanishes, at_zero, builder.fmul(factor, part))), signs, 0.25)
+            for (_, signs), part, at_zero in zip(halves, (re, im), (radius, lanes.zero), strict=True)
+        )
+        for place, order in zip(pairs(5), ([0, 5], [4, 1], [2, 7], [6, 3]), strict=True):
+            builder.store(lanes.shuffled(re, order, im), place, align=lanes.bits // 8)
 
-    return types.UniTuple(real, 2)(real, imag, radii, gains, less), emit
+    return types.void(x, at, radii, gains, less, out), emit

@@ -51,16 +51,17 @@ def mark(values: np.ndarray, cut: np.ndarray, marks: np.ndarray) -> None:
     floor, whole = cut[0], values.size // BLOCK
     for block in prange(whole):
         marks[block] = marks_above(values, np.int64(block) * BLOCK, floor)
-    marks[whole] = 0
+    word = np.uint64(0)
     for i in range(values.size % BLOCK):
-        marks[whole] |= np.uint64(abs(values[whole * BLOCK + i]) > floor) << np.uint64(i)
+        word |= np.uint64(abs(values[whole * BLOCK + i]) > floor) << np.uint64(i)
+        marks[whole] = word
 
 
 @serial
 def collect(values: np.ndarray, selection: Selection) -> int:
     """List the marked values."""
     (where, kept, used), count, one = selection.kept, np.uint64(0), np.uint64(1)
-    for block in range(selection.marks.size):
+    for block in range((values.size + BLOCK - 1) // BLOCK):
         word = selection.marks[block]
         while word:
             i = np.uint64(block * BLOCK) + lowest_bit(word)
@@ -71,9 +72,22 @@ def collect(values: np.ndarray, selection: Selection) -> int:
 
 
 @serial
+def keep_above(voxels: Voxels, floor: float, ties: int) -> None:
+    """And the first few `ties` that equal it."""
+    (where, kept, used), count = voxels, np.uint64(0)
+    for i in range(np.uint64(used[0])):
+        value = kept[i]
+        where[count], kept[count] = where[i], value  # overwritten unless it counts: no branch to miss
+        count += np.uint64(abs(value) > floor)
+        if ties > 0 and abs(value) == floor:
+            ties, count = ties - 1, count + np.uint64(1)
+    used[0] = count
+
+
+@serial
 def trim(selection: Selection) -> None:
     """Of more than s candidates keep s; of equals at the cut, the first."""
-    where, kept, used = selection.kept
+    _, kept, used = selection.kept
     low, high, above = np.float64(selection.cut[0]), largest(kept, used[0]), 0
     # More than s lie above `low`, and `above` ≤ s lie above `high`.
     while above < selection.sparsity:
@@ -83,16 +97,21 @@ def trim(selection: Selection) -> None:
         count = count_above(kept, 0, used[0], middle)
         if count > selection.sparsity:
             low = middle
+            if 4 * count < used[0]:
+                keep_above(selection.kept, low, 0)
         else:
             high, above = middle, count
-    ties, count = selection.sparsity - above, np.uint64(0)
-    for i in range(np.uint64(used[0])):
-        value = kept[i]
-        where[count], kept[count] = where[i], value  # overwritten unless it counts: no branch to miss
-        count += np.uint64(abs(value) > high)
-        if ties > 0 and abs(value) == high:
-            ties, count = ties - 1, count + np.uint64(1)
-    used[0], selection.cut[0] = count, high
+    keep_above(selection.kept, high, selection.sparsity - above)
+    selection.cut[0] = high
+
+
+@serial
+def selects_marked(values: np.ndarray, selection: Selection) -> bool:
+    """Finish the selection, if enough values are marked."""
+    count = collect(values, selection)
+    if count > selection.sparsity:
+        trim(selection)
+    return count >= selection.sparsity or selection.cut[0] == 0
 
 
 @routine
@@ -104,10 +123,16 @@ def select(values: np.ndarray, selection: Selection) -> None:
     for fraction in GUESSES:
         selection.cut[0] = fraction * last_cut if fraction else 0
         mark(values, selection.cut, selection.marks)
-        if collect(values, selection) >= selection.sparsity or selection.cut[0] == 0:
+        if selects_marked(values, selection):
             break
-    if selection.kept.used[0] > selection.sparsity:
-        trim(selection)
+
+
+@routine
+def cuts_a_tie(values: np.ndarray, selection: Selection) -> bool:
+    """Whether P_SR has to choose among equals."""
+    select(values, selection)
+    cut = np.float64(selection.cut[0])
+    return cut > 0 and count_above(values, 0, values.size, np.nextafter(cut, 0)) > selection.sparsity
 
 
 @serial

@@ -24,7 +24,7 @@ from fasttomo.report.images import picture_url, rendered
 from fasttomo.report.templating import filled
 from fasttomo.studies.figures import PAINTERS
 from fasttomo.studies.outcome import Study
-from fasttomo.studies.trials import LINE_UP, trials_of
+from fasttomo.studies.trials import line_up, trials_of
 
 STARTS = {"confined": 100, "symmetric": 100, "complex": 8}  # that take about a minute on two cores
 TABLE, PAGE, CHECKPOINT = "starts.csv", "study.html", "study.checkpoint"
@@ -67,7 +67,9 @@ def study(
     common = replace(Settings(**given), plain=True)
     common = replace(common, starts=common.starts or STARTS[common.start])
     schedules = list(
-        dict.fromkeys(str(replace(common, schedule=each).schedule) for each in listed(schedule) or LINE_UP)
+        dict.fromkeys(
+            str(replace(common, schedule=each).schedule) for each in listed(schedule) or line_up(common.start)
+        )
     )
     sparsities = [replace(common, sparsity=each).sparsity for each in listed(sparsity)]
     suffixes = ["." + each.strip(". ").lower() for each in listed(formats)]

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from fasttomo.errors import InputError
 from fasttomo.report.style import INK, MUTED, WIDTH, dress
@@ -41,19 +42,14 @@ def with_legend(figure: Figure, panel: Axes) -> Figure:
 
 
 def convergence(study: Study) -> Figure:
-    """Both monitors at every iteration of the first starts. DRλ with a large λ keeps moving, by design."""
+    """Both monitors at every iteration of the first start. DRλ with a large λ keeps moving, by design."""
     figure, row = panels(2, sharey=True)
     for panel, name, title in zip(
         row, ("change", "gap_change"), ("1: the step", "2: the change of the gap"), strict=True
     ):
         for trial, style in styled(study):
-            for values in (getattr(each, name) for each in trial.histories):
-                panel.semilogy(
-                    1 + np.arange(len(values)),
-                    np.where(values > 0, values, np.nan),
-                    lw=0.8,
-                    **style | {"marker": ""},
-                )
+            values = np.where((own := getattr(trial.history, name)) > 0, own, np.nan)
+            panel.semilogy(1 + np.arange(len(values)), values, lw=0.8, **style | {"marker": ""})
         dress(panel, f"Monitor {title}", "iteration", "relative to ‖b‖" if panel is row[0] else "")
     return with_legend(figure, row[0])
 
@@ -118,6 +114,9 @@ def success(study: Study) -> Figure:
     for points in families.values():
         left.plot(*zip(*sorted(points), strict=True), color=MUTED, lw=0.8, zorder=0)
     right.set(xscale="log", ylim=(-3, 103))
+    right.xaxis.set(
+        major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}", minor_formatter=NullFormatter()
+    )
     dress(left, "Success against λ", "λ", SUCCESS)
     dress(right, "Success against time", "processor time of a start (ms)")
     return with_legend(figure, right)

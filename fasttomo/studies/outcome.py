@@ -62,8 +62,9 @@ class Study:
     def _reasons(self) -> Iterator[str]:
         best, others = self._best, [each for each in self._shown if each is not self._best]
         yield (
-            f"{best.schedule} comes within E = {RECOGNISABLE} of the best orbital from {best.successes.sum()} "
-            f"of {len(best.successes)} starts at s = {best.sparsity}, in {1000 * best.seconds:.0f} ms each. "
+            f"{best.schedule} comes within E = {RECOGNISABLE} of the best orbital from "
+            f"{best.successes.sum()} of {len(best.successes)} starts at s = {best.sparsity}, in "
+            f"{1000 * best.seconds:.0f} ms each. "
             "The best orbital is the one of the smallest gap, once CP has settled it."
         )
         if close := [each.schedule for each in others if share(each.successes).high >= best.successes.mean()]:

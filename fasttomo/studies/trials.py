@@ -19,12 +19,14 @@ from fasttomo.solver.loop import solve
 from fasttomo.solver.similarity import error
 from fasttomo.solver.solution import History
 
-# The closing CP makes the gaps comparable: the shadow of DRλ lies between the sets, and so has a smaller one.
-LINE_UP = (
-    *("CP", "CDR(0.3)", "CDR(0.7)", "300*DR(0.5)", "300*DR(0.7)"),
-    *(f"CP+300*DR({relaxation})+CP" for relaxation in (0.5, 0.7, 0.8, 0.9, 0.95)),
-)
-MONITORED = 2  # starts of each schedule
+RELAXATIONS = (0.5, 0.7, 0.8, 0.9, 0.95)
+
+
+def line_up(start: str) -> tuple[str, ...]:
+    """A closing CP makes the gaps comparable: DRλ's shadow lies between the sets, and has a smaller one."""
+    count = "150*" if start == "complex" else ""  # from there CDRλ creeps on for thousands of costly steps
+    singles = "CP", f"{count}CDR(0.3)", f"{count}CDR(0.7)", "300*DR(0.5)", "300*DR(0.7)"
+    return *singles, *(f"CP+300*DR({each})+CP" for each in RELAXATIONS)
 
 
 class Trial(NamedTuple):
@@ -33,7 +35,7 @@ class Trial(NamedTuple):
     schedule: str
     sparsity: int
     found: SearchResult
-    histories: tuple[History, ...]  # of the first starts
+    history: History  # of the first start
     distances: (
         np.ndarray
     )  # of each start: E from the best orbital at this sparsity; NaN if its cluster was dropped
@@ -61,12 +63,11 @@ def trials_of(
         step = execution.named(known).doing(f"{schedule}, s = {problem.sparsity}")
         search = Multistart(problem, schedule, settings, step)
         found = search.up_to(settings.starts, truth=truth)
-        monitors = [partial(search.history, each) for each in range(min(MONITORED, settings.starts))]
-        runs[schedule] = found, step.doing("monitors").spread(monitors)
+        runs[schedule] = found, *step.named("monitors").spread([partial(search.history, 0)])
     settled = (solve(problem, CP(), found.best.orbital) for found, _ in runs.values())
     best = min(settled, key=lambda each: each.gap).orbital
-    for schedule, (found, histories) in runs.items():
-        yield Trial(schedule, problem.sparsity, found, histories, distances_from(best, found, problem))
+    for schedule, (found, history) in runs.items():
+        yield Trial(schedule, problem.sparsity, found, history, distances_from(best, found, problem))
 
 
 def distances_from(best: np.ndarray, found: SearchResult, problem: ShellProblem) -> np.ndarray:

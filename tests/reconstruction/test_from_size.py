@@ -8,7 +8,7 @@ import fasttomo as ft
 from fasttomo.io.example import pentacene_homo
 from fasttomo.measurement.cleaning import clean
 from fasttomo.model.grid import Grid, radius
-from fasttomo.reconstruction.paper.shells import shell_problem
+from fasttomo.reconstruction.paper.shells import problem_on
 from tests.orbitals import huckel
 from tests.problems import MODEL_SIZE
 from tools.samples import Experiment, measure
@@ -164,9 +164,7 @@ def test_the_plain_method_takes_every_override(model_orbital, model_maps):
 
 def test_shells_hold_the_orbitals_amplitudes(model_orbital):
     grid = Grid.around((*MODEL_SIZE, 0), 3.3)
-    problem = shell_problem(
-        clean(ft.simulate(model_orbital, [20, 40])).maps, grid, ("odd", "even", "odd"), 99
-    )
+    problem = problem_on(grid, clean(ft.simulate(model_orbital, [20, 40])).maps, ("odd", "even", "odd"), 99)
     measured = ~np.isnan(problem.amplitudes)
     distance = np.abs(radius(grid.momenta)[measured][:, None] - 0.5123167 * np.sqrt([20, 40])).min(axis=1)
     assert distance.max() < 0.87 * 2 * np.pi / 32
