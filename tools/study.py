@@ -1,8 +1,10 @@
 """The paper's section 4 on simulated pentacene, as docs/study.md reports it.
 
-    python -m tools.study [-o FOLDER] [--quick]
+    python -m tools.study [-o FOLDER] [--only TEXT] [--quick]
+    python -m tools.study --advice      (needs the `dft` extra)
 
-Each of the three studies gets a folder of its own, and goes on from what that holds.
+Each of the three studies gets a folder of its own, and goes on from what that holds. --advice tests what
+`fasttomo study` recommends, on molecules that it was not designed on.
 """
 
 import argparse
@@ -15,6 +17,7 @@ import fasttomo as ft
 from fasttomo.io.example import pentacene_homo
 from fasttomo.studies.trials import line_up
 from tools import runs
+from tools.suite import subject_of
 
 ORDERS = ("300*DR(0.9)+CP", "CP+300*DR(0.53)")  # the customary order, and the paper's refinement
 STUDIES = {  # the number of maps, their counts at the peak, and what is compared
@@ -26,7 +29,41 @@ STUDIES = {  # the number of maps, their counts at the peak, and what is compare
         {"start": "complex", "schedule": ("CP", "CDR(0.3)", "CDR(0.7)"), "starts": 30, "grid": (32, 64, 24)},
     ),
 }
+HELD_OUT = (
+    ("anthracene", "HOMO"),
+    ("NTCDA", "LUMO"),
+    ("TCNQ", "HOMO"),
+    ("anthracene", "LUMO"),
+    ("TCNQ", "LUMO"),
+)
+RIGHT = 0.05  # by which the true E of a start that has found the orbital may exceed that of the best ones
 QUICK = {"starts": 2, "grid": (24, 40, 16), "max_iter": 30}
+
+
+def advice_on(molecule: str, level: str, count: int) -> list:
+    """E at the chosen sparsity and the least; how often the recommended schedule is right, and the best."""
+    truth = runs.dft_orbital(molecule, level)
+    subject, maps = (
+        subject_of(molecule, truth),
+        ft.simulate(truth, np.linspace(10, 70, count), counts=300, seed=count),
+    )
+    known = {"size": subject.size, "parity": subject.parity}
+    found = ft.study(maps, truth=truth, starts=24, **known)
+    errors = {
+        each: ft.compare(ft.reconstruct(maps, plain=True, sparsity=each, **known), truth)
+        for each in found.left_out
+    }
+    table = found.table()
+    is_right = table["error"] < np.quantile(table["error"], 0.01) + RIGHT
+    right = {each: is_right[table["schedule"] == each].sum() for each in table["schedule"]}
+    figures = (
+        f"{errors[found.sparsity]:.3f}",
+        f"{min(errors.values()):.3f}",
+        right[found.schedule],
+        max(right.values()),
+    )
+    print(*(row := [f"{molecule} {level}", count, *figures]), flush=True)
+    return row
 
 
 def main(words: list[str] | None = None) -> None:
@@ -38,8 +75,13 @@ def main(words: list[str] | None = None) -> None:
         "--quick", action="store_true", help="a few short runs, which only show that it works"
     )
     parser.add_argument("--only", default="", help="run the studies that have this in their name")
+    parser.add_argument("--advice", action="store_true")
     given, truth = parser.parse_args(words), pentacene_homo()
     warnings.simplefilter("ignore", ft.DataWarning)
+    if given.advice:
+        rows = [advice_on(*each, count) for each in HELD_OUT for count in (4, 7, 10)]
+        print(runs.markdown(["orbital", "maps", "E", "least E", "right of 24", "most right"], rows))
+        return
     known = {
         "molecule": ft.Molecule(truth.numbers, truth.positions),
         "parity": "odd,even,odd",

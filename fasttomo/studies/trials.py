@@ -63,7 +63,7 @@ def trials_of(
         step = execution.named(known).doing(f"{schedule}, s = {problem.sparsity}")
         search = Multistart(problem, schedule, settings, step)
         found = search.up_to(settings.starts, truth=truth)
-        runs[schedule] = found, *step.named("monitors").spread([partial(search.history, 0)])
+        runs[schedule] = found, step.named("monitors").spread([partial(search.history, 0)])[0]
     settled = (solve(problem, CP(), found.best.orbital) for found, _ in runs.values())
     best = min(settled, key=lambda each: each.gap).orbital
     for schedule, (found, history) in runs.items():
