@@ -146,19 +146,19 @@ def test_error_bars_hold_the_truth():
         assert (sigma < most).all()
 
 
-def test_the_tilt_of_a_measured_film_trades_off_against_the_incidence_as_is_said(shared):
+def test_the_tilt_of_a_measured_film_under_another_incidence_is_foretold(shared):
     maps, molecule = (
         ft.read_maps(shared / "maps/measured_3271.hdf5"),
         ft.read_molecule(shared / "orbitals/pentacene.xyz"),
     )
     cleanings = (ft.Cleaning(ft.Light("toroid", angle), "smooth", molecule_azimuth=90) for angle in (40, 50))
     flatter, steeper = (
-        ft.reconstruct(maps, molecule=molecule, sample=ft.Sample(tilt="auto"), cleaning=each)
+        ft.reconstruct(maps, molecule=molecule, sample=ft.Sample(tilt=26), cleaning=each)
         for each in cleanings
     )
     (words,) = (each for each in flatter.reasons if "incidence" in each)
     stated = float(words.split("would be ")[-1].rstrip("°."))
-    assert abs(stated - steeper.sample.tilt) < abs(stated - flatter.sample.tilt) / 2
+    assert abs(stated - steeper.sample.tilt) < flatter.uncertainties["tilt"] / 4
 
 
 def test_molecules_on_their_other_face_are_found():
