@@ -66,8 +66,10 @@ def all_cases() -> Iterator[Case]:
     )
     for name in BENT:
         symbols, positions = molecules.ALL[name].geometry()
-        bend = positions[:, 2].max() - positions[np.array(symbols) != "H", 2].min()
-        yield Case("a bend of 0.35 to 0.5 Å", name, molecules.SHAPES[name][0], {"bend": bend}, ("--shape",))
+        heavy = positions[np.array(symbols) != "H"]
+        across, along, _ = np.ptp(heavy, axis=0)
+        truth = {"bend" if along > across else "bend-across": positions[:, 2].max() - heavy[:, 2].min()}
+        yield Case("a bend of 0.35 to 0.5 Å", name, molecules.SHAPES[name][0], truth, ("--shape",))
     yield Case("oxygen that dips by 0.3 Å", "dipped PMDA", "PMDA", {"dip": 0.3}, ("--shape",))
     for name in FLAT:
         yield Case("flat", name, name, {"bend": 0, "momentum_scale": 1})

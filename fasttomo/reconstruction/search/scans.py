@@ -49,8 +49,8 @@ class Scan(NamedTuple):
 
 
 def scans_of(task: Task, fitted: Fitted) -> list[Scan]:
-    """None without a level, which alone can follow a shape."""
-    if task.settings.rigid or not fitted.hypothesis.level:
+    """None without the levels, which alone can follow a shape."""
+    if task.settings.rigid or not task.as_given:
         return []
     return task.as_declared.kept(("scans", fitted), lambda: list(scanned(task, fitted)))
 

@@ -34,6 +34,8 @@ class Choice(NamedTuple):
 
 def shapes(task: Task, parent: Fitted) -> list[Hypothesis]:
     """Only those that could win, since each needs its levels solved."""
+    if not parent.hypothesis.level:
+        return []
     scans, adopted, errors = scans_of(task, parent), adopted_modes(parent), parent.fit.errors
     choices = [one for each in scans if each.name not in adopted for one in further(task, each)]
     choices += closer([each for each in scans if each.name in adopted])
