@@ -26,7 +26,7 @@ MIXING = 0.06  # the rms amplitude by which DFT mixes a level that lies close in
 NEAR_IN_ENERGY = 2.0  # eV within which levels mix alike, as tight binding misplaces them by half of that
 ADMIXTURE = 0.4  # the rms amplitude of a second level, where a surface mixes one in
 SAME = 0.08  # E up to which two rough orbitals lie in one basin: twice what separates one from its fit
-BRIGHT_LOBES = 3.0  # Å⁻¹: what lies further out does not tell basins apart
+BRIGHT_LOBES = 3.0  # Å⁻¹: what lies further out tells basins apart only if the maps show it
 UNKNOWN = -np.inf  # the gain of a hypothesis that only a fit can judge
 
 
@@ -51,6 +51,7 @@ class Hypothesis:
     of_orbital: tuple[Step, ...] = ()
     gain: float | None = None  # in −2·log evidence, if it was estimated better than by the misfit
     fitted: bool = False  # whether the misfit is that of its fit, and not of its start
+    view: float = 0  # the largest k∥ that the maps show
     votes: int = 1  # random runs that led here
     runs: int = 1  # all runs of its search, counted at the first of its hypotheses
 
@@ -87,7 +88,14 @@ class Hypothesis:
 
     @cached_property
     def signature(self) -> Signature:
-        return bright_signatures(self.basis, self.coefficients)[0]
+        return self.signatures(self.coefficients)[0]
+
+    def signatures(self, coefficients: np.ndarray) -> list[Signature]:
+        """Of orbitals in its basis, as far out as tells their basins apart."""
+        grid = self.basis.grid
+        return signatures(
+            self.basis, coefficients, replace(grid, k_max=min(grid.k_max, max(self.view, BRIGHT_LOBES)))
+        )
 
     @cached_property
     def kind(self) -> tuple:
@@ -108,10 +116,6 @@ class Hypothesis:
 
     def is_like(self, other: "Hypothesis") -> bool:
         return self is other or self.signature.distance_to(other.signature) <= SAME
-
-
-def bright_signatures(basis: SiteBasis, coefficients: np.ndarray) -> list[Signature]:
-    return signatures(basis, coefficients, replace(basis.grid, k_max=min(basis.grid.k_max, BRIGHT_LOBES)))
 
 
 def is_near(first: Geometry, second: Geometry) -> bool:

@@ -18,7 +18,7 @@ from fasttomo.reconstruction.paper.multistart import Multistart
 from fasttomo.reconstruction.paper.shells import shell_problem, sparsity_of
 from fasttomo.reconstruction.result import SearchRecord
 from fasttomo.reconstruction.search.bases import SiteBasis
-from fasttomo.reconstruction.search.hypothesis import SAME, Hypothesis, bright_signatures
+from fasttomo.reconstruction.search.hypothesis import SAME, Hypothesis
 
 RUNS = 16  # fill the widest vector of the rough search
 FEW = 4  # runs by which geometries are compared, and orbitals that are kept of one search
@@ -95,7 +95,7 @@ def distinct(like: Hypothesis, outcomes: list[Outcome]) -> list[Hypothesis]:
     votes = Counter({0: counts[0]})
     if len(counts) > 1:
         coefficients = np.array([close[first].coefficients for first in counts])
-        seen = dict(zip(counts, bright_signatures(like.basis, coefficients), strict=True))
+        seen = dict(zip(counts, like.signatures(coefficients), strict=True))
         for first in list(counts)[1:]:
             same = next((n for n in votes if seen[n].distance_to(seen[first]) <= SAME), first)
             if same in votes or len(votes) < FEW:

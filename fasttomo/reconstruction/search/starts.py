@@ -25,6 +25,8 @@ def first_starts(task: Task) -> Iterator[partial[tuple[Hypothesis, ...]]]:
             yield partial(level_starts, task, task.offers, own, smooth, steps)
             continue
         bases = ordinary_bases(task, task.grid, settings.sample.degenerate)
-        like = Hypothesis(bases[0], task.guess, smooth, task.variant, of_sample=steps)
+        like = Hypothesis(
+            bases[0], task.guess, smooth, task.variant, of_sample=steps, view=task.dataset.pixels.view
+        )
         groups = [bases] if len(own) > 1 else [[each] for each in bases]
         yield from (partial(in_best_of, task, like, group, own) for group in groups)
