@@ -21,7 +21,7 @@ from fasttomo.engines.lanes import PAIRED_BYTES, untangle_lanes
 from fasttomo.engines.products import aligned_zeros
 from fasttomo.engines.vectors import PARTS, squared_norm
 
-BATCH_VALUES = 8192  # that are transformed at once; they stay in the second-level cache
+BATCH_VALUES = 2**15  # that are transformed at once, and stay in the cache
 WAYS = ("FFTW_FORWARD", "FFTW_BACKWARD")
 
 Steps = list[Callable[[], Any]]
@@ -79,6 +79,14 @@ def untangle(rows: np.ndarray, twiddles: np.ndarray, forward: bool) -> None:
             z[0], z[1] = (z[0] + z[end]) / 2, (z[0] - z[end]) / 2
 
 
+@serial
+def pair_up(planes: np.ndarray) -> None:
+    """Give the waves at k and at −k the mean of one and the other's conjugate."""
+    for y, x, z in np.ndindex(planes.shape):
+        mean = (planes[y, x, z] + planes[-y, -x, z].conjugate()) / 2
+        planes[y, x, z], planes[-y, -x, z] = mean, mean.conjugate()
+
+
 def execute(plan: pyfftw.FFTW, source: np.ndarray, target: np.ndarray) -> None:
     plan.update_arrays(source, target)
     plan.execute()
@@ -133,8 +141,7 @@ class Transform:
     def keep_real(self, spectrum: np.ndarray) -> None:
         """In a spectrum that is carried along, k and −k could drift apart."""
         if self.dtype.kind == "f":
-            edges = self.edges(spectrum)
-            edges[...] = (edges + np.roll(edges[::-1, ::-1], 1, (0, 1)).conj()) / 2
+            pair_up(self.edges(spectrum))
 
     def power(self, spectrum: np.ndarray) -> float:
         """The squared norm of the grid that has this spectrum."""

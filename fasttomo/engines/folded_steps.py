@@ -110,7 +110,7 @@ def load(work: Work, cell: np.ndarray, spectrum: np.ndarray, is_block: bool) -> 
     """
     listed = work.on_cell_again
     listed.cut[0] = 0
-    mark(cell, listed.cut, listed.marks)
+    mark(cell, listed.cut, False, listed.marks)
     collect(cell, listed)
     analyse(work.analysis, listed.kept, spectrum)
     return has_zero_modulus(work.band, spectrum) or (is_block and cuts_a_tie(cell, work.on_cell))
@@ -210,7 +210,7 @@ def lies_in(support: np.ndarray, voxels: Voxels) -> bool:
 
 @routine
 def stays_inside(work: Work, u: Voxels) -> bool:
-    """Whether P_SR x, for the x of `run_cdr`, is work.on_support.kept. It is not tried if the last was not."""
+    """Whether P_SR x, for the x of `run_cdr`, is work.on_support.kept. Not tried if the last was not."""
     if not (lies_in(work.support, u) and lies_in(work.support, work.on_cell.kept)):
         return False
     select(work.inside.values, work.on_support)
@@ -308,7 +308,7 @@ def dr_cell_update(
             sums[x] = update_slab(cells[0, x * size :], cells[1, x * size :], sparse, lam, rest)
             add_to_slab(sparse, x * size, 1 - 2 * lam, kept)
             if size % BLOCK == 0:
-                mark(sparse, cut, marks[x * size // BLOCK :])
+                mark(sparse, cut, False, marks[x * size // BLOCK :])
 
 
 @kernel
@@ -344,19 +344,18 @@ def run_dr(work: Work, state: ProductState, lam: float, count: int, monitors: Mo
     cells, spectra, plan, kept = state.cells, state.spectra, work.to_cell, work.on_cell.kept
     passed, stopped, sparse = cells[0], cells[1], cells[2]
     band, shadow = BandBlocks(spectra[0], spectra[1], spectra[2]), whole_cell(work, passed)
-    on_cell, makes_marks = work.on_cell, sparse.size // len(plan.slabs) % BLOCK == 0
+    on_cell, cut = work.on_cell, work.on_cell.cut
+    makes_marks = sparse.size // len(plan.slabs) % BLOCK == 0
     for step in range(1, count + 1):
         if not (step > 1 and makes_marks and selects_marked(sparse, on_cell)):
             select(sparse, on_cell)
-        on_cell.cut[0] *= GUESSES[0]
+        cut[0] *= GUESSES[0]
         gather_sum(work.inside, passed, stopped)
         amplitude_shift(work.band, band.measured, work.shift)
         dr_reflections(work.band, band, work.shift, work.outer)
 
         synthesise_first_axis(plan, work.outer)
-        dr_cell_update(
-            plan, work.inside, kept, cells, lam, on_cell.cut, on_cell.marks, work.cell, work.slab_sums
-        )
+        dr_cell_update(plan, work.inside, kept, cells, lam, cut, on_cell.marks, work.cell, work.slab_sums)
 
         analyse(work.analysis, work.inside, work.inner)
         analyse(work.analysis, kept, work.spare)

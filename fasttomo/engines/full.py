@@ -123,8 +123,8 @@ class Product:
         """out = (reflection of LF + stopped) + (reflection of M − passed), which is zero outside the band."""
         (passed, both, block), transform = spectra, self.space.transform
         total, projected = self.space.spectrum("after"), self.space.spectrum("before")
-        set_moduli(total, both, tuple(PROJECT), band.lowpass.radii)
-        set_moduli(projected, block, tuple(PROJECT), band.measured.radii)
+        band.filter(total, both)
+        set_moduli(projected, block, band.measured.radii)
         reflect(total, block, projected, lam)
         mix(total, 1 / transform.gain, -1 / transform.gain, passed, 0.0, passed)
         transform.synthesise(total, out)

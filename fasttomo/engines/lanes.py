@@ -49,16 +49,17 @@ class Lanes:
 
 
 @intrinsic
-def marks_above(_: Any, values: Any, first: Any, floor: Any) -> Any:
-    """Bit i says whether |values[first + i]| > floor, for one block."""
+def marks_beyond(_: Any, values: Any, first: Any, low: Any, high: Any) -> Any:
+    """Bit i says whether values[first + i] is below `low` or above `high`, for one block."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         lanes = Lanes(context, builder, signature, arguments, values.dtype, BLOCK)
-        magnitudes = lanes.call("fabs", lanes.load(0, arguments[1]))
-        floors = lanes.shuffled(lanes.packed([arguments[2]]), [0] * BLOCK)
-        return builder.bitcast(builder.fcmp_ordered(">", magnitudes, floors), ir.IntType(BLOCK))
+        block = lanes.load(0, arguments[1])
+        low, high = (lanes.shuffled(lanes.packed([each]), [0] * BLOCK) for each in arguments[2:])
+        beyond = builder.or_(builder.fcmp_ordered("<", block, low), builder.fcmp_ordered(">", block, high))
+        return builder.bitcast(beyond, ir.IntType(BLOCK))
 
-    return types.uint64(values, types.intp, values.dtype), emit
+    return types.uint64(values, types.intp, values.dtype, values.dtype), emit
 
 
 @intrinsic
@@ -94,8 +95,8 @@ def untangle_lanes(_: Any, z: Any, cosines: Any, sines: Any, low: Any, high: Any
 def onto_four_circles(_: Any, x: Any, at: Any, radii: Any, gains: Any, less: Any, out: Any) -> Any:
     """`band.project_waves` for the four waves that the eight members `at` make up.
 
-    Four members give the real parts p + σq + τr + στs for the four pairs of signs, and four the imaginary ones.
-    Done twice, those sums multiply by four.
+    Four members give the real parts p + σq + τr + στs for the four pairs of signs, and four the imaginary
+    ones. Done twice, those sums multiply by four.
     """
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -114,9 +115,8 @@ def onto_four_circles(_: Any, x: Any, at: Any, radii: Any, gains: Any, less: Any
         def sums(vector: Any) -> Any:
             for bit in (1, 2):
                 signs = ir.Constant(lanes.kind, [-1.0 if i & bit else 1.0 for i in range(4)])
-                vector = lanes.call(
-                    "fmuladd", vector, signs, lanes.shuffled(vector, [i ^ bit for i in range(4)])
-                )
+                partners = lanes.shuffled(vector, [i ^ bit for i in range(4)])
+                vector = lanes.call("fmuladd", vector, signs, partners)
             return vector
 
         a, b, c, d = (builder.load(place, align=lanes.bits // 8) for place in pairs(0))

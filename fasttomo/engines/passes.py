@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from fasttomo.engines.compiler import kernel
+from fasttomo.engines.compiler import kernel, subroutine
 from fasttomo.engines.vectors import PARTS, span
 
 
@@ -51,24 +51,34 @@ def confine(x: np.ndarray, p: np.ndarray, weights: tuple, allowed: np.ndarray, f
             x[i] = keep * old + add * p[i] + gain * (zero if (value < least) | (not allowed[i]) else value)
 
 
+@subroutine
+def with_modulus(re: float, im: float, radius: float, one: float) -> tuple[float, float]:
+    """A negative radius leaves the wave as it is, and zero takes phase 0."""
+    power = re * re + im * im
+    factor = one if radius < 0 else radius / np.sqrt(power if power else one)
+    return factor * (re if (power != 0) | (radius < 0) else one), factor * im
+
+
 @kernel
-def set_moduli(x: np.ndarray, p: np.ndarray, weights: tuple, radii: np.ndarray) -> None:
-    """The step of `Weights`, where P gives each wave its radius, unless that is negative. 0 has phase 0."""
-    real = x.dtype.type
-    keep, add, gain = real(weights[0]), real(weights[1]), real(weights[2])
-    of_x, of_p, zero, one = real(weights[3]), real(weights[4]), real(0), real(1)
-    needs_x, needs_p = keep != 0 or of_x != 0, add != 0 or of_p != 0
+def set_moduli(x: np.ndarray, p: np.ndarray, radii: np.ndarray) -> None:
+    """x = P p, where P gives each wave its radius."""
     for part in prange(PARTS):
         first, last = span(radii.size, part)
         for n in range(first, last):
-            i, j, radius = n + n, n + n + np.uint64(1), radii[n]
-            old_re, old_im = (x[i], x[j]) if needs_x else (zero, zero)
-            p_re, p_im = (p[i], p[j]) if needs_p else (zero, zero)
-            re, im = of_x * old_re + of_p * p_re, of_x * old_im + of_p * p_im
-            power = re * re + im * im
-            factor = gain if radius < 0 else gain * radius / np.sqrt(power if power else one)
-            re = re if power or radius < 0 else one
-            x[i], x[j] = keep * old_re + add * p_re + factor * re, keep * old_im + add * p_im + factor * im
+            i, j = n + n, n + n + np.uint64(1)
+            x[i], x[j] = with_modulus(p[i], p[j], radii[n], x.dtype.type(1))
+
+
+@kernel
+def blend_moduli(x: np.ndarray, keep: float, gain: float, radii: np.ndarray) -> None:
+    """x ← keep·x + gain·P x, likewise."""
+    own, weight = x.dtype.type(keep), x.dtype.type(gain)
+    for part in prange(PARTS):
+        first, last = span(radii.size, part)
+        for n in range(first, last):
+            i, j = n + n, n + n + np.uint64(1)
+            re, im = with_modulus(x[i], x[j], radii[n], x.dtype.type(1))
+            x[i], x[j] = own * x[i] + weight * re, own * x[j] + weight * im
 
 
 @kernel

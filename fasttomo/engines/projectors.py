@@ -10,9 +10,9 @@ import numpy as np
 
 from fasttomo.engines.engine import Cycle, Function
 from fasttomo.engines.mirrors import add_unfolded, cell_shape, fold, mirrors_of
-from fasttomo.engines.passes import Weights, confine, mix, move, set_moduli
+from fasttomo.engines.passes import Weights, blend_moduli, confine, mix, move, set_moduli
 from fasttomo.engines.products import aligned_zeros
-from fasttomo.engines.selection import new_selection, select
+from fasttomo.engines.selection import EVERY, EVERY_SECOND, new_selection, select
 from fasttomo.engines.sets import Sets, bounding_box
 from fasttomo.engines.vectors import CANCELLATION, PARTS, add_voxels, clear, squared_norm, total
 
@@ -104,18 +104,18 @@ class Space:
             return (Band if len(names) == 2 else Moduli)(self, names)
         if names in IN_BOX:
             return Cropped(self, names)
+        if "sparse_real" in names and sets.sparsity < sets.support.size:
+            return Sparse(self, self.named("support") if "support" in names else Identity(self))
         allowed = np.ones((sets.support.size, self.parts), bool)
         if "support" in names:
             allowed &= sets.support.reshape(-1, 1)
         if "sparse_real" in names:
             allowed[:, 1:] &= not sets.real
         floor = 0.0 if sets.positive and "sparse_real" in names else -np.inf
-        if "sparse_real" in names and sets.sparsity < sets.support.size:
-            return Sparse(self, allowed.ravel(), floor)
         return Identity(self) if floor and allowed.all() else Confined(self, allowed.ravel(), floor)
 
     def each(self, cycle: Cycle, *runs: tuple[str, ...]) -> list["Projector"]:
-        """One for each set, but one for each of these `runs`, the first time that it occurs, if that gains."""
+        """One for each set; but one for each of these `runs` where it first occurs, if that gains."""
         is_boxed = 2 * self.sets.support[self.box].size < self.sets.support.size
         has_passes = any(self.sets.signs) or self.sets.sparsity < self.sets.support.size
         gains = {BAND: self.has_lowpass, CONFINED: True} | dict.fromkeys(IN_BOX, is_boxed and has_passes)
@@ -190,31 +190,39 @@ class Confined(Projector):
 
     def __init__(self, space: Space, allowed: np.ndarray, floor: float) -> None:
         self.space, self.allowed, self.floor, self.linear = space, allowed, floor, floor < 0
+        self.reach = slice(allowed.argmax(), allowed.size - allowed[::-1].argmax())
 
     def apply(self, x: np.ndarray, p: np.ndarray, w: Weights = PROJECT) -> None:
-        confine(x, p, tuple(w), self.allowed, self.floor)
+        if w.keep == 1 and w.add == 0:  # nothing else changes
+            confine(x[self.reach], p[self.reach], tuple(w), self.allowed[self.reach], self.floor)
+        else:
+            confine(x, p, tuple(w), self.allowed, self.floor)
 
 
 class Sparse(Projector):
-    """The s largest of the values that `Confined` would leave."""
+    """P_SR with a sparsity, after the `support`, which may be the identity."""
 
-    def __init__(self, space: Space, allowed: np.ndarray, floor: float) -> None:
-        self.space, self.allowed, self.floor = space, allowed, floor
-        self.by_modulus = space.parts == 2 and not space.sets.real
-        self.selection = new_selection(allowed.size >> self.by_modulus, space.sets.sparsity, space.real)
+    def __init__(self, space: Space, support: Projector) -> None:
+        self.space, self.support, sets = space, support, space.sets
+        parts = space.parts if sets.real else 1  # or it selects among the moduli
+        among = EVERY if parts == 1 else EVERY_SECOND
+        self.selection = new_selection(
+            parts * sets.support.size, sets.sparsity, space.real, among, sets.positive
+        )
 
     def apply(self, x: np.ndarray, p: np.ndarray, w: Weights = PROJECT) -> None:
-        space, kept = self.space, self.selection.kept
-        values = space.grid("inner")
-        confine(values, self.argument(x, p, w, "argument"), tuple(PROJECT), self.allowed, self.floor)
+        space, kept, values = self.space, self.selection.kept, self.argument(x, p, w)
+        if not isinstance(self.support, Identity):
+            self.support.apply(space.grid("confined"), values)
+            values = space.grid("confined")
         prepare(x, p, w)
-        if self.by_modulus:
+        if space.sets.real:
+            select(values, self.selection)
+            add_voxels(x, w.gain, kept)
+        else:
             select(np.abs(values.view(space.dtype)), self.selection)
             where = kept.where[: kept.used[0]]
             x.view(space.dtype)[where] += w.gain * values.view(space.dtype)[where]
-        else:
-            select(values, self.selection)
-            add_voxels(x, w.gain, kept)
 
 
 class Mirrored(Projector):
@@ -258,8 +266,7 @@ class Moduli(Projector):
         """P t = beyond·t + F⁻¹(P̂ − beyond) F t."""
         space, transform, passing = self.space, self.space.transform, w.gain * self.beyond
         transform.analyse(self.argument(x, p, w), spectrum := space.spectrum("after"))
-        in_place = -passing / transform.gain, 0.0, w.gain / transform.gain, 1.0, 0.0
-        set_moduli(spectrum, self.radii, in_place, self.radii)
+        blend_moduli(spectrum, -passing / transform.gain, w.gain / transform.gain, self.radii)
         keep, add = w.keep + passing * w.of_x, w.add + passing * w.of_p
         if keep == add == 0:
             transform.synthesise(spectrum, x)
@@ -274,6 +281,11 @@ class Band(Moduli):
     def __init__(self, space: Space, names: tuple[str, ...]) -> None:
         super().__init__(space, names)
         self.measured, self.lowpass = (space.named(name) for name in names)
+        self.ball = space.transform.in_box(np.fft.ifftshift(space.sets.lowpass), False).repeat(2)
+
+    def filter(self, x: np.ndarray, p: np.ndarray, w: Weights = PROJECT) -> None:
+        """The step with P_LF, on spectra."""
+        confine(x, p, tuple(w), self.ball, -np.inf)
 
     def relax(self, u: np.ndarray, p: np.ndarray, lam: float) -> None:
         """Outside the box, u becomes (1 − λ)·p, and p zero."""
@@ -281,10 +293,12 @@ class Band(Moduli):
         s, v, q = (space.spectrum(name) for name in ("before", "after", "spare"))
         transform.analyse(u, v)
         transform.analyse(p, s)
-        set_moduli(v, s, tuple(relaxed(lam)), self.measured.radii)
-        set_moduli(q, v, tuple(PROJECT), self.measured.radii)
-        set_moduli(v, q, tuple(relaxed(lam)), self.lowpass.radii)
-        set_moduli(q, v, tuple(Weights(gain=1 / transform.gain)), self.lowpass.radii)
+        mix(v, -1.0, 2.0, s, 0.0, s)
+        blend_moduli(v, -lam, lam, self.measured.radii)
+        mix(v, 1.0, 1.0, s, 0.0, s)  # T_{M,B} u = p + λ·(P_M − Id)(2p − u)
+        set_moduli(q, v, self.measured.radii)
+        self.filter(v, q, relaxed(lam))
+        self.filter(q, v, Weights(gain=1 / transform.gain))
         mix(v, 1 / transform.gain, (lam - 1) / transform.gain, s, 0.0, s)
         transform.synthesise(v, u)
         mix(u, 1.0, 1 - lam, p, 0.0, p)
@@ -298,14 +312,14 @@ class Band(Moduli):
         whole = squared_norm(u, space.sums) if transform.is_pruned else 0.0
         if (outside := whole and whole - transform.power(s)) < CANCELLATION * whole:
             return self.measured.walk(u) + self.lowpass.walk(u)
-        powers = []
-        for before, after, projector in [(s, q, self.measured), (q, s, self.lowpass)]:
-            set_moduli(after, before, tuple(PROJECT), projector.radii)
-            mix(before, 1.0, -1.0, after, 0.0, after)
-            powers.append(transform.power(before))
-        mix(q, 0.0, 1 / transform.gain, s, 0.0, s)
-        transform.synthesise(q, u)
-        return [space.length(powers[0]), space.length(powers[1] + outside)]
+        set_moduli(q, s, self.measured.radii)
+        mix(s, 1.0, -1.0, q, 0.0, q)
+        moved = transform.power(s)
+        self.filter(s, q, Weights(add=-1.0))
+        lost = transform.power(s)
+        self.filter(s, q, Weights(gain=1 / transform.gain))
+        transform.synthesise(s, u)
+        return [space.length(moved), space.length(lost + outside)]
 
 
 class Cropped(Projector):

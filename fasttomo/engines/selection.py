@@ -11,10 +11,11 @@ import numpy as np
 from numba import prange
 
 from fasttomo.engines.compiler import kernel, routine, serial
-from fasttomo.engines.lanes import BLOCK, lowest_bit, marks_above
+from fasttomo.engines.lanes import BLOCK, lowest_bit, marks_beyond
 from fasttomo.engines.vectors import Voxels, empty_voxels
 
 GUESSES = (0.9, 0.6, 0.2, 0.0)  # fractions of the last cut, tried in turn
+EVERY, EVERY_SECOND = -1, 0x5555_5555_5555_5555  # value of a block, as bits
 
 
 class Selection(NamedTuple):
@@ -22,11 +23,15 @@ class Selection(NamedTuple):
     sparsity: int
     cut: np.ndarray  # one value: the magnitude that divided kept from dropped last time
     marks: np.ndarray  # a bit for each value above the cut
+    among: int
+    positive: bool  # whether negative values are passed over
 
 
-def new_selection(size: int, sparsity: int, dtype: np.dtype) -> Selection:
+def new_selection(
+    size: int, sparsity: int, dtype: np.dtype, among: int = EVERY, positive: bool = False
+) -> Selection:
     marks = np.zeros(size // BLOCK + 1, np.uint64)
-    return Selection(empty_voxels(size + 1, dtype), sparsity, np.zeros(1, dtype), marks)
+    return Selection(empty_voxels(size + 1, dtype), sparsity, np.zeros(1, dtype), marks, among, positive)
 
 
 @serial
@@ -47,13 +52,14 @@ def largest(values: np.ndarray, count: int) -> float:
 
 
 @kernel
-def mark(values: np.ndarray, cut: np.ndarray, marks: np.ndarray) -> None:
-    floor, whole = cut[0], values.size // BLOCK
+def mark(values: np.ndarray, cut: np.ndarray, positive: bool, marks: np.ndarray) -> None:
+    high, whole = cut[0], values.size // BLOCK
+    low = values.dtype.type(-np.inf) if positive else -high
     for block in prange(whole):
-        marks[block] = marks_above(values, np.int64(block) * BLOCK, floor)
+        marks[block] = marks_beyond(values, np.int64(block) * BLOCK, low, high)
     word = np.uint64(0)
-    for i in range(values.size % BLOCK):
-        word |= np.uint64(abs(values[whole * BLOCK + i]) > floor) << np.uint64(i)
+    for i, value in enumerate(values[whole * BLOCK :]):
+        word |= np.uint64(value < low or value > high) << np.uint64(i)
         marks[whole] = word
 
 
@@ -62,7 +68,7 @@ def collect(values: np.ndarray, selection: Selection) -> int:
     """List the marked values."""
     (where, kept, used), count, one = selection.kept, np.uint64(0), np.uint64(1)
     for block in range((values.size + BLOCK - 1) // BLOCK):
-        word = selection.marks[block]
+        word = selection.marks[block] & np.uint64(selection.among)
         while word:
             i = np.uint64(block * BLOCK) + lowest_bit(word)
             where[count], kept[count] = i, values[i]
@@ -122,7 +128,7 @@ def select(values: np.ndarray, selection: Selection) -> None:
         last_cut = largest(values, values.size)
     for fraction in GUESSES:
         selection.cut[0] = fraction * last_cut if fraction else 0
-        mark(values, selection.cut, selection.marks)
+        mark(values, selection.cut, selection.positive, selection.marks)
         if selects_marked(values, selection):
             break
 

@@ -182,9 +182,12 @@ def test_a_step_with_one_projector(build, weights):
     for kernel, arguments, projected in [
         (passes.confine, (allowed, -np.inf), t * allowed),
         (passes.confine, (allowed, 0.0), np.maximum(t, 0) * allowed),
-        (passes.set_moduli, (moduli,), waves.view(float)),
     ]:
         kernel(out := given.copy(), p, tuple(weights), *arguments)
         np.testing.assert_allclose(out, keep * x + add * p + gain * projected, atol=1e-12)
+    passes.set_moduli(out, t, moduli)
+    np.testing.assert_allclose(out, waves.view(float), atol=1e-12)
+    passes.blend_moduli(out := t.copy(), keep, gain, moduli)
+    np.testing.assert_allclose(out, keep * t + gain * waves.view(float), atol=1e-12)
     passes.mix(out := given.copy(), keep, add, p, gain, t)
     np.testing.assert_allclose(out, keep * x + add * p + gain * t, atol=1e-12)
