@@ -1,7 +1,7 @@
-"""Is the solver slower than at an earlier commit? The exit status is 0 if not, 1 if so, and 3 if inconclusive.
+"""Is the solver slower than at an earlier commit? The exit status is 0 if not, 1 if so, 3 if inconclusive.
 
 python -m benches.regression BASE [HEAD]   (commits or folders; HEAD is by default the files as they are)
-python -m benches.regression --quick       (every asv benchmark once, on its smallest grid, to see that it runs)
+python -m benches.regression --quick       (each asv benchmark once, on its smallest grid, to see it run)
 """
 
 import argparse
@@ -37,7 +37,7 @@ def answer(worker: subprocess.Popen, question: str = "") -> str:
 
 
 def compare_pair(versions: list[Path], pattern: str, large: bool) -> dict[str, float]:
-    """For each case, the median of the second version's time over the first's, in runs that are neighbours."""
+    """For each case, the median of the second version's time over the first's, in neighbouring runs."""
     command = [sys.executable, ROOT / "benches" / "cases.py", pattern, str(large)]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     variables = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}

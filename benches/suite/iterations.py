@@ -11,7 +11,7 @@ import time
 
 import fasttomo as ft
 
-from .problems import ALGORITHMS, SMALL_SEARCH, pentacene, start_for
+from .problems import ALGORITHMS, SMALL_SEARCH, crystal, iterations_to_solve, pentacene, speckle, start_for
 
 # Iterations that take about 0.2 s at 96³ with three mirrors.
 COUNTS = {"folded": {"CP": 6000, "CDR": 600, "DR": 600}, "full": {"CP": 12, "CDR": 6, "DR": 8}}
@@ -22,12 +22,18 @@ class Solving:
     number, repeat, rounds, warmup_time = 1, 5, 2, 0
 
     def prepare(
-        self, algorithm: str, engine: str, size: int = 96, mirrors: int = 3, noise: float = 0.0
+        self,
+        algorithm: str,
+        engine: str,
+        size: int = 96,
+        mirrors: int = 3,
+        noise: float = 0.0,
+        threads: int = 1,
     ) -> None:
         problem, work = pentacene(size, mirrors, noise), (size / 96) ** 3 * 2 ** (3 - mirrors)
         self.count = max(3, round(COUNTS[engine][algorithm] / work))
         self.arguments = problem, ALGORITHMS[algorithm], start_for(problem, engine)
-        self.options = {"tol": 0, "engine": engine}
+        self.options = {"tol": 0, "engine": engine, "threads": threads}
         ft.solve(*self.arguments, max_iter=2, **self.options)  # compiles and plans
 
     def solve(self) -> None:
@@ -81,6 +87,50 @@ class AsymmetricAmplitudes(Solving):
         self.solve()
 
 
+class TwoSets(Solving):
+    params = (["ER", "HIO", "RAAR", "RRR"], ["real 128²", "complex 256²"])
+    param_names = ("algorithm", "image")
+
+    def setup(self, name: str, image: str) -> None:
+        if not hasattr(ft, name):
+            raise NotImplementedError  # asv then skips it, as for an earlier release
+        problem, self.count = (crystal(200)[0], 1000) if image.startswith("real") else (speckle()[0], 150)
+        self.arguments = problem, ft.ER() if name == "ER" else getattr(ft, name)(0.5)
+        self.options = {"tol": 0}
+        ft.solve(*self.arguments, max_iter=2)
+
+    time_iterations = Iterations.time_iterations
+    track_iterations_per_second = Iterations.track_iterations_per_second
+
+
+class Crystal:
+    number, repeat, rounds, warmup_time = 1, 3, 2, 0
+
+    def setup(self) -> None:
+        if not hasattr(ft, "RRR"):
+            raise NotImplementedError
+        self.problem = crystal()[0]
+        ft.solve(self.problem, ft.RRR(0.5), max_iter=2)
+
+    def time_to_solve_five_times(self) -> None:
+        for seed in range(5):
+            iterations_to_solve(self.problem, seed)
+
+
+class TwoThreads(Solving):
+    """On grids that are large enough for the `parallel=True` builds, which need an idle machine."""
+
+    params = (list(ALGORITHMS), ["folded", "real", "full"], [96])
+    param_names = ("algorithm", "engine", "size")
+
+    def setup(self, algorithm: str, engine: str, size: int) -> None:
+        mirrors = {"folded": 1, "real": 0, "full": 3}[engine]
+        self.prepare(algorithm, "auto" if engine == "real" else engine, size, mirrors, threads=2)
+
+    time_iterations = Iterations.time_iterations
+    track_iterations_per_second = Iterations.track_iterations_per_second
+
+
 class Search:
     number, repeat, rounds, warmup_time = 1, 3, 2, 0
 
@@ -90,6 +140,9 @@ class Search:
 
     def time_ten_starts(self) -> None:
         ft.search(self.problem, starts=10)
+
+    def time_ten_starts_on_two_threads(self) -> None:
+        ft.search(self.problem, starts=10, threads=2)
 
 
 class FirstSearch:

@@ -1,6 +1,6 @@
-"""The benchmarks' problem: a simulated Hückel HOMO of pentacene, seen on 13 shells from 10 to 70 eV.
+"""Simulated problems: a Hückel HOMO of pentacene, seen on 13 shells from 10 to 70 eV, and two images.
 
-It uses the public interface alone, so that any two commits can be compared.
+They use the public interface alone, so that any two commits can be compared.
 """
 
 from functools import cache
@@ -14,6 +14,7 @@ SHELLS = 0.5123167 * np.sqrt(np.arange(10, 71, 5))  # Å⁻¹
 HALF_SUPPORT = (5.0, 9.55, 2.5)  # Å: the atoms and a margin of 2.5
 PARITIES = {3: "odd,even,odd", 2: "none,even,odd", 1: "none,none,odd", 0: "none,none,none"}
 ALGORITHMS = {"CP": ft.CP(), "CDR": ft.CDR(0.7), "DR": ft.DR(0.7)}
+SHRINKWRAP = "200*HIO(0.9)+12*(shrinkwrap(1,0.15)+40*HIO(0.9)+5*ER)+50*ER"
 SMALL_SEARCH = """
 import fasttomo as ft, numpy as np
 problem = ft.Problem(np.pad(np.ones((7, 7, 7)), (5, 4)), sparsity=80, parity="even,even,even")
@@ -68,7 +69,7 @@ def start_for(problem, engine):
 def crystal(atoms=100, seed=0):
     """A simulated instance in the manner of Elser, Lan and Bendory's benchmark: its problem and its image.
 
-    Atoms of two weights lie at least three pixels apart on a periodic 128² grid, and the intensities are counts.
+    Atoms of two weights lie at least three pixels apart on a periodic 128² grid. The intensities are counts.
     """
     rng, places = np.random.default_rng(seed), np.zeros((0, 2))
     while len(places) < atoms:
@@ -80,10 +81,29 @@ def crystal(atoms=100, seed=0):
     spectrum = (rows.T * (1 + np.arange(atoms) % 2)) @ columns
     spectrum[64] = spectrum[:, 64] = 0
     counts = rng.poisson(np.abs(spectrum) ** 2)
-    amplitudes = np.sqrt((counts + np.roll(counts[::-1, ::-1], 1, (0, 1))) / 2)
-    amplitudes[0, 0] = np.nan
-    problem = ft.Problem(np.fft.fftshift(amplitudes), sparsity=8 * atoms, positive=True)
-    return problem, np.fft.ifft2(spectrum, norm="ortho").real
+    counts += np.roll(counts[::-1, ::-1], 1, (0, 1))
+    return half_plane(counts[:, :64], atoms), np.fft.ifft2(spectrum, norm="ortho").real
+
+
+def half_plane(intensities, atoms):
+    """The problem of that benchmark, from its 128 × 64 unshifted intensities."""
+    whole = np.pad(intensities.astype(float), [(0, 0), (0, 64)])
+    whole[:, 65:] = np.roll(whole[::-1, ::-1], 1, (0, 1))[:, 65:]
+    whole[0, 0] = np.nan
+    return ft.Problem(np.sqrt(np.fft.fftshift(whole)), sparsity=8 * atoms, positive=True)
+
+
+def iterations_to_solve(problem, seed):
+    """Of RRR(0.5), until the kept pixels hold 95 % of the power of the image that has the data's moduli."""
+
+    def is_solved(solution):
+        kept = problem.project_measured(solution.orbital).real[solution.orbital > 0]
+        return bool(kept @ kept > 0.95 * ((kept.sum() / 128) ** 2 + np.nansum(problem.amplitudes**2)))
+
+    near = ft.solve(problem, ft.RRR(0.5), seed=seed, max_iter=10**6, goal=0.6)  # the power is dearer to watch
+    solved = ft.solve(problem, ft.RRR(0.5), near, max_iter=10**5, callback=is_solved)
+    assert is_solved(solved)
+    return near.iterations + solved.iterations
 
 
 def speckle(size=256):

@@ -88,7 +88,8 @@ def pair_up(planes: np.ndarray) -> None:
 
 
 def execute(plan: pyfftw.FFTW, source: np.ndarray, target: np.ndarray) -> None:
-    plan.update_arrays(source, target)
+    if plan.input_array is not source:
+        plan.update_arrays(source, target)
     plan.execute()
 
 
@@ -183,7 +184,7 @@ class Transform:
                 with planning():
                     options = WAYS[not forward], ("FFTW_ESTIMATE",), self.threads
                     self.plans[key] = pyfftw.FFTW(source, target, (axis,), *options)
-            return partial(execute, self.plans[key], source, target)
+            return partial(execute, self.plans[key], source.view(), target)  # a view that no other step has
 
         def clearing(array: np.ndarray, kept: np.ndarray) -> Steps:
             """Along its last axis. The band is at the two ends, so the rest is one run."""

@@ -1,6 +1,7 @@
 """The full engine: every algorithm, for any sets and any start, by transforms of the whole grid."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -47,15 +48,15 @@ class Cyclic:
         for projector in self.each:
             projector.relax(x, p, lam)
 
-    def shadow(self, arrays: Arrays, out: np.ndarray) -> None:
-        np.copyto(out, arrays[1])
+    def shadow(self, arrays: Arrays, scratch: np.ndarray) -> np.ndarray:
+        return arrays[1]
 
 
 class TwoSets(Cyclic):
     """A = P_SR P_SUPP P_SYM and B = P_LF P_M. The arrays are x and p."""
 
     def __init__(self, space: Space, method: str, cycle: Cycle) -> None:
-        self.space, self.weights = space, TWO_SETS[method]
+        self.space, self.weights = space, cache(TWO_SETS[method])
         self.a, b = space.chain((cycle[4], *cycle[2:4])), space.chain(cycle[:2])
         self.first, self.second = (self.a, b) if method == "RRR" else (b, self.a)
 
@@ -64,11 +65,11 @@ class TwoSets(Cyclic):
         self.second.apply(x, p, self.weights(beta))
         self.first.apply(p, x)
 
-    def shadow(self, arrays: Arrays, out: np.ndarray) -> None:
+    def shadow(self, arrays: Arrays, scratch: np.ndarray) -> np.ndarray:
         if self.first is self.a:
-            np.copyto(out, arrays[1])
-        else:
-            self.a.apply(out, arrays[1])
+            return arrays[1]
+        self.a.apply(scratch, arrays[1])
+        return scratch
 
 
 class Product:
@@ -129,8 +130,9 @@ class Product:
         mix(total, 1 / transform.gain, -1 / transform.gain, passed, 0.0, passed)
         transform.synthesise(total, out)
 
-    def shadow(self, arrays: Arrays, out: np.ndarray) -> None:
-        self.first.apply(out, arrays[0 if self.first.linear else 1 + len(self.others)])
+    def shadow(self, arrays: Arrays, scratch: np.ndarray) -> np.ndarray:
+        self.first.apply(scratch, arrays[0 if self.first.linear else 1 + len(self.others)])
+        return scratch
 
 
 class FullEngine(Engine):
@@ -161,13 +163,12 @@ class FullEngine(Engine):
         if "transform" in vars(self.space):
             self.space.transform.routes.clear()
 
-    def current_shadow(self, name: str = "total") -> np.ndarray:
-        self.algorithm.shadow(self.state, out := self.space.grid(name))
-        return out
+    def current_shadow(self) -> np.ndarray:
+        return self.algorithm.shadow(self.state, self.space.grid("total"))
 
     def advance(self, relaxation: float, count: int, monitors: Monitors) -> int:
         if monitors.needs_change and not self.knows_last:
-            self.current_shadow("last")
+            np.copyto(self.space.grid("last"), self.current_shadow())
         self.knows_last = monitors.needs_change
         for done in range(1, count + 1):
             self.algorithm.step(self.state, relaxation)
@@ -187,7 +188,7 @@ class FullEngine(Engine):
 
     def gap_terms(self) -> list[float]:
         if self.terms is None:
-            point = self.current_shadow()
+            np.copyto(point := self.space.grid("total"), self.current_shadow())
             self.terms = [length for projector in self.cycle for length in projector.walk(point)]
         return self.terms
 
