@@ -43,6 +43,12 @@ def make_problem(shape=(12, 10, 8), parity="even,odd,odd", ball=0.43, sparsity=N
     return ft.Problem(np.where(measured, 7 * spectrum, np.nan), support, sparsity, parity, k <= ball)
 
 
+def remade(problem, kind=ft.Problem, **changes):
+    names = "amplitudes", "support", "sparsity", "parity", "lowpass"
+    arguments = [changes.pop(name, getattr(problem, name)) for name in names]
+    return kind(*arguments, **changes)
+
+
 FLAWS = ("noise", "single precision", "holes", "lopsided ball")
 
 

@@ -7,8 +7,8 @@ from fasttomo.engines.mirrors import cell_shape
 from fasttomo.engines.sets import Sets
 
 ROUNDING = 1e-12  # amplitudes this close, relative to the largest, count as equal
-# The operations of the pruned products, for each voxel of the grid, that take as long as a step with FFTs.
-BREAK_EVEN = 700
+# The operations of the pruned products, for each voxel, that take as long as a step with real FFTs.
+BREAK_EVEN = 400  # measured: 260 in two dimensions, and 500 in three
 SMALL_MATRICES = 2**20  # entries, whose memory matters on no grid
 
 
@@ -63,7 +63,7 @@ def symmetrised(sets: Sets) -> tuple[np.ndarray, np.ndarray]:
     return np.divide(sums, counts, out=np.full_like(sums, np.nan), where=counts > 0), lowpass
 
 
-def too_costly(sets: Sets, is_cp: bool) -> bool:
+def too_costly(sets: Sets, is_cp: bool, is_symmetric: bool) -> bool:
     """Whether the pruned products take longer than FFTs, or their matrices far more memory than the grid."""
     shape, occupied = np.array(sets.support.shape), sets.lowpass | ~np.isnan(sets.amplitudes)
     cell = np.array(cell_shape(sets.support.shape, sets.signs))
@@ -76,4 +76,6 @@ def too_costly(sets: Sets, is_cp: bool) -> bool:
         return 2 * float(np.cumprod(lengths[order]) @ np.cumprod(band[order][::-1])[::-1]) / occupied.size
 
     cost = 2 * transform(box) + (0 if is_cp else transform(cell) / 3)  # those products split in two or four
-    return cost > BREAK_EVEN or band @ cell > max(SMALL_MATRICES, 4 * occupied.size)
+    return cost > BREAK_EVEN * (1 if is_symmetric else 2) or band @ cell > max(
+        SMALL_MATRICES, 4 * occupied.size
+    )

@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Callable
 from copy import deepcopy
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -104,8 +105,10 @@ class Runner:
         if self.asymmetry and not is_cp:
             return "full", self.asymmetry
         obstacle = self.asymmetry or (None if any(sets.signs) else "the problem has no mirror")
-        folded = sets._replace(signs=(0, 0, 0)) if obstacle else sets
-        if self.wanted == "auto" and self.memo.once(("cost", is_cp), lambda: too_costly(folded, is_cp)):
+        costly = partial(
+            too_costly, sets._replace(signs=(0, 0, 0)) if obstacle else sets, is_cp, not self.asymmetry
+        )
+        if self.wanted == "auto" and self.memo.once(("cost", is_cp), costly):
             cost = "its axes are too long, or its support and band too wide, for pruned products to gain"
             return "full", f"{obstacle}, and {cost}" if obstacle else cost
         return "real" if obstacle else "folded", obstacle

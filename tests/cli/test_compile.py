@@ -17,9 +17,10 @@ before, small = built(), make_problem()
 exact = ft.Problem(solvable_problem()[0].amplitudes, parity=small.parity)
 others = [make_problem((9, 12), "none,none"), flawed(small, "noise"), flawed(exact, "holes")]
 others += [ft.Problem(small.amplitudes, sparsity=9, real=False)]
+others += [ft.Problem(make_problem((6, 16), "none,none").amplitudes, positive=True)]
 for problem in (small, exact, *others):
     ft.search(problem, 1, schedule="2*CP+2*DR(0.9)+2*CDR(0.5)+2*CP").best.orbital
-    for algorithm in (ft.CP(), ft.CDR(0.5), ft.DR(0.5)):
+    for algorithm in (ft.CP(), ft.CDR(0.5), ft.DR(0.5), ft.RRR(0.5)):
         for dtype in ("float32", "float64"):
             for start in (None, noise(problem.shape), noise(problem.shape, kind=complex)):
                 ft.solve(problem, algorithm, start, max_iter=2, history=True, dtype=dtype).orbital

@@ -1,20 +1,17 @@
-import re
-
 import pytest
 
-from benches.regression import compared
-
-NAMES = [
-    "iterations.Iterations.time_iterations('CP', 'folded', 48)",
-    "iterations.Iterations.track_iterations_per_second('CP', 'folded', 48)",
-    "iterations.Memory.peakmem_douglas_rachford('full')",
-    "jobs.Pentacene.track_gain_from_a_second_thread",
-]
+from benches.regression import judged
 
 
 @pytest.mark.parametrize(
-    ("pattern", "found"),
-    [("", [0, 2]), ("Iterations", [0]), ("^iter.*full|folded", [0, 2]), ("(?i)memory", [2]), ("track_", [])],
+    ("ratios", "verdict"),
+    [
+        ([0.98, 1.03, 1.0, 1.02], "passed"),
+        ([0.5, 0.7, 0.6, 0.4], "passed"),
+        ([1.17, 1.24, 1.2, 1.19], "slower"),
+        ([0.95, 1.5, 1.3, 1.1], "inconclusive"),
+        ([0.75, 1.3, 0.9, 1.15], "inconclusive"),
+    ],
 )
-def test_a_regression_is_sought_only_in_times_and_memory(pattern, found):
-    assert [number for number, name in enumerate(NAMES) if re.search(compared(pattern), name)] == found
+def test_the_regression_check_passes_only_what_it_can_tell(ratios, verdict):
+    assert judged(ratios)[-1] == verdict

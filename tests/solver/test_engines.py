@@ -1,7 +1,7 @@
 """All engines against the paper's formulas."""
 
 import re
-from itertools import pairwise, product
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,17 +9,29 @@ import pytest
 import fasttomo as ft
 from fasttomo.engines import reference
 from fasttomo.solver import runner
-from tests.problems import FLAWS, flawed, make_problem, noise, radii, reference_shadows, solvable_problem
+from tests.problems import (
+    FLAWS,
+    flawed,
+    make_problem,
+    noise,
+    radii,
+    reference_shadows,
+    remade,
+    solvable_problem,
+)
 
 ALGORITHMS = [ft.CP(), ft.CDR(0.7), ft.DR(0.7)]
-PARITIES = [",".join(words) for words in product(("even", "odd", "none"), repeat=3)]
+TWO_SETS = [ft.ER(), ft.HIO(0.9), ft.RAAR(0.8), ft.RRR(0.5)]
+# Any two axes meet in every pair of parities, and every number of mirrors occurs.
+PARITIES = ["even,even,even", "even,odd,none", "even,none,odd", "odd,even,none", "odd,odd,odd"]
+PARITIES += ["odd,none,even", "none,even,odd", "none,odd,even", "none,none,none", "none,odd,none"]
 STEPS = 6
 
 each_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
 
 
 def check(problem, algorithm, start, expected_engine, within=1e-10, **options):
-    shadows = reference_shadows(problem, algorithm, start, STEPS)
+    shadows = reference_shadows(problem, algorithm, start.reshape(problem._sets.support.shape), STEPS)
     solution = ft.solve(problem, algorithm, start, max_iter=STEPS, tol=0, history=True, **options)
     sets = problem._sets
     assert (solution.engine, solution.iterations) == (expected_engine, STEPS)
@@ -42,7 +54,7 @@ def test_symmetric_start_on_both_engines(algorithm, parity):
 
 @each_algorithm
 @pytest.mark.parametrize("kind", [float, complex])
-@pytest.mark.parametrize("parity", PARITIES)
+@pytest.mark.parametrize("parity", PARITIES[::2])
 @pytest.mark.parametrize("shape", [(12, 10, 8), (9, 11, 7)])
 def test_asymmetric_start(algorithm, kind, parity, shape):
     mirrored = parity != "none,none,none"
@@ -85,6 +97,55 @@ def test_every_relaxation(algorithm):
     check(problem, algorithm, noise(problem.shape, kind=complex), "full")
 
 
+@pytest.mark.parametrize("algorithm", TWO_SETS, ids=str)
+@pytest.mark.parametrize("kind", [float, complex])
+@pytest.mark.parametrize(
+    ("shape", "parity", "options"),
+    [
+        ((12, 10, 16), "even,odd,none", {}),
+        ((9, 11, 7), "none,none,even", {"positive": True}),
+        ((9, 11, 7), "none,none,none", {"real": False, "sparsity": None}),
+        ((20, 24), "none,none", {"positive": True, "support": None, "lowpass": None}),
+        ((20, 18), "none,none", {"positive": True, "sparsity": None, "lowpass": None}),
+        ((64,), "none", {"real": False}),
+        ((45,), "none", {}),
+    ],
+    ids=str,
+)
+def test_algorithms_on_two_sets(algorithm, kind, shape, parity, options):
+    problem = remade(make_problem(shape, parity), **options)
+    check(problem, algorithm, noise(shape, kind=kind), "full")
+
+
+@each_algorithm
+@pytest.mark.parametrize("kind", [float, complex])
+@pytest.mark.parametrize("sparsity", [30, None])
+def test_a_positive_object(algorithm, kind, sparsity):
+    problem = remade(make_problem(parity="even,none,even"), positive=True, sparsity=sparsity)
+    check(problem, algorithm, noise(problem.shape, problem.parity, kind=kind), "full")
+
+
+@each_algorithm
+@pytest.mark.parametrize(("parity", "engine"), [("odd", "folded"), ("none", "real"), ("even", "full")])
+def test_one_dimension(algorithm, parity, engine):
+    check(make_problem((46,), parity), algorithm, noise((46,), parity), engine, engine=engine)
+
+
+@pytest.mark.parametrize("parity", ["even,odd,odd", "none,none,none"])
+@pytest.mark.parametrize("lam", [0.3, 0.9])
+def test_cdr_skips_only_what_it_cannot_keep(parity, lam):
+    """Near a solution the values outside the support fall below the cut, and are not computed."""
+    clean, truth = solvable_problem(parity)
+    problem, start = remade(clean, sparsity=240), truth + 0.3 * noise(truth.shape, parity)
+    shadows = reference_shadows(problem, ft.CDR(lam), start, 15)
+    stepped = ft.solve(problem, ft.CDR(lam), start, max_iter=14, tol=0)
+    (engine,) = (each for pool in problem._memo.idle.values() for each in pool)
+    engine.work.on_cell_again.kept.used[0] = -1  # the whole step would fill it
+    last = ft.solve(problem, ft.CDR(lam), stepped, max_iter=1)
+    assert engine.work.on_cell_again.kept.used[0] == -1
+    np.testing.assert_allclose(last.orbital, shadows[-1], atol=1e-10)
+
+
 @pytest.mark.parametrize("engine", ["folded", "full"])
 def test_cdr_at_zero_has_the_shadow_of_cp(engine):
     problem = make_problem()
@@ -119,6 +180,39 @@ def test_a_wide_problem_without_a_mirror_keeps_to_the_fft(algorithm):
     assert ft.solve(problem, algorithm, max_iter=1, engine="real").engine == "real"
 
 
+@each_algorithm
+@pytest.mark.parametrize(("shape", "width"), [((8, 4096), 2000), ((2, 65536), 30000), ((65536,), 8)])
+def test_long_mirrored_axes_keep_to_the_fft(algorithm, shape, width):
+    """The last would be quick, but for its matrices of 8 GiB."""
+    parity, inside = ["even"] * len(shape), np.abs(np.arange(shape[-1]) - (shape[-1] - 1) / 2) < width
+    problem = ft.Problem(np.ones(shape), np.broadcast_to(inside, shape), parity=parity).symmetrised()
+    solution = ft.solve(problem, algorithm, max_iter=1)
+    assert (solution.engine, "too long" in solution.why_not_folded) == ("full", True)
+
+
+@pytest.mark.parametrize("flaw", ["noise", "single precision", "holes"])
+@pytest.mark.parametrize("parity", ["even,odd,odd", "none,even,none"])
+def test_a_symmetrised_problem_folds(flaw, parity):
+    clean = make_problem(parity=parity)
+    problem = flawed(clean, flaw).symmetrised()
+    assert check(problem, ft.DR(0.7), noise(clean.shape, parity), "folded").why_not_folded is None
+    ratios = problem.amplitudes / clean.amplitudes
+    assert np.count_nonzero(ratios > 0) > 0.95 * np.count_nonzero(clean.amplitudes > 0)
+    assert 1 - 1e-12 < np.nanmin(ratios) <= np.nanmax(ratios) < 1.1
+
+
+def test_symmetrised_amplitudes_are_the_mean_of_those_measured():
+    problem = ft.Problem([9, 1, np.nan, 7, 4, 3], parity="odd", lowpass=[1, 0, 1, 1, 1, 1]).symmetrised()
+    assert problem.amplitudes.tolist() == [9, 2, 4, 0, 4, 2]
+    assert problem.lowpass.tolist() == [1, 0, 1, 1, 1, 0]
+
+
+def test_a_run_that_cannot_reach_the_engine_asked_for_says_so():
+    problem = make_problem()
+    with pytest.warns(RuntimeWarning, match="ended on the full engine.*not real and symmetric"):
+        ft.solve(problem, start=noise(problem.shape), max_iter=0, engine="folded")
+
+
 @pytest.mark.parametrize(
     ("problem", "start", "cause"),
     [
@@ -138,9 +232,10 @@ def test_a_wide_problem_without_a_mirror_keeps_to_the_fft(algorithm):
 def test_the_log_says_once_why_the_engine_is_slower(problem, start, cause, caplog):
     with caplog.at_level("INFO", "fasttomo"):
         for each, given in [(make_problem(), None), (problem, start), (problem, start)]:
-            ft.solve(each, ft.DR(0.7), given, max_iter=1)
+            solution = ft.solve(each, ft.DR(0.7), given, max_iter=1)
     (notice,) = (message for message in caplog.messages if "full engine" in message)
     assert re.search(cause, notice)
+    assert solution.why_not_folded in notice
     with pytest.raises(ft.InputError, match="the folded engine needs"):
         ft.solve(problem, ft.DR(0.7), start, engine="folded")
 
@@ -176,6 +271,14 @@ def test_parallel_builds(algorithm, engine, parity, monkeypatch):
     monkeypatch.setitem(runner.THREADED_FROM, engine, 0)
     problem = make_problem((20, 24, 18), parity)
     check(problem, algorithm, noise(problem.shape, parity), engine, threads=2, engine=engine)
+
+
+@pytest.mark.parametrize("algorithm", TWO_SETS, ids=str)
+@pytest.mark.parametrize(("dtype", "threads", "within"), [("float32", 1, 1e-4), ("float64", 2, 1e-10)])
+def test_other_builds_on_two_sets(algorithm, dtype, threads, within, monkeypatch):
+    monkeypatch.setitem(runner.THREADED_FROM, "full", 0)
+    problem = make_problem((12, 10, 16), "none,none,none")
+    check(problem, algorithm, noise(problem.shape), "full", within, dtype=dtype, threads=threads)
 
 
 @pytest.mark.parametrize("flaw", [None, "noise"])

@@ -1,8 +1,12 @@
 """The caller's own projectors, complex objects and 2D arrays, against the paper's formulas."""
 
+import copy
 import multiprocessing
 import pickle
-from concurrent.futures import ProcessPoolExecutor
+import threading
+import warnings
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pyfftw
@@ -10,17 +14,12 @@ import pytest
 
 import fasttomo as ft
 from fasttomo.engines import reference
+from fasttomo.engines.engine import CYCLE
 from fasttomo.solver import clusters
 from fasttomo.solver.problem import PROJECTORS
-from tests.problems import ellipsoid, make_problem, noise, reference_shadows
+from tests.problems import ellipsoid, make_problem, noise, reference_shadows, remade
 
 each_algorithm = pytest.mark.parametrize("algorithm", [ft.CP(), ft.CDR(0.7), ft.DR(0.7)], ids=str)
-
-
-def remade(problem, kind=ft.Problem, **options):
-    return kind(
-        problem.amplitudes, problem.support, problem.sparsity, problem.parity, problem.lowpass, **options
-    )
 
 
 def assert_as_in_the_paper(problem, algorithm, start, cycle=reference.CYCLE):
@@ -46,14 +45,85 @@ class Bounded(ft.Problem):
         return np.clip(u.real, 0, self.most)
 
 
+def onto_discs(_, u):
+    """It depends on the unit, has no symmetry, and changes its argument."""
+    u /= np.maximum(1, np.abs(u) / np.linspace(0.2, 2, u.size).reshape(u.shape))
+    return u
+
+
+@pytest.mark.parametrize("make", [ft.CP, partial(ft.CDR, 0.7), partial(ft.DR, 0.7)], ids=["CP", "CDR", "DR"])
+@pytest.mark.parametrize("seed", range(12))
+def test_any_sets_in_any_order(make, seed):
+    rng, problem = np.random.default_rng(seed), make_problem((12, 10, 8), "none,even,none", ball=0.6)
+    formulas = dict(zip(CYCLE, reference.CYCLE, strict=True))
+    formulas[partial(onto_discs, None)] = lambda sets, u: onto_discs(sets, u.astype(complex))
+    # P_M comes first: after some others it would meet exact zeros, whose phase is that of the rounding.
+    others = [list(formulas)[1 + i] for i in rng.integers(5, size=seed // 2)]
+    sets = [*others, *["lowpass"] * (seed % 3 == 1), "measured"][:: -1 if seed == 2 else 1]
+    start, cycle = (
+        noise(problem.shape, kind=[float, complex][seed % 2]),
+        [formulas[each] for each in sets[::-1]],
+    )
+    assert len(assert_as_in_the_paper(problem, make(sets=sets), start, cycle).gap_terms) == len(sets)
+
+
+def test_the_papers_sets_by_name_still_fold():
+    named, plain = (ft.solve(make_problem(), ft.DR(0.7, sets), max_iter=3) for sets in (CYCLE[::-1], None))
+    assert (named.engine, named.gap_terms.m_lf) == ("folded", plain.gap_terms.m_lf)
+
+
+def test_a_state_is_of_its_sets():
+    problem, one, other = (
+        make_problem(),
+        ft.DR(0.7, ["support", "measured"]),
+        ft.DR(0.7, ["sparse_real", "measured"]),
+    )
+    first = ft.solve(problem, one, max_iter=3)
+    a, b = (ft.solve(problem, other, start, max_iter=3) for start in (first, first.orbital))
+    np.testing.assert_array_equal(a.orbital, b.orbital)
+
+
+def test_a_stray_projector_is_pointed_out_unless_it_is_used():
+    problem = remade(make_problem(), type("Own", (ft.Problem,), {"project_suport": onto_discs}))
+    for run in (ft.solve, partial(ft.search, starts=1, schedule="1*CP")):
+        with pytest.warns(RuntimeWarning, match="Own.project_suport is not one of the solver's sets"):
+            run(problem, max_iter=1)
+    with warnings.catch_warnings(action="error"):
+        ft.solve(problem, ft.CP([problem.project_suport, "measured"]), max_iter=1)
+
+
+class Slotted(ft.Problem):
+    __slots__ = ("most",)
+
+
+class Locked(ft.Problem):
+    def __getstate__(self):
+        return {name: value for name, value in vars(self).items() if name != "lock"}
+
+    def __setstate__(self, state):
+        self.__dict__ = state | {"lock": threading.Lock()}
+
+
+@pytest.mark.parametrize("kind", [Slotted, Locked])
+def test_a_copy_of_a_subclass_is_whole(kind):
+    problem = remade(make_problem(parity="even,even,even"), kind, positive=True)
+    problem.most, problem.lock = 3, threading.Lock() if kind is Locked else "none"
+    gap = ft.solve(problem, max_iter=2).gap
+    for other in (copy.deepcopy(problem), pickle.loads(pickle.dumps(problem)), problem.symmetrised()):
+        assert (type(other), other.most, type(other.lock)) == (kind, 3, type(problem.lock))
+        assert ft.solve(other, max_iter=2).gap == pytest.approx(gap)
+
+
+def test_a_projectors_exception_comes_through_an_executor():
+    problem = make_problem()
+    problem.project_support = lambda u: u.no_such_thing
+    with ThreadPoolExecutor(1) as pool, pytest.raises(AttributeError, match="no_such_thing"):
+        ft.search(problem, executor=pool)
+
+
 @each_algorithm
 @pytest.mark.parametrize("place", range(5), ids=PROJECTORS)
 def test_any_of_the_five_can_be_replaced(algorithm, place):
-    def onto_discs(_, u):
-        """It depends on the unit, has no symmetry, and changes its argument."""
-        u /= np.maximum(1, np.abs(u) / np.linspace(0.2, 2, u.size).reshape(u.shape))
-        return u
-
     cycle = list(reference.CYCLE)
     cycle[place] = lambda sets, u: onto_discs(sets, u.astype(complex))
     problem = remade(make_problem(), type("Own", (ft.Problem,), {PROJECTORS[place]: onto_discs}))
@@ -128,7 +198,12 @@ def test_plans_are_made_once_for_all_starts(monkeypatch):
     monkeypatch.setattr(pyfftw, "FFTW", lambda *arguments: made.append(1) or plan(*arguments))
     counts = []
     for starts in (1, 5):
-        ft.search(remade(make_problem(), Bounded), starts, schedule="3*CP+3*DR(0.9)", dtype="float64")
+        ft.search(
+            remade(make_problem(), Bounded),
+            starts,
+            schedule="3*CP+3*DR(0.9)+2*(shrinkwrap(1,0.1)+2*HIO(0.9))",
+            dtype="float64",
+        )
         counts.append(len(made))
     assert counts[1] == 2 * counts[0] > 0
 

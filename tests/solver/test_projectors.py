@@ -5,7 +5,7 @@ import pytest
 
 import fasttomo as ft
 from fasttomo.engines import reference
-from tests.problems import make_problem, noise
+from tests.problems import make_problem, noise, remade
 
 NAMES = ("measured", "lowpass", "support", "sparse_real", "symmetric")
 
@@ -38,7 +38,13 @@ def test_projections_lie_in_their_sets(seed):
     np.testing.assert_allclose(spectrum[~measured], reference.fourier(u)[~measured], atol=1e-12)
     assert np.abs(reference.fourier(problem.project_lowpass(u))[~problem.lowpass]).max() < 1e-12
     assert not problem.project_support(u)[~problem.support].any()
-    np.testing.assert_array_equal(problem.project_sparse_real(u), reference.p_sr(problem._sets, u))
+    for each in (
+        problem,
+        remade(problem, real=False),
+        remade(problem, parity="none,none,none", positive=True),
+    ):
+        np.testing.assert_array_equal(each.project_sparse_real(u), reference.p_sr(each._sets, u))
+    np.testing.assert_allclose(problem.project_lowpass(u), reference.p_lf(problem._sets, u), atol=1e-13)
     np.testing.assert_allclose(problem.project_symmetric(u), reference.p_sym(problem._sets, u), atol=1e-15)
 
 

@@ -1,14 +1,20 @@
 import multiprocessing
 import pickle
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import reduce
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 import fasttomo as ft
+from benches.suite.problems import crystal, half_plane, iterations_to_solve
+from fasttomo.engines import reference
 from fasttomo.solver import clusters, dispatch
+from fasttomo.solver.job import SINGLE_PRECISION_TOL
 from fasttomo.solver.similarity import align
-from tests.problems import flawed, make_problem, noise, solvable_problem
+from fasttomo.solver.starts import random_start
+from tests.problems import flawed, make_problem, noise, reference_shadows, remade, solvable_problem
 
 QUICK = "10*CP+20*DR(0.9)+CP"
 
@@ -96,6 +102,62 @@ def test_a_stopped_search_resumes_exactly():
     assert_same(resumed, ft.search(problem, starts=15, schedule=QUICK))
     with pytest.raises(ft.InputError, match="same problem"):
         ft.search(problem, starts=15, schedule=QUICK, seed=1, resume=part)
+
+
+def test_groups_repeat_their_stages():
+    nested, flat = "2*CP+2*(3*HIO(0.9)+ 2*( 1*ER ) )", "2*CP+3*HIO(0.9)+2*ER+3*HIO(0.9)+2*ER"
+    assert_same(*(ft.search(make_problem(), 2, schedule=each, dtype="float64") for each in (nested, flat)))
+
+
+@pytest.mark.parametrize("parity", ["even,odd,odd", "none,none,none"])
+@pytest.mark.parametrize("algorithm", [ft.HIO(0.9), ft.CP()], ids=str)
+def test_shrinkwrap_follows_the_blurred_orbital(parity, algorithm):
+    problem, schedule = make_problem(parity=parity), f"3*{algorithm}+shrinkwrap(1,0.3)+2*{algorithm}"
+    start = random_start(problem._sets, 0, 0).whole()
+    x = orbital = reference_shadows(problem, algorithm, start, 3)[-1]
+    if algorithm.name == "HIO":
+        x = reduce(lambda x, _: reference.hio_step(problem._sets, x, 0.9), range(3), start)
+    blurred = gaussian_filter(np.abs(orbital), 1, mode="wrap")
+    wrapped = remade(problem, support=blurred > 0.3 * blurred.max())
+    expected = reference_shadows(wrapped, algorithm, x, 4)
+
+    best = ft.search(problem, 1, schedule=schedule, dtype="float64").best
+    np.testing.assert_array_equal(best.support, wrapped.support)
+    np.testing.assert_allclose(best.orbital, expected[2], atol=1e-10)
+    np.testing.assert_allclose(best.gap_terms, reference.gap_terms(wrapped._sets, expected[2]), atol=1e-10)
+    np.testing.assert_allclose(
+        ft.solve(problem, algorithm, best, max_iter=2).orbital, expected[4], atol=1e-10
+    )
+    assert (
+        ft.solve(problem, algorithm, max_iter=3).gap == ft.solve(remade(problem), algorithm, max_iter=3).gap
+    )
+
+
+def test_a_goal_ends_the_start_and_the_search():
+    problem, image = crystal(40)
+    found = ft.search(problem, starts=5, schedule="2000*RRR(0.5)+7*ER", goal=0.5)
+    assert (len(found.gaps), found.best.status) == (1, "converged")
+    assert found.best.gap < 0.5
+    assert ft.error(image, found.best.orbital, align=True) < 0.25
+
+
+def test_rrr_solves_a_public_instance_in_about_the_published_iterations(shared):
+    with np.load(shared / "phase_retrieval" / "elser.npz") as data:
+        problem = half_plane(data["100E"], 100)
+    mean = np.mean([iterations_to_solve(problem, seed) for seed in range(10)])
+    assert np.log10(mean) == pytest.approx(1.87, abs=0.3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_best_is_no_worse_than_its_start(seed):
+    found = ft.search(make_problem(), starts=6, seed=seed, schedule="20*CP+5*DR(0.9)")
+    assert found.best.gap <= found.gaps.min() + SINGLE_PRECISION_TOL
+
+
+def test_a_callback_may_sort_what_it_gets():
+    options = {"starts": 6, "schedule": "3*CP"}
+    sorting = ft.search(make_problem(), callback=lambda now: now.gaps.sort() or now.labels.sort(), **options)
+    assert_same(sorting, ft.search(make_problem(), **options))
 
 
 def test_only_the_best_clusters_are_kept():

@@ -1,5 +1,7 @@
 import pickle
 import tracemalloc
+import warnings
+import weakref
 
 import numpy as np
 import pytest
@@ -7,9 +9,9 @@ import pytest
 import fasttomo as ft
 from fasttomo.engines.engine import Monitors
 from fasttomo.solver.schedule import format_schedule, parse_schedule
-from tests.problems import make_problem, noise, solvable_problem
+from tests.problems import flawed, make_problem, noise, solvable_problem
 
-ALGORITHMS = [ft.CP(), ft.CDR(0.7), ft.DR(0.9)]
+ALGORITHMS = [ft.CP(), ft.CDR(0.7), ft.DR(0.9), ft.HIO(0.9)]
 
 
 @pytest.mark.parametrize("algorithm", [ft.CP(), ft.CDR(0.3), ft.DR(0.4)], ids=str)
@@ -47,6 +49,61 @@ def test_the_callback_sees_every_iteration_and_can_stop():
     np.testing.assert_array_equal(seen[1].orbital, ft.solve(make_problem(), max_iter=2).orbital)
 
 
+@pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
+@pytest.mark.parametrize("kind", [float, complex])
+def test_a_solution_from_a_callback_or_a_search_continues_exactly(algorithm, kind):
+    problem, seen = flawed(make_problem(), "noise") if kind is complex else make_problem(), []
+    whole = ft.solve(problem, algorithm, max_iter=40, tol=0, callback=seen.append)
+    found = ft.search(problem, starts=1, schedule=f"20*{algorithm}", dtype="float64")
+    for part in (seen[19], pickle.loads(pickle.dumps(seen[19])), pickle.loads(pickle.dumps(found)).best):
+        rest = ft.solve(problem, algorithm, part, max_iter=20, tol=0)
+        np.testing.assert_allclose(rest.orbital, whole.orbital, atol=1e-12 * (algorithm.name == "CP"), rtol=0)
+
+
+def test_a_callback_that_returns_a_count_stops_the_run_with_a_warning():
+    with pytest.warns(RuntimeWarning, match="returned 12, which stops"):
+        assert ft.solve(make_problem(), callback=lambda _: 12).iterations == 1
+    with pytest.warns(RuntimeWarning, match="returned 12, which stops"):
+        assert len(ft.search(make_problem(), schedule="1*CP", callback=lambda _: 12).gaps) == 1
+    with warnings.catch_warnings(action="error"):
+        assert ft.solve(make_problem(), callback=lambda now: np.bool_(now.iterations == 2)).iterations == 2
+
+
+@pytest.mark.parametrize("algorithm", [ft.CP(), ft.DR(0.7), ft.RAAR(0.7)], ids=str)
+def test_a_run_stops_when_the_gap_first_falls_below_its_goal(algorithm):
+    gaps = ft.solve(make_problem(), algorithm, max_iter=12, tol=0, history=True).history.gap
+    goal = 1.000001 * gaps.min()
+    solution = ft.solve(make_problem(), algorithm, tol=0, goal=goal)
+    assert (solution.status, solution.iterations) == ("converged", 1 + np.argmax(gaps < goal))
+    assert solution.gap < goal
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_single_precision_meets_its_default_tolerance(seed):
+    assert ft.solve(flawed(make_problem(), "noise"), seed=seed, dtype="float32").status == "converged"
+
+
+@pytest.mark.filterwarnings("ignore:overflow")
+@pytest.mark.parametrize("algorithm", [ft.DR(0.9), ft.HIO(0.9), ft.RRR(0.5)], ids=str)
+@pytest.mark.parametrize("tol", [0, 1e-5])
+def test_an_overflow_is_reported_and_spoils_no_later_run(algorithm, tol):
+    problem, options = make_problem(), {"max_iter": 20, "tol": tol, "dtype": "float32"}
+    before = ft.solve(problem, algorithm, **options)
+    assert (
+        ft.solve(problem, algorithm, 1e60 * noise(problem.shape, problem.parity), **options).status
+        == "diverged"
+    )
+    np.testing.assert_array_equal(ft.solve(problem, algorithm, **options).orbital, before.orbital)
+
+
+def test_only_the_last_few_problems_keep_their_engines():
+    problems, engines = [make_problem(seed=seed) for seed in range(8)], []
+    for problem in problems:
+        ft.solve(problem, ft.ER(), max_iter=1)
+        engines += [weakref.ref(each.space) for pool in problem._memo.idle.values() for each in pool]
+    assert [engine() is None for engine in engines] == [True] * 4 + [False] * 4
+
+
 def test_the_error_is_recorded_against_a_truth():
     problem, truth = solvable_problem()
     solution = ft.solve(problem, start=truth + 0.05 * noise(problem.shape, problem.parity), truth=-3 * truth)
@@ -69,6 +126,24 @@ def test_the_compiled_history_is_that_of_single_steps(algorithm, problem):
 def test_error_values():
     assert ft.error([1, 2], [-2, -4]) == pytest.approx(0)
     assert ft.error([1, 0], [0, 5]) == pytest.approx(0.5**0.5)
+    assert ft.error([1, 2], [0, 0]) == pytest.approx(0.5**0.5)
+
+
+@pytest.mark.parametrize("scale", [np.float16(300), np.float32(1e30), 1e-310, 1e200, 1e300j, np.int8(-128)])
+def test_the_error_does_not_depend_on_the_scale(scale):
+    a, b = np.array([[1, 0, 1, 0], [0, 1, 0, 1]], np.asarray(scale).dtype) * scale
+    assert (ft.error(a, b), ft.error(a, a)) == pytest.approx((0.5**0.5, 0))
+
+
+@pytest.mark.parametrize("shape", [(50_001,), (9, 12), (5, 6, 7)])
+@pytest.mark.parametrize("inverted", [False, True])
+def test_the_aligned_error_forgives_shift_inversion_and_phase(shape, inverted):
+    u = noise(shape, kind=complex)
+    twin = np.exp(2j) * np.roll(np.flip(u).conj() if inverted else u, 3, range(u.ndim))
+    assert ft.error(u, twin, align=True) < 1e-5 < 0.3 < ft.error(u, twin)
+    between = np.fft.ifft(np.fft.fft(twin) * np.exp(-2.3j * np.fft.fftfreq(shape[-1])))
+    assert ft.error(u, between, align=True) < 1e-5
+    assert ft.error(u, noise(shape, seed=2, kind=complex), align=True) > 0.5
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
@@ -109,11 +184,11 @@ def test_the_orbital_is_complex_only_where_the_shadow_is():
     problem = make_problem((9, 9, 9))
     start = noise(problem.shape, kind=complex)
     kinds = [ft.solve(problem, algorithm, start, max_iter=3).orbital.dtype for algorithm in ALGORITHMS]
-    assert kinds == [float, float, complex]
+    assert kinds == [float, float, complex, float]
 
 
 @pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
-@pytest.mark.parametrize("engine", ["folded", "full"])
+@pytest.mark.parametrize("engine", ["auto", "full"])
 def test_the_loop_allocates_no_array(algorithm, engine):
     from fasttomo.solver.runner import Runner
 
@@ -162,6 +237,20 @@ def changed(**changes):
         (lambda: changed(sparsity=lambda s: 2.5), "sparsity"),
         (lambda: changed(parity=lambda words: words[:2]), "parity"),
         (lambda: changed(parity=lambda words: "even,odd,up"), "parity"),
+        (lambda: ft.Problem(np.ones(4), parity="odd", positive=True), "positive"),
+        (lambda: ft.Problem(np.ones(4), real=False, positive=True), "positive"),
+        (lambda: ft.CP(sets=["suport"]), "'suport' in sets"),
+        (lambda: ft.DR(0.5, sets="support"), "list"),
+        (lambda: ft.CP(sets=[]), "at least one"),
+        (lambda: ft.HIO(float("nan")), "beta"),
+        (lambda: ft.RAAR(1.5), r"\(0, 1\]"),
+        (lambda: ft.solve(make_problem(), goal=-1), "goal"),
+        (lambda: ft.search(make_problem(), schedule="2*(CP+ER"), "a '\\)' must come"),
+        (lambda: ft.search(make_problem(), schedule="(" * 5000 + "CP"), "not a stage"),
+        (lambda: ft.search(make_problem(), schedule="ER+shrinkwrap(1)"), "needs its σ and t"),
+        (lambda: ft.search(make_problem(), schedule="ER+shrinkwrap(1,1)"), "below 1"),
+        (lambda: ft.search(make_problem(), schedule="shrinkwrap(1,0.1)"), "no algorithm"),
+        (lambda: ft.search(make_problem(), schedule=f"DR({'9' * 10**6}x)"), "needs its λ"),  # once, hours
         (lambda: ft.DR(1.1), r"\[0, 1\]"),
         (lambda: ft.CDR(float("nan")), r"\[0, 1\]"),
         (lambda: ft.solve(make_problem(), "CP"), "algorithm"),
@@ -195,6 +284,8 @@ def test_fuzzed_schedules_parse_to_themselves_or_are_refused():
         "CP",
         "DR(0.5)",
         "CDR",
+        "(ER+CP)",
+        "shrinkwrap(1,.2)",
         "+",
         "+",
         "*",
