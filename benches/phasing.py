@@ -6,6 +6,8 @@ python -m benches.phasing [FOLDER]      (which may hold the public elser.npz and
 import sys
 from functools import partial
 from pathlib import Path
+from time import process_time
+from timeit import timeit
 
 import numpy as np
 import pyfftw
@@ -30,7 +32,7 @@ STARTS = 40
 
 
 def repeated(work, count: int) -> Timed:
-    return lambda: cpu_seconds(lambda: [work() and None for _ in range(count)]) / count
+    return lambda: timeit(work, timer=process_time, number=count) / count
 
 
 def solving(problem: ft.Problem, algorithm, count: int, start=None, **options) -> Timed:
@@ -121,10 +123,13 @@ def logo(path: Path) -> None:
         problem = ft.Problem(
             amplitudes, binary_dilation(tight, iterations=wider) if wider else tight, real=False
         )
-        found = (ft.search(problem, 1, seed=seed, schedule=schedule).best.orbital for seed in range(4))
-        overlaps = [1 - 2 * ft.error(picture, np.abs(each), align=True) ** 2 for each in found]
-        rows.append([f"{wider} pixels wider", schedule, min(overlaps), max(overlaps)])
-    print_table(["the logo's support", "schedule", "least overlap of four starts", "most"], rows)
+        found = [ft.search(problem, 1, seed=seed, schedule=schedule).best for seed in range(8)]
+        found.sort(key=lambda solution: solution.gap)
+        overlaps = np.array(
+            [1 - 2 * ft.error(picture, np.abs(each.orbital), align=True) ** 2 for each in found]
+        )
+        rows.append([f"{wider} pixels wider", schedule, float(overlaps[0]), int((overlaps > 0.9).sum())])
+    print_table(["the logo's support", "schedule", "overlap at the least gap", "of 8 starts above 0.9"], rows)
 
 
 def main(folder: str = "") -> None:

@@ -2,9 +2,12 @@
 
 import multiprocessing
 import os
+import re
+import shutil
 import signal
 import subprocess
 import sys
+import sysconfig
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from importlib.resources import files
@@ -86,6 +89,20 @@ def test_imports_nothing_heavy():
         "assert not {'h5py', 'matplotlib', 'plotly', 'tifffile', 'click', 'tqdm'} & set(sys.modules)\n"
         "assert not [m for m in sys.modules if m.startswith(('fasttomo.io', 'fasttomo.measurement'))]"
     )
+
+
+@pytest.mark.skipif(
+    not shutil.which("cc") or not sysconfig.get_config_var("Py_ENABLE_SHARED"),
+    reason="needs cc and libpython",
+)
+def test_the_manuals_c_program(tmp_path):
+    page = (ROOT / "docs" / "embedding.md").read_text("utf-8")
+    (tmp_path / "host.c").write_text(re.search(r"```c\n(.*?)```", page, re.DOTALL)[1])
+    headers, folder, version = sysconfig.get_config_vars("INCLUDEPY", "LIBDIR", "LDVERSION")
+    flags = [f"-I{headers}", f"-L{folder}", f"-Wl,-rpath,{folder}", f"-lpython{version}", "-lm"]
+    subprocess.run(["cc", "host.c", *flags, "-o", "host"], cwd=tmp_path, check=True)
+    run = subprocess.run([tmp_path / "host", sys.executable], capture_output=True, text=True)
+    assert (run.returncode, run.stdout) == (0, "The squares add up to 14.000.\n"), run.stderr
 
 
 def test_ships_its_types():

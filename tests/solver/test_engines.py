@@ -85,6 +85,18 @@ def test_extreme_sets(algorithm, parity, options):
     check(problem, algorithm, start, "full", engine="full")
 
 
+@pytest.mark.parametrize("engine", ["folded", "full"])
+def test_engines_agree_up_to_the_first_exact_zero(engine):
+    problem = make_problem((12, 18, 6), sparsity=1)
+    start = noise(problem.shape, problem.parity)
+    shadow = reference_shadows(problem, ft.CP(), start, 1)[1]
+    assert np.abs(reference.fourier(shadow))[problem.amplitudes > 0].min() < 1e-14
+    solution = ft.solve(problem, start=start, max_iter=1, engine=engine)
+    np.testing.assert_allclose(solution.orbital, shadow, atol=1e-12)
+    # The phase is then free, but the distance to M is not.
+    assert solution.gap_terms.sym_m == pytest.approx(reference.gap_terms(problem._sets, shadow)[0])
+
+
 @pytest.mark.parametrize(
     "algorithm", [kind(lam) for kind in (ft.CDR, ft.DR) for lam in (0, 0.4, 0.9, 1)], ids=str
 )
