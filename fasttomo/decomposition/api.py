@@ -1,6 +1,5 @@
 """Spectra in, a curve for each orbital out."""
 
-import math
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
@@ -8,12 +7,14 @@ from itertools import compress
 
 import numpy as np
 
-from fasttomo.decomposition.binned import Binned, Recorded, cell_means, repeats_in
+from fasttomo.decomposition.bands import bands_of
+from fasttomo.decomposition.binned import Binned, Recorded, repeats_in
 from fasttomo.decomposition.choice import allowed, means_of, sums_of
+from fasttomo.decomposition.curves import Spectrum, Weights
+from fasttomo.decomposition.lifetimes import Decays, Series, decays
 from fasttomo.decomposition.patterns import Backgrounds, Interpolated, Patterns, Setup
-from fasttomo.decomposition.result import Curve, Decomposition, SliceMaps, peak_of
-from fasttomo.decomposition.shared_fit import bands_of, shared_setup
-from fasttomo.decomposition.slices import SliceFit
+from fasttomo.decomposition.peaks import line_of
+from fasttomo.decomposition.result import Curve, Decomposition
 from fasttomo.errors import InputError, require_type
 from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.cleanmap import spacing
@@ -21,7 +22,7 @@ from fasttomo.measurement.exposure import fluxes
 from fasttomo.measurement.light import lights_for
 from fasttomo.measurement.maps import wavenumber
 from fasttomo.model.geometry import Geometry
-from fasttomo.model.levels import Level
+from fasttomo.model.levels import Level, level_named, levels
 from fasttomo.model.molecule import Molecule
 from fasttomo.model.orbital import Orbital
 from fasttomo.model.projection import as_levels, on_shells
@@ -29,14 +30,15 @@ from fasttomo.model.sample import Sample
 from fasttomo.model.shaped_levels import following
 from fasttomo.model.shapes import deformed
 from fasttomo.reconstruction.inputs.execution import Progress, serial_blas
+from fasttomo.reconstruction.inputs.odds import cost_by_energy
 from fasttomo.reconstruction.inputs.settings import Settings
-from fasttomo.reconstruction.inputs.task import geometry_of, levels_for
+from fasttomo.reconstruction.inputs.task import WIDTHS, geometry_of, levels_for
 from fasttomo.reconstruction.reported import instrument_of, sample_of
 from fasttomo.reconstruction.result import FittedSample
 from fasttomo.reconstruction.search.orientations import orientations
 
 CELL_PHASE, WIDEST_CELL = 1.5, 0.11  # radians across the molecule, and Å⁻¹: the blur models such cells
-KEPT_CELLS = 2**23  # in the maps of all slices that a result keeps
+RESOLUTION = 0.02  # Å⁻¹: an ordinary σ
 
 
 def decompose(
@@ -44,6 +46,7 @@ def decompose(
     molecule: Molecule,
     *,
     candidates: Sequence[Level] | Mapping[str, Orbital | Sequence[Orbital]] = (),
+    level: str | Sequence[str] = (),
     sample: Sample | None = None,
     cleaning: Cleaning | None = None,
     progress: Progress | None = None,
@@ -53,6 +56,7 @@ def decompose(
     spectra: from `read_spectra`, at one photon energy. Several scans with the same axes are summed.
     molecule: the atoms, from `read_molecule`.
     candidates: your own orbitals, as for `reconstruct`; by default the occupied levels and a few empty ones.
+    level: the names of the only levels, or candidates, to offer.
     sample: domains, a tilt, a shape, an inner potential, or maps of the clean substrate.
     cleaning: what is known of the light, centre and azimuth. Each slice gets a smooth background, or a flat
         one if there is a substrate or if the background is given as anything but "smooth".
@@ -70,44 +74,75 @@ def decompose(
         raise InputError("Every level gets a curve of its own here, so leave out --degenerate.")
     (light,), steps = lights_for(cleaning.light, 1), [note for each in scans for note in each.notes]
     flux = sum(fluxes(cleaning, len(scans), steps)) if cleaning.flux else 1
-    levels = levels_in_range(settings, first.binding_energies, steps)
-    levels = following(levels, deformed(molecule, sample.shape), solved=not candidates)
-    possible = allowed(levels, first.binding_energies)
+    binding, names = first.binding_energies, [level] if isinstance(level, str) else list(level)
+    offered = levels_in_range(settings, names, binding, steps)
+    costs = np.array([cost_by_energy(each, binding) for each in offered]) * (not names)
+    costs = np.where(allowed(offered, binding) | bool(names), costs, np.inf)
+    offered = following(offered, deformed(molecule, sample.shape), solved=not candidates)
     widest = min(CELL_PHASE / max(*molecule.extent, 1), WIDEST_CELL)
 
     with serial_blas(), closing(Binned(scans, cleaning, widest, progress)) as binned:
         smooth = cleaning.background == "smooth" or (cleaning.background is None and not sample.substrate)
-        backgrounds = Backgrounds(binned, smooth, sample.substrate)
-        bands, patterns = bands_of(binned, backgrounds, possible), Patterns(levels, binned, light)
-        setup = shared_setup(binned, bands, patterns, starts_for(settings), progress)
-        groups = sums_of(levels, bands[0].visible(patterns.at(setup, bands[0].energy)))
-        shown = Interpolated(patterns, setup, binned.energies, flux * (mixing := means_of(groups)))
-        weights, uncertainties, misfit, maps = all_slices(
-            binned, shown, backgrounds, mixing @ possible > 0, progress
+        backgrounds, patterns = (
+            Backgrounds(binned, smooth, sample.substrate),
+            Patterns(offered, binned, light),
         )
+        bands, spectrum = (
+            bands_of(binned, backgrounds, len(offered)),
+            Spectrum(binned, patterns, backgrounds, costs, progress),
+        )
+        explained, setup = spectrum.explained(bands, starts_for(settings, binned))
+        groups = sums_of(offered, bands[0].visible(patterns.at(setup, bands[0].energy)))
+        mixing = means_of(groups)
+        shown = Interpolated(patterns, setup, binned.energies, flux * mixing)
+        weights = spectrum.weights(explained, shown, mixing.argmax(axis=0))
 
-    curves = []
-    for group, *own in zip(groups, weights, uncertainties, strict=True):
-        values, sigmas = (each[0] if first.delays is None else each for each in own)
-        name = " + ".join(levels[number].name for number in group)
-        curves.append(Curve(name, values, sigmas, peak_of(first.binding_energies, *own)))
+    delays = first.mixing.delays_of(first.delays) if first.mixing else first.delays
+    curves, dynamics = curves_of(
+        [" + ".join(offered[n].name for n in each) for each in groups], weights, binding, delays
+    )
     return Decomposition(
-        first.binding_energies,
+        binding,
         first.kinetic_energies,
-        first.delays,
+        delays,
         first.delay_unit,
-        tuple(curves),
-        fitted_sample(setup, settings, patterns, bands[0].energy),
-        instrument_of(setup.geometry, setup.centre),
-        misfit,
-        maps,
+        curves,
+        fitted_sample(setup.geometry, settings, next(iter(explained.values())).fit.scattering),
+        instrument_of(*setup),
+        weights.misfit,
+        weights.maps,
         molecule.formula,
         (*dict.fromkeys(steps), *binned.steps),
+        time_zero=dynamics.time_zero,
+        response=dynamics.response,
     )
 
 
-def levels_in_range(settings: Settings, binding: np.ndarray, steps: list[str]) -> list[Level]:
+def curves_of(
+    names: list[str], weights: Weights, binding: np.ndarray, delays: np.ndarray | None
+) -> tuple[tuple[Curve, ...], Decays]:
+    needed = np.flatnonzero(weights.needed.any(axis=1)).tolist()
+    lines = {n: line_of(binding, weights.values[n], weights.needed[n]) for n in needed}
+    series = {n: Series.of(weights.values[n], weights.noise[n], line) for n, line in lines.items()}
+    dynamics, curves = Decays({}) if delays is None else decays(delays, series), []
+    for n, name in enumerate(names):
+        both = weights.values[n], np.hypot(weights.noise[n], weights.systematic[n])
+        values, sigmas = (each[0] if delays is None else each for each in both)
+        peak = float(np.average(binding, weights=lines[n])) if n in lines else None
+        curves.append(Curve(name, values, sigmas, peak, *dynamics.of.get(n, ())))
+    return tuple(curves), dynamics
+
+
+def levels_in_range(
+    settings: Settings, names: list[str], binding: np.ndarray, steps: list[str]
+) -> list[Level]:
     """Those that some slice may hold: the highest first, or the user's in their own order."""
+    if names and settings.molecule:
+        return list(
+            dict.fromkeys(
+                level_named(settings.candidates or levels(settings.molecule), each) for each in names
+            )
+        )
     known = levels_for(settings)[:: 1 if settings.candidates else -1]
     kept = list(compress(known, allowed(known, binding).max(axis=1)))
     if not kept:
@@ -120,10 +155,14 @@ def levels_in_range(settings: Settings, binding: np.ndarray, steps: list[str]) -
     return kept
 
 
-def starts_for(settings: Settings) -> list[Geometry]:
+def starts_for(settings: Settings, binned: Binned) -> list[Setup]:
     """The maps are never turned, so the molecule's azimuth goes into the geometry."""
-    starts = orientations(settings, geometry_of(settings))
-    return [each.turned(declared_azimuth(settings)) for each in starts]
+    sides = zip((binned.kx, binned.ky), binned.factors, strict=True)
+    blur = RESOLUTION**2 + float(np.mean([spacing(k) ** 2 * (1 - n**-2) for k, n in sides])) / 12
+    guess = replace(geometry_of(settings), blur=blur).with_widths(blur=WIDTHS["blur"])
+    return [
+        Setup(each.turned(declared_azimuth(settings)), np.zeros(2)) for each in orientations(settings, guess)
+    ]
 
 
 def declared_azimuth(settings: Settings) -> float:
@@ -131,41 +170,8 @@ def declared_azimuth(settings: Settings) -> float:
     return azimuth if isinstance(azimuth, float) else 0.0
 
 
-def all_slices(
-    binned: Binned, patterns: Interpolated, backgrounds: Backgrounds, possible: np.ndarray, progress: Progress
-) -> tuple[np.ndarray, np.ndarray, float, SliceMaps]:
-    """The weights and their σ, each [curve, delay, energy]; the misfit; and the maps that a result keeps."""
-    step = math.ceil(math.sqrt(binned.written.size * math.prod(binned.shape) / KEPT_CELLS))
-    kx, ky = (
-        k[0] + spacing(k) * (np.arange(0, len(k), step) + (step - 1) / 2) for k in (binned.kx, binned.ky)
-    )
-    padding = [(0, 0), *((0, -side % step) for side in binned.shape)]
-    maps = np.empty((2, binned.delays, len(binned.energies), len(kx), len(ky)), "f4")
-    fit, curves, powers = SliceFit(binned), [], np.zeros(2)
-    for number, energy in enumerate(binned.energies):
-        progress("decomposing", number, len(binned.energies))
-        counts = binned.at(number)
-        solved = fit.solved(counts, patterns.at(energy), backgrounds.at(energy), possible[:, number])
-        curves.append([solved.weights, solved.uncertainties])
-        powers += solved.powers
-        for kept, cells in zip(maps, (counts, solved.fitted), strict=True):
-            images = cells.reshape(-1, *binned.shape)
-            if step > 1:
-                images = np.pad(images, padding, constant_values=np.nan)
-                images = cell_means(images, np.isfinite(images), (step, step), 0.5)
-            kept[:, number] = images
-    weights, uncertainties = np.transpose(curves, (1, 3, 2, 0))
-    if not np.isfinite(weights).any():
-        raise InputError(
-            f"{binned.total.source}: no slice has enough measured pixels to determine the orbitals."
-        )
-    return weights, uncertainties, math.sqrt(powers[0] / (powers[1] or 1)), SliceMaps(kx, ky, *maps)
-
-
-def fitted_sample(setup: Setup, settings: Settings, patterns: Patterns, energy: float) -> FittedSample:
-    geometry, azimuth = setup.geometry, declared_azimuth(settings)
+def fitted_sample(geometry: Geometry, settings: Settings, final_state: float) -> FittedSample:
+    azimuth = declared_azimuth(settings)
     if geometry.domains == 1 or settings.seeks_azimuth:
         azimuth = float(np.mean(geometry.azimuths - settings.sample.azimuths))
-    pixels, factor = patterns.final_state(energy)
-    spread = factor.spread(setup.factor, pixels.counts.clip(0))
-    return sample_of(geometry, azimuth, spread)
+    return sample_of(geometry, azimuth, final_state)

@@ -38,6 +38,8 @@ class Recorded(Protocol):
     @property
     def delay_unit(self) -> str: ...
     @property
+    def mixing(self) -> Any: ...
+    @property
     def notes(self) -> tuple[str, ...]: ...
     def blocks(self) -> Iterator[Any]: ...
 
@@ -78,7 +80,9 @@ class Binned:
         self, scans: Sequence[Recorded], cleaning: Cleaning, widest: float, progress: Progress
     ) -> None:
         self.scans, self.energies = scans, scans[0].kinetic_energies
-        self.delays = 1 if scans[0].delays is None else len(scans[0].delays)
+        self.recorded = 1 if scans[0].delays is None else len(scans[0].delays)  # delays, and those that
+        self.mixing = scans[0].mixing  # are left once they are summed
+        self.delays = 1 if self.mixing and self.mixing.summed.any() else self.recorded
         self.steps = [f"Summed {len(scans)} scans."] * (len(scans) > 1)
         summed = self._summed(progress)
         centred = framing.centred(
@@ -99,7 +103,7 @@ class Binned:
         self.factors, self.shape = (across, up), (len(self.kx), len(self.ky))
         self.steps.append(f"Averaged over cells of {across} × {up} pixels.")
         self.stream = tempfile.SpooledTemporaryFile(IN_MEMORY)  # noqa: SIM115 (closed by `close`)
-        self.written = np.zeros((len(self.energies), self.delays), bool)
+        self.written = np.zeros((len(self.energies), self.recorded), bool)
         for block in self._blocks("binning", progress):
             counts = block.counts[:, rows, columns]
             known = np.isfinite(counts) & good[rows, columns]
@@ -112,7 +116,8 @@ class Binned:
 
     def at(self, number: int) -> np.ndarray:
         """[delay, cell] at one energy, with NaN near the horizon and beyond it."""
-        cells = self._read(number, 0, self.delays)
+        cells = self._read(number, 0, self.recorded)
+        cells = self.mixing.applied(cells) if self.mixing else cells
         return np.where(self.inside(self.energies[number]).ravel(), cells, np.nan).astype(float)
 
     def inside(self, energy: float) -> np.ndarray:
@@ -132,7 +137,7 @@ class Binned:
         return Pixels(energies, self.kx, self.ky, counts, seen, zeros, ones, zeros, lights, False, 1, 0)
 
     def _blocks(self, stage: str, progress: Progress) -> Iterator[Any]:
-        done, count = 0, len(self.scans) * len(self.energies) * self.delays
+        done, count = 0, len(self.scans) * len(self.energies) * self.recorded
         progress(stage, done, count)
         for scan in self.scans:
             for block in scan.blocks():
@@ -153,13 +158,13 @@ class Binned:
 
     def _read(self, number: int, delay: int, count: int) -> np.ndarray:
         size = 4 * len(self.kx) * len(self.ky)
-        self.stream.seek((number * self.delays + delay) * size)
+        self.stream.seek((number * self.recorded + delay) * size)
         return np.frombuffer(self.stream.read(count * size), "f4").reshape(count, -1)
 
     def _add(self, number: int, delay: int, cells: np.ndarray) -> None:
         if self.written[number, delay]:
             cells = cells.ravel() + self._read(number, delay, 1)
-        position = (number * self.delays + delay) * cells.nbytes
+        position = (number * self.recorded + delay) * cells.nbytes
         if position > IN_MEMORY:  # or the gap before it would be filled in memory
             self.stream.rollover()
         self.stream.seek(position)
@@ -176,6 +181,16 @@ def cells_along(k: np.ndarray, used: np.ndarray, widest: float) -> tuple[np.ndar
     pixels = slice(first, first + count // factor * factor)
     centres, step = k[pixels].reshape(-1, factor).mean(axis=1), factor * spacing(k)
     return np.concatenate([centres[:1] - step, centres, centres[-1:] + step]), pixels, factor
+
+
+def coarser(images: np.ndarray, step: int) -> np.ndarray:
+    """The means of `images[slice, kx, ky]` over squares of this side."""
+    if step == 1:
+        return images
+    padded = np.pad(
+        images, [(0, 0), *((0, -side % step) for side in images.shape[1:])], constant_values=np.nan
+    )
+    return cell_means(padded, np.isfinite(padded), (step, step), 0.5)
 
 
 def cell_means(images: np.ndarray, known: np.ndarray, factors: tuple[int, int], least: float) -> np.ndarray:

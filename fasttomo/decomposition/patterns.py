@@ -1,8 +1,8 @@
 """What a unit weight of each orbital puts into the cells of a slice, and what else a slice may hold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +10,12 @@ from fasttomo.decomposition.binned import Binned
 from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import Map, wavenumber
-from fasttomo.measurement.pixels import Pixels
 from fasttomo.measurement.substrate import SAME_SHELL, check_energies, with_substrate
 from fasttomo.model.atom_weights import DEGREES, Amplitudes
 from fasttomo.model.atoms import valence
 from fasttomo.model.background import backgrounds
 from fasttomo.model.blur import Blur
 from fasttomo.model.exact_emission import momenta
-from fasttomo.model.final_state import Factor, final_state, haze_of
 from fasttomo.model.geometry import Geometry
 from fasttomo.model.levels import Level
 from fasttomo.model.projection import BLOCK, CLOUDS
@@ -26,68 +24,37 @@ KNOT_STEP = 0.02  # Å⁻¹ between the shells that are computed; a line between
 NORM_REACH = 14.0  # Å⁻¹, which hold all but 0.2 % of a shell's power
 
 
-@dataclass(frozen=True, eq=False)
-class Setup:
-    """The sample and the instrument, which all slices share."""
+class Setup(NamedTuple):
+    """The sample and the instrument, which all slices share. The geometry's blur holds that of a cell."""
 
     geometry: Geometry
     centre: np.ndarray  # Å⁻¹, beyond that of the cleaning
-    blur: float  # the variance of the resolution and of a cell, in Å⁻²
-    haze: float
-    factor: np.ndarray  # the values of the final state's
-
-    @property
-    def values(self) -> np.ndarray:
-        moved = self.geometry.values[self.geometry.free]
-        return np.concatenate([moved, self.centre, [self.blur, self.haze], self.factor])
-
-    @property
-    def moving(self) -> int:
-        """How many of the first values move the momenta, so that the transforms must be computed anew."""
-        return len(self.geometry.free) + len(self.centre)
-
-    def with_values(self, values: np.ndarray) -> "Setup":
-        free = self.geometry.free
-        moved, centre, (blur, haze), factor = np.split(values, [len(free), self.moving, self.moving + 2])
-        return Setup(self.geometry.with_values(free, moved), centre, blur, haze, factor)
 
 
 class Patterns:
-    """Images are [level, kx, ky], and a degenerate level's is the sum over its orbitals."""
+    """Those of plane waves. A degenerate level's is the sum over its orbitals."""
 
     def __init__(self, levels: Sequence[Level], binned: Binned, light: Light | None) -> None:
-        self.kx, self.ky, self.light, self.binned = binned.kx, binned.ky, light, binned
-        self.amplitudes = Amplitudes(levels[0].molecule, normalised(levels))
-        owners = np.repeat(range(len(levels)), [each.degenerate for each in levels])
-        self.partners = (owners == np.arange(len(levels))[:, None]).astype("f4")
+        self.kx, self.ky, self.light, self.molecule = binned.kx, binned.ky, light, levels[0].molecule
+        weights, sizes = normalised(levels), [each.degenerate for each in levels]
+        self.amplitudes, self.weights = (
+            Amplitudes(self.molecule, weights),
+            np.split(weights, np.cumsum(sizes)[:-1]),
+        )
+        self.partners = np.eye(len(levels), dtype="f4").repeat(sizes, axis=1)
         self.blur = Blur(binned.as_pixels(binned.energies[:1]))
-        self.final_state = lru_cache(16)(self._final_state)
 
-    def emitted(self, setup: Setup, energy: float) -> np.ndarray:
-        geometry = setup.geometry
-        k = momenta(energy, self.kx - setup.centre[0], self.ky - setup.centre[1]).reshape(1, -1, 3)
+    def at(self, setup: Setup, energy: float) -> np.ndarray:
+        """[level, cell]"""
+        geometry, centre = setup
+        k = momenta(energy, self.kx - centre[0], self.ky - centre[1]).reshape(1, -1, 3)
         k = np.moveaxis(k, -1, 0).astype("f4")
         shares = np.outer(geometry.shares, geometry.senses).astype("f4")
         images = np.einsum("odwmp,dw->op", self.amplitudes.intensities(geometry, k), shares)
         if self.light:
             images *= geometry.light_factor(self.light.at_energy(energy), geometry.undistorted(k))
-        return (self.partners @ images).reshape(-1, len(self.kx), len(self.ky))
-
-    def detected(self, emitted: np.ndarray, setup: Setup, energy: float) -> np.ndarray:
-        """[level, cell]: with the resolution, and the final state's factor and haze."""
-        pixels, factor = self.final_state(energy)
-        images = np.exp(factor.image(setup.factor).clip(-20, 20)) * self.blur.apply(emitted, setup.blur)
-        if setup.haze:
-            images += setup.haze * haze_of(images * self.binned.inside(energy), pixels)
-        return images.reshape(len(images), -1)
-
-    def at(self, setup: Setup, energy: float) -> np.ndarray:
-        return self.detected(self.emitted(setup, energy), setup, energy)
-
-    def _final_state(self, energy: float) -> tuple[Pixels, Factor]:
-        """It goes on beyond the horizon, so that a pattern can be interpolated up to there."""
-        pixels = self.binned.as_pixels(np.array([energy]))
-        return replace(pixels, exposure=np.ones_like(pixels.exposure)), final_state(pixels)
+        images = (self.partners @ images).reshape(-1, len(self.kx), len(self.ky))
+        return self.blur.apply(images, max(geometry.blur, 0)).reshape(len(images), -1)
 
 
 class Interpolated:
@@ -96,7 +63,7 @@ class Interpolated:
     def __init__(self, patterns: Patterns, setup: Setup, energies: np.ndarray, mixing: np.ndarray) -> None:
         count = int(np.ptp(wavenumber(energies)) / KNOT_STEP) + 2
         self.knots = np.linspace(energies.min(), energies.max() + 1e-9, count)
-        self.at_knot = lru_cache(2)(lambda number: mixing @ patterns.at(setup, float(self.knots[number])))
+        self.at_knot = lru_cache(4)(lambda number: mixing @ patterns.at(setup, float(self.knots[number])))
 
     def at(self, energy: float) -> np.ndarray:
         number, part = divmod((energy - self.knots[0]) / (self.knots[1] - self.knots[0]), 1)
@@ -110,7 +77,8 @@ class Backgrounds:
     def __init__(self, binned: Binned, smooth: bool, substrate: Sequence[Map]) -> None:
         pixels = binned.as_pixels(binned.energies.max(keepdims=True))
         terms = backgrounds(pixels, smooth)[0]
-        self.terms, self.substrate = terms.reshape(len(terms), -1), None
+        self.terms, self.substrate, self.smooth = terms.reshape(len(terms), -1), None, smooth
+        self.fixed = int(bool(substrate))  # terms after the first that are no smooth surface
         if substrate:
             near = [m for m in substrate if np.abs(binned.energies - m.kinetic_energy).min() <= SAME_SHELL]
             if not near:
@@ -124,7 +92,7 @@ class Backgrounds:
             return self.terms
         nearest = np.unique(np.abs(known.energies[:, None] - energies).argmin(axis=0))
         images = np.where(known.multiplicity[nearest] > 0, known.substrate[nearest], np.nan)
-        return np.vstack([self.terms, images.reshape(len(nearest), -1)])
+        return np.vstack([self.terms, images.mean(axis=0).ravel()])
 
 
 def normalised(levels: Sequence[Level]) -> np.ndarray:

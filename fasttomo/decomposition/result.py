@@ -1,17 +1,12 @@
 """What a decomposition finds."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from fasttomo.extras import optional_library
 from fasttomo.reconstruction.result import FittedInstrument, FittedSample
-
-SMOOTHING = 0.05  # eV: less than the width of a molecule's line
-CLEAR = 3  # σ by which a peak must stand out, once it is smoothed
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +16,18 @@ class Curve:
     name: of the level, or those of several with " + " between them, if the maps cannot tell them apart.
     weights: [delay, energy], or [energy] without delays, in counts per unit of the light's factor and Å³.
     uncertainties: their σ in the same unit, from noise and misfit. Both are NaN in an unmeasured slice.
-    peak: the binding energy of the highest peak in eV, or None if none stands out.
+    peak: the binding energy in eV of the highest peak or deepest bleach; None if the data do not need the level.
+    lifetime, lifetime_uncertainty: of the peak's change, and its σ, in the delays' unit; None if it does not change.
+    remark: a word if one exponential does not fit.
     """
 
     name: str
     weights: np.ndarray = field(repr=False)
     uncertainties: np.ndarray = field(repr=False)
     peak: float | None
+    lifetime: float | None = None
+    lifetime_uncertainty: float | None = None
+    remark: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,8 @@ class Decomposition:
     formula: of the molecule.
     steps: sentences on how the spectrum was read and cleaned.
     command: the command line that made it, if one did.
+    time_zero, response: of the pulse, and the full width of the instrument's response, in the delays' unit.
+        None unless some weight rises within the delays.
     """
 
     binding_energies: np.ndarray
@@ -72,6 +74,8 @@ class Decomposition:
     formula: str
     steps: tuple[str, ...]
     command: str = ""
+    time_zero: float | None = None
+    response: float | None = None
 
     def summary(self) -> dict[str, Any]:
         """The curves and the sample as plain lists and numbers, which `--json` prints. NaN becomes None."""
@@ -88,22 +92,32 @@ class Decomposition:
                 for each in self.orbitals
             ],
             "misfit": self.misfit,
+            "time_zero": self.time_zero,
+            "response": self.response,
             "sample": dict(vars(self.sample)),
             "instrument": vars(self.instrument) | {"centres": self.instrument.centres.tolist()},
         }
 
     def to_xarray(self) -> Any:
-        """A Dataset of `weights` and `uncertainties` [orbital, (delay,) binding_energy], and each `peak`."""
+        """A Dataset of `weights` and `uncertainties` [orbital, (delay,) binding_energy], `peak` and `lifetime`."""
         axes: dict[str, Any] = {"orbital": ("orbital", [each.name for each in self.orbitals])}
         if self.delays is not None:
             axes["delay"] = "delay", self.delays, {"units": self.delay_unit}
         axes["binding_energy"] = "binding_energy", self.binding_energies, {"units": "eV"}
-        peaks = [math.nan if each.peak is None else each.peak for each in self.orbitals]
         variables: dict[str, Any] = {
             name: (list(axes), np.array([getattr(each, name) for each in self.orbitals]))
             for name in ("weights", "uncertainties")
         }
-        variables["peak"] = "orbital", peaks, {"units": "eV"}
+        for name, unit in (
+            ("peak", "eV"),
+            ("lifetime", self.delay_unit),
+            ("lifetime_uncertainty", self.delay_unit),
+        ):
+            variables[name] = (
+                "orbital",
+                np.array([getattr(each, name) for each in self.orbitals], float),
+                {"units": unit},
+            )
         axes["kinetic_energy"] = "binding_energy", self.kinetic_energies, {"units": "eV"}
         return optional_library("xarray", "to_xarray").Dataset(variables, axes)
 
@@ -112,21 +126,3 @@ class Decomposition:
         return (
             f"<Decomposition of {len(self.binding_energies)} slices{delays} into {len(self.orbitals)} curves>"
         )
-
-
-def peak_of(energies: np.ndarray, weights: np.ndarray, uncertainties: np.ndarray) -> float | None:
-    """Of `weights[delay, energy]`, summed over the delays: the centroid of the highest peak's upper half."""
-    known = np.isfinite(weights).any(axis=0)
-    energies, weights, uncertainties = energies[known], weights[:, known], uncertainties[:, known]
-    width = max(SMOOTHING * (len(energies) - 1) / (np.ptp(energies) or 1), 0.8)  # in slices
-    smooth, sigmas = (
-        ndimage.gaussian_filter1d(np.nan_to_num(each), width, mode="nearest")
-        for each in (weights, uncertainties)
-    )
-    curve = smooth.sum(axis=0)
-    top = int(np.argmax(curve * (smooth > CLEAR * sigmas).any(axis=0)))
-    if curve[top] <= 0 or not (smooth[:, top] > CLEAR * sigmas[:, top]).any():
-        return None
-    above = curve - curve[top] / 2
-    stretches = ndimage.label(above > 0)[0]
-    return float(np.average(energies, weights=above * (stretches == stretches[top])))

@@ -16,11 +16,11 @@ from fasttomo.fitting.posterior import Fit
 from fasttomo.measurement.cleanmap import spacing
 from fasttomo.measurement.pixels import FAINT, Pixels
 from fasttomo.model.blur import smoothed
-from fasttomo.model.final_state import HAZE_REACH
 
 MOST = (
     5  # that a factor is taken to be: where a plane wave is dark, a final state adds rather than multiplies
 )
+HAZE_REACH = 0.6  # Å⁻¹ over which a final state changes the intensity alike: about one lobe
 LAG = 0.09  # Å⁻¹: past the reach of resampling, and well within a lobe of any molecule's map
 
 

@@ -17,7 +17,8 @@ from fasttomo.io.own_format import OwnFormat, created
 from fasttomo.io.result import label_units
 from fasttomo.reconstruction.result import FittedInstrument, FittedSample
 
-FORMAT = OwnFormat(DECOMPOSITION_FORMAT, 1, "decomposition", "decompose")
+# Version 2 added the lifetimes.
+FORMAT = OwnFormat(DECOMPOSITION_FORMAT, 2, "decomposition", "decompose")
 # The names of these classes and of their fields are the file's format.
 CLASSES = {kind.__name__: kind for kind in (Curve, SliceMaps, FittedSample, FittedInstrument)}
 FIRST_COLUMN = "binding energy (eV)"

@@ -100,20 +100,19 @@ class Amplitudes:
         return emitted.reshape(len(emitted), geometry.domains, -1, *k.shape[1:])
 
 
+def terms_of(molecule: Molecule, weights: np.ndarray, rows: slice) -> Iterator[Term]:
+    """Of one orbital, whose size is the coefficient in these `rows`."""
+    for number in np.unique(molecule.numbers).tolist():
+        own = weights * (molecule.numbers == number)
+        for order, monomial in np.argwhere(np.abs(own).max(axis=-1) > FAINT * np.abs(weights).max()).tolist():
+            l = int(DEGREES[monomial])
+            radial = Radial(number, l, order, l not in valence(number))
+            yield Term(rows, radial, MONOMIALS[monomial], own[None, order, monomial])
+
+
 def expansion_on(molecule: Molecule, positions: np.ndarray, partners: np.ndarray) -> Expansion:
     """Of these orbitals, with the atoms at these positions. Its one coefficient is their size."""
-
-    def terms(weights: np.ndarray) -> Iterator[Term]:
-        for number in np.unique(molecule.numbers).tolist():
-            own = weights * (molecule.numbers == number)
-            for order, monomial in np.argwhere(
-                np.abs(own).max(axis=-1) > FAINT * np.abs(weights).max()
-            ).tolist():
-                l = int(DEGREES[monomial])
-                radial = Radial(number, l, order, l not in valence(number))
-                yield Term(slice(0, 1), radial, MONOMIALS[monomial], own[None, order, monomial])
-
-    return expansion_of([list(terms(each)) for each in partners], positions, 1)
+    return expansion_of([list(terms_of(molecule, each, slice(0, 1))) for each in partners], positions, 1)
 
 
 def turned_with(weights: np.ndarray, turns: np.ndarray) -> np.ndarray:

@@ -1,20 +1,16 @@
-"""A final state as `simulate` and `decompose` take it: a plane wave with a smooth factor, and a haze."""
+"""A final state as `simulate` takes it: a plane wave with a smooth factor."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.measurement.cleanmap import spacing
 from fasttomo.measurement.maps import wavenumber
-from fasttomo.measurement.pixels import Pixels
-from fasttomo.model.blur import smoothed
 
 ANGULAR_DEGREE = 3
 ENERGY_TERMS = 4
 STRENGTH = 0.3  # of the lowest terms at 30 eV, in log intensity
 FALL = 0.6  # of a term's strength with each degree
 GRAZING = 0.25  # the cosine of the angle below which electrons skim the molecule
-HAZE, HAZE_REACH = 0.05, 0.6  # its share of the intensity around it, and that reach in Å⁻¹: about one lobe
 
 
 class Factor(NamedTuple):
@@ -27,25 +23,10 @@ class Factor(NamedTuple):
     def image(self, values: np.ndarray) -> np.ndarray:
         return np.einsum("mp,mpxy->mxy", self.along @ values.reshape(self.along.shape[1], -1), self.patterns)
 
-    def spread(self, values: np.ndarray, weights: np.ndarray) -> float:
-        """The standard deviation of its image."""
-        image, weights = self.image(values), weights / (weights.sum() or 1)
-        return float(np.sqrt(np.vdot(weights, (image - np.vdot(weights, image)) ** 2)))
-
 
 def relative_size(energies: np.ndarray) -> np.ndarray:
     """A plane wave's error over that at 30 eV. In computed final states it falls from 18 to 40 eV."""
     return (30 / energies.clip(18, 40)) ** 1.5
-
-
-def final_state(pixels: Pixels) -> Factor:
-    return smooth_factor(pixels.momenta, pixels.energies, (pixels.counts - pixels.background).clip(0))
-
-
-def haze_of(signal: np.ndarray, pixels: Pixels) -> np.ndarray:
-    """Scattered electrons fill the nodes, in proportion to the intensity around them. At a strength of 1."""
-    widths = HAZE_REACH / np.array([spacing(k) for k in (pixels.kx, pixels.ky)])
-    return smoothed(signal, pixels.multiplicity, widths) * pixels.multiplicity
 
 
 def smooth_factor(momenta: np.ndarray, energies: np.ndarray, brightness: np.ndarray) -> Factor:

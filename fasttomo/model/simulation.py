@@ -236,7 +236,7 @@ def _extent(orbital: Orbital) -> list[float]:
 def _scattering(
     stack: np.ndarray, energies: np.ndarray, kx: np.ndarray, ky: np.ndarray, rms: float, seed: int
 ) -> np.ndarray:
-    """A draw from the prior that the fit has of a final state."""
+    """A random smooth factor."""
     brightness = np.nan_to_num(stack)
     effect = smooth_factor(np.array([momenta(energy, kx, ky) for energy in energies]), energies, brightness)
     exponent = effect.image(

@@ -86,6 +86,7 @@ class Spectra:
     delay_unit: str
     notes: tuple[str, ...]
     parts: tuple[_Part, ...] = field(repr=False)
+    mixing: Any = None
 
     @property
     def slice_count(self) -> int:

@@ -24,6 +24,10 @@ ROUGH_MAPS = 4  # a flat molecule shows the same pattern in all
 ALIGNED = 0.5  # degrees from the maps' axes within which a molecule's mirrors are those of the cells
 
 
+def cell_width(length: float) -> float:
+    return CELL_PHASE / max(length, SMALLEST)
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset:
     pixels: Pixels
@@ -32,9 +36,7 @@ class Dataset:
 
     @property
     def observed(self) -> Observed:
-        return self.kept(
-            ("observed",), lambda: Observed(self.pixels, CELL_PHASE / max(self.length, SMALLEST))
-        )
+        return self.kept(("observed",), lambda: Observed(self.pixels, cell_width(self.length)))
 
     def basins(self, basis: Sites, geometry: Geometry, smooth: bool) -> Basins:
         """On cells that are summed over the symmetries which the maps of this basis have."""

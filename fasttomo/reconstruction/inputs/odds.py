@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,23 +44,28 @@ def cost_of(odds: float) -> float:
     return -2 * math.log(odds)
 
 
+def cost_by_energy(level: Level, binding: Any) -> Any:
+    """At one binding energy or at several, if any is known."""
+    empty = (each.energy for each in levels(level.molecule) if each.energy and each.energy > 0)
+    energy = level.energy or 0
+    too_deep = 0 if binding is None else np.maximum(-energy - np.maximum(binding, 0), 0)
+    from_gap = max(-energy, energy - min(empty, default=0), 0)
+    return 2 * from_gap / FRONTIER + (too_deep / MISPLACED) ** 2 + cost_of(1 if level.is_pi else SIGMA)
+
+
 def offers(settings: Settings, listed: Sequence[Level], binding: float | None) -> tuple[Offer, ...]:
     """The `listed` levels, and beside a user's candidates those of ours that they do not stand for."""
     if not (listed and settings.molecule):
         return ()
     ours = levels(settings.molecule)
-    lowest_empty = min((each.energy for each in ours if each.energy and each.energy > 0), default=0)
-
-    def by_energy(level: Level) -> float:
-        energy = level.energy or 0
-        too_deep = max(-energy - max(binding, 0), 0) if binding is not None else 0
-        from_gap = max(-energy, energy - lowest_empty, 0)
-        return 2 * from_gap / FRONTIER + (too_deep / MISPLACED) ** 2 + cost_of(1 if level.is_pi else SIGMA)
 
     def offer(level: Level, chosen: bool, own: bool = False) -> Offer:
         given = chosen and (settings.level or level.energy is None)
         return Offer(
-            level, (0 if given else by_energy(level)) + cost_of(1 if chosen else UNCHOSEN), chosen, own
+            level,
+            (0 if given else float(cost_by_energy(level, binding))) + cost_of(1 if chosen else UNCHOSEN),
+            chosen,
+            own,
         )
 
     found = [offer(each, each is listed[0] or not settings.level) for each in listed]
