@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from fasttomo.cli.display import progress_bar
-from fasttomo.cli.guards import check_holds_no_data
 from fasttomo.cli.options import (
     CLEANING_KEYS,
     READING_KEYS,
@@ -39,6 +38,7 @@ FILE = click.Path(path_type=Path)
 )
 @together_option
 @candidates_option
+@click.option("--level", metavar="NAME", multiple=True, help="Offer only this level. May be repeated.")
 @click.option("-o", "--output", type=FILE, required=True, help="The curves: an .h5 file.")
 @click.option(
     "--spectrum",
@@ -57,7 +57,7 @@ def decompose(
 ) -> None:
     """Find how much of each orbital the spectrum in MAPS holds at every binding energy and delay.
 
-    All slices are used, unless --window and --binding-energy choose some, or --delay one delay. Each gets a
+    All slices are used, unless --window and --binding-energy choose some, or --delay some delays. Each gets a
     smooth background of its own, or a flat one with --substrate or --background auto.
     """
     from fasttomo.decomposition import api
@@ -72,6 +72,10 @@ def decompose(
     check_output(output, [*maps, *orbitals, *surfaces, options["molecule"]], force)
     if options["peaks"]:
         raise InputError("Peaks are told apart by their maps here, with no line shape, so leave out --peaks.")
+    if options["window"] is not None and options["binding_energy"] is None:
+        raise InputError(
+            "--window needs its middle. Give --binding-energy too, or leave it out for all slices."
+        )
     reading = {key: options[key] for key in READING_KEYS}
     cleaning = Cleaning(pop_light(options, 1), **{key: options[key] for key in CLEANING_KEYS})
     sample = pop_sample(options | {"substrate": ()})
@@ -85,7 +89,13 @@ def decompose(
     candidates = read_candidates(orbitals, molecule) if orbitals else ()
     with progress_bar() as progress:
         found = api.decompose(
-            spectra, molecule, candidates=candidates, sample=sample, cleaning=cleaning, progress=progress
+            spectra,
+            molecule,
+            candidates=candidates,
+            level=options["level"],
+            sample=sample,
+            cleaning=cleaning,
+            progress=progress,
         )
     command = command_of(context)
     write_decomposition(output, replace(found, command=command))
@@ -98,6 +108,7 @@ def decompose(
 def check_output(output: Path, inputs: Sequence[Path], force: bool) -> None:
     from fasttomo.io.atomic import check_writable
     from fasttomo.io.curves import is_decomposition
+    from fasttomo.io.maps.formats import identify
 
     check_writable(output, inputs)
     if output.suffix.lower() in (".csv", ".html"):
@@ -106,8 +117,8 @@ def check_output(output: Path, inputs: Sequence[Path], force: bool) -> None:
         )
     if not output.exists():
         return
-    if not is_decomposition(output):
-        check_holds_no_data(output)
+    if not is_decomposition(output) and identify(output) not in ("text", "unknown"):
+        raise InputError(f"{output} holds data or a reconstruction, and would be lost. Choose another name.")
     if not force:
         raise InputError(f"{output} exists already. Choose another name, or replace it with --force.")
 

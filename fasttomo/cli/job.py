@@ -118,6 +118,8 @@ def arguments(job: Job, home: Path) -> Iterator[str]:
             yield from (f"--{key}={path}" for path in files(home, value))
         elif flag.multiple and all(isinstance(each, list | str) for each in listed(value)):
             yield from (f"--{key}={as_word(each)}" for each in listed(value))
+        elif key in ("delay", "reference"):  # [0, 100] is a range
+            yield f"--{key}={':'.join(map(as_word, listed(value)))}"
         elif key in PER_MAP_KEYS:  # 60,5 would be one angle
             yield f"--{key}={';'.join(map(as_word, listed(value)))}"
         elif key in ("bad-pixels", "molecule"):

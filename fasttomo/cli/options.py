@@ -37,6 +37,7 @@ READING_KEYS = (
     "axes",
     "energy_axis",
     "delay",
+    "reference",
 )
 SAMPLE_KEYS = (
     "domains",
@@ -110,6 +111,19 @@ class Numbers(click.ParamType):
         return numbers[0] if self.count == 1 else numbers
 
 
+class Delays(Numbers):
+    """One number, or a range A:B of which either end may be left out."""
+
+    def __init__(self) -> None:
+        super().__init__(1)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not isinstance(value, str) or value.count(":") != 1:
+            return super().convert(value, param, ctx)
+        ends = zip(value.split(":"), (-math.inf, math.inf), strict=True)
+        return tuple(NUMBER.convert(text, param, ctx) if text.strip() else far for text, far in ends)
+
+
 class Sparsity(click.ParamType):
     name = "S|auto"
 
@@ -150,9 +164,8 @@ reading_options = _together(
     _flag("--array", str, "NAME", "The array, wave or sheet to read, in a file that holds several."),
     _flag("--axes", str, "LIST", "The order of a bare array's dimensions, such as map,ky,kx."),
     _flag("--energy-axis", NUMBER, "FIRST LAST", "Energies of a stack's pages: kinetic or E − E_F.", nargs=2),
-    _flag(
-        "--delay", NUMBER, "T", "The slice of a further axis, such as a pump-probe delay, in the file's unit."
-    ),
+    _flag("--delay", Delays(), "T|A:B", "A value of a further axis, such as a delay, or a range to sum."),
+    _flag("--reference", Delays(), "T|A:B", "Delays whose mean is subtracted. A range may lack an end."),
 )
 
 light_options = _together(
@@ -252,7 +265,7 @@ def pop_sample(options: dict[str, Any], earlier: Sample | None = None) -> Sample
     if text := options.pop("shape", None):
         given["shape"] = parse_shape(text)
     if paths := options.pop("substrate", None):
-        reading = {key: options.get(key) for key in READING_KEYS if key != "peaks"}
+        reading = {key: options.get(key) for key in READING_KEYS if key not in ("peaks", "reference")}
         try:
             given["substrate"] = read_maps(paths, **reading)
         except NoDelays:  # the clean surface is seldom pumped

@@ -43,6 +43,10 @@ if TYPE_CHECKING:
     "--peaks", type=Numbers(), metavar="EV,EV,…", help="Each orbital's binding energy; gives spectra."
 )
 @click.option("--line-width", type=NUMBER, metavar="EV", help="Full width of each peak.  [default: 0.4]")
+@click.option("--delays", type=Numbers(), metavar="LIST", help="After a pump pulse, in fs; gives a series.")
+@click.option("--lifetimes", type=Numbers(), metavar="LIST", help="Of each peak in fs, or 0 if it stays.")
+@click.option("--response", type=NUMBER, metavar="FS", help="Full width of the rise.  [default: 50]")
+@click.option("--excited", "share", type=NUMBER, metavar="F", help="Share of the molecules.  [default: 0.1]")
 @click.option("--pixel", type=NUMBER, metavar="K", help="Pixel size in 1/Å.  [default: 0.05]")
 @click.option("--k-max", type=NUMBER, metavar="K", help="Radius of the field of view, in 1/Å.")
 @light_options
@@ -83,11 +87,13 @@ def simulate(
 
     Orbitals that share a peak come from several files, or with --degenerate from one, from --orbital on.
     With --peaks each file or level has its own peak in a spectrum, and the energies are those of the first.
+    With --delays too, a peak above the Fermi level (negative) is filled, and one below it is bleached.
     """
     from fasttomo.io.atomic import check_writable
     from fasttomo.io.maps.reading import is_written_here, write_maps
     from fasttomo.measurement.maps import Maps
     from fasttomo.model import simulation
+    from fasttomo.model.dynamics import Pump
 
     check_writable(output, inputs=[*cubes, *options["substrate"]])
     check_replaceable(output, is_written_here, force)
@@ -102,8 +108,14 @@ def simulate(
     )
     recipe = f"Simulated by fasttomo {__version__}: {command_of(context)}"
     sample = replace(sample, shape=()) if names else sample  # the levels have it now
+    timing = {key: given.pop(key) for key in ("delays", "lifetimes", "response", "share") if key in given}
+    if timing and not {"peaks", "delays", "lifetimes"} <= {*given, *timing}:
+        raise InputError("A series needs --peaks, --delays and --lifetimes together.")
     if "peaks" in given:
-        _write_spectra(output, groups, recipe, energies=energies, light=light, sample=sample, **given)
+        pump = Pump(**timing) if timing else None
+        _write_spectra(
+            output, groups, recipe, pump=pump, energies=energies, light=light, sample=sample, **given
+        )
         return
     if "line_width" in given:
         raise InputError(
@@ -150,8 +162,9 @@ def _write_spectra(output: Path, orbitals: list[list[Orbital]], recipe: str, **o
     if output.suffix.lower() not in NEXUS_SUFFIXES:
         raise InputError(f"{output}: spectra are written as NeXus only. End the name in .nxs.")
     stack, photon, binding, k, work_function = simulate_spectra(orbitals, **options)
+    delays = options["pump"] and options["pump"].delays
     with atomic_write(output) as temporary:
-        write_nexus(temporary, stack, binding, k, k, [recipe], photon, work_function)
+        write_nexus(temporary, stack, binding, k, k, [recipe], photon, work_function, delays)
     made = f"{len(photon)} photon energ{'y' if len(photon) == 1 else 'ies'}"
     click.echo(
         f"{output}: simulated spectra of {len(binding)} slices in {len(k)} × {len(k)} pixels, at {made}"

@@ -82,7 +82,7 @@ class Binned:
         self.scans, self.energies = scans, scans[0].kinetic_energies
         self.recorded = 1 if scans[0].delays is None else len(scans[0].delays)  # delays, and those that
         self.mixing = scans[0].mixing  # are left once they are summed
-        self.delays = 1 if self.mixing and self.mixing.summed.any() else self.recorded
+        self.delays = 1 if self.mixing and len(self.mixing.summed) else self.recorded
         self.steps = [f"Summed {len(scans)} scans."] * (len(scans) > 1)
         summed = self._summed(progress)
         centred = framing.centred(

@@ -17,6 +17,8 @@ FEWEST = 3  # delays: as many as a decay has parameters
 UNLIKELY = 1e-3  # a chance so small that noise is not believed to be the cause
 CROSSTALK = 0.01  # of a weight: by so much a changing neighbour, or the light, moves one that stays
 NOT_SINGLE = "one exponential does not fit"
+UNTIMED = "changes, but the delays do not tell how fast"
+VAGUE = 1.0  # the σ of a logarithm, from which its value says nothing
 RISE = 6.0  # χ² that a rise within the delays must gain, for its two parameters
 
 
@@ -49,14 +51,14 @@ class Series(NamedTuple):
 
 
 class Decay(NamedTuple):
-    lifetime: float
-    uncertainty: float
+    lifetime: float | None
+    uncertainty: float | None
     remark: str
 
 
 class Decays(NamedTuple):
     of: dict[int, Decay]
-    time_zero: float | None = None  # None if the delays begin after the rise, as is
+    time_zero: float | None = None  # None unless the delays resolve the rise, as is
     response: float | None = None  # the full width of the instrument's
 
 
@@ -92,9 +94,7 @@ def decays(delays: np.ndarray, peaks: Mapping[int, Series]) -> Decays:
             lambda values: np.concatenate(misfits(values)), [math.log(0.3)] * count + [*rise], bounds=bounds.T
         )
 
-    jumps = np.nansum(
-        [np.square(np.diff(each.values) / each.sigmas[1:]) for each in changing.values()], axis=0
-    )
+    jumps = np.nansum([(np.diff(each.values) / np.nanmax(each.sigmas)) ** 2 for each in changing.values()], 0)
     middles = (times[1:] + times[:-1])[np.argsort(-jumps)[:3]] / 2
     best, risen = (
         fitted(),
@@ -105,16 +105,12 @@ def decays(delays: np.ndarray, peaks: Mapping[int, Series]) -> Decays:
     # The small addend stands for the bounds of what the delays cannot tell.
     sigmas, found = np.sqrt(np.linalg.inv(best.jac.T @ best.jac + 0.1 * np.eye(len(best.x))).diagonal()), {}
     for number, left, logarithm, sigma in zip(changing, misfits(best.x), best.x, sigmas, strict=False):
-        freedom, lifetime = (
-            max(len(left) - FEWEST - (len(best.x) - count) / count, 1),
-            span * math.exp(logarithm),
+        freedom = max(len(left) - FEWEST - (len(best.x) - count) / count, 1)
+        lifetime, sigma = span * math.exp(logarithm), float(sigma) * math.sqrt(max(left @ left / freedom, 1))
+        remark = "" if chdtrc(freedom, left @ left) > UNLIKELY else NOT_SINGLE
+        found[number] = (
+            Decay(lifetime, lifetime * sigma, remark) if sigma < VAGUE else Decay(None, None, UNTIMED)
         )
-        scatter = math.sqrt(max(left @ left / freedom, 1))
-        found[number] = Decay(
-            lifetime,
-            lifetime * float(sigma) * scatter,
-            "" if chdtrc(freedom, left @ left) > UNLIKELY else NOT_SINGLE,
-        )
-    if best is not risen:
+    if best is not risen or sigmas[-1] > VAGUE:
         return Decays(found)
     return Decays(found, float(delays.min() + span * best.x[-2]), span * FULL_WIDTH * math.exp(best.x[-1]))

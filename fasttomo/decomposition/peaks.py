@@ -5,6 +5,7 @@ from scipy import ndimage
 from scipy.special import ndtri
 
 SMOOTHING = 0.05  # eV: less than the width of a molecule's line
+ALTERNATIONS, SURE = 8, 0.01  # of a fit of rank one; the least weight of a slice, beside the best one's
 FALSE_ALARM = 0.002  # the chance that noise gives a spectrum any peak, were its σ known exactly
 
 
@@ -23,20 +24,20 @@ def clear(places: int) -> float:
 def line_of(energies: np.ndarray, weights: np.ndarray, needed: np.ndarray) -> np.ndarray:
     """[slice]: how far the curve lies above half of its highest peak, or dip, among the `needed` slices.
 
-    `weights` are [delay, slice]. Each delay counts by its strength, and what was not measured not at all.
+    `weights[delay, slice]` are fitted as a strength at each delay times one curve, where they were measured.
     """
     known, values = np.isfinite(weights), np.nan_to_num(weights)
     width = max(SMOOTHING * (len(energies) - 1) / (np.ptp(energies) or 1), 0.8)  # in slices
-
-    def smoothed(strengths: np.ndarray) -> np.ndarray:
-        sums, counts = (
-            ndimage.gaussian_filter1d(each, width, mode="nearest")
-            for each in (strengths @ values, strengths**2 @ known)
-        )
-        return sums / (counts + 1e-100)
-
-    strengths = values[:, needed].sum(axis=1) / known[:, needed].sum(axis=1).clip(1)
-    curve = smoothed(strengths / (np.abs(strengths).max() or 1))
+    curve = needed * 1.0
+    for _ in range(ALTERNATIONS):
+        strengths = values @ (curve * needed) / (known @ (curve * needed) ** 2 + 1e-100)
+        strengths /= np.abs(strengths).max() or 1
+        curve = strengths @ values / (strengths**2 @ known + 1e-100)
+    # A slice that only faint delays have measured tells less than its neighbours do.
+    sure = strengths**2 @ known
+    measured = sure >= SURE * sure.max()
+    curve = np.interp(energies, energies[measured], curve[measured])
+    curve = ndimage.gaussian_filter1d(curve, width, mode="nearest")
     curve *= np.sign(curve[top := int(np.argmax(np.abs(curve) * needed))])
     stretches = ndimage.label((above := curve - curve[top] / 2) > 0)[0]
     return above * (stretches == stretches[top])

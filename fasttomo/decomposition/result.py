@@ -18,7 +18,7 @@ class Curve:
     uncertainties: their σ in the same unit, from noise and misfit. Both are NaN in an unmeasured slice.
     peak: the binding energy in eV of the highest peak or deepest bleach; None if the data do not need the level.
     lifetime, lifetime_uncertainty: of the peak's change, and its σ, in the delays' unit; None if it does not change.
-    remark: a word if one exponential does not fit.
+    remark: a word if one exponential does not fit, or if the delays do not tell the lifetime.
     """
 
     name: str
@@ -59,7 +59,7 @@ class Decomposition:
     steps: sentences on how the spectrum was read and cleaned.
     command: the command line that made it, if one did.
     time_zero, response: of the pulse, and the full width of the instrument's response, in the delays' unit.
-        None unless some weight rises within the delays.
+        None unless the delays resolve a weight's rise.
     """
 
     binding_energies: np.ndarray

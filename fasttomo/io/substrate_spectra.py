@@ -17,7 +17,7 @@ MOST_MAPS = 60
 
 def read_substrate(paths: Sequence[Path], energies: np.ndarray, reading: dict[str, Any]) -> list[Map]:
     """For a sample at these kinetic `energies`. Delays are averaged, as a clean surface is seldom pumped."""
-    reading = reading | {"delay": None}
+    reading = reading | {"delay": None, "reference": None}
     try:
         spectra = read_spectra(paths, **reading)
     except InputError as no_spectrum:

@@ -13,6 +13,7 @@ from fasttomo.measurement import limits
 from fasttomo.measurement.line_shapes import LineShapes
 from fasttomo.measurement.maps import Maps, real_array
 from fasttomo.model.detector import Detector
+from fasttomo.model.dynamics import Pump
 from fasttomo.model.orbital import Orbital
 from fasttomo.model.sample import Sample
 from fasttomo.model.simulation import check_surface, kinetic_energies, simulate, surface
@@ -26,7 +27,7 @@ COARSEST = 0.05  # eV between slices
 
 
 class Spectra(NamedTuple):
-    """`stack[photon energy, binding energy, kx, ky]` and its axes, in eV and Å⁻¹."""
+    """`stack[photon energy, (delay,) binding energy, kx, ky]` and its axes, in eV and Å⁻¹."""
 
     stack: np.ndarray
     photon: np.ndarray
@@ -54,6 +55,7 @@ def simulate_spectra(
     photon_energies: ArrayLike | None = None,
     work_function: float = WORK_FUNCTION,
     total_counts: float | None = None,
+    pump: Pump | None = None,
     **options: Any,
 ) -> Spectra:
     """`orbitals[n]` share the peak at the binding energy `peaks[n]`; `energies` are the first's kinetic ones.
@@ -65,7 +67,8 @@ def simulate_spectra(
             f"--peaks needs one binding energy for each orbital, but has {len(peaks)} for {len(orbitals)}. "
             "Repeat an energy for orbitals that share a peak."
         )
-    require(min(peaks) > 0 and max(peaks) <= 50, "peaks", "binding energies above 0 and at most 50 eV")
+    require(min(peaks) >= -10 and max(peaks) <= 50, "peaks", "binding energies from −10 to 50 eV")
+    populations = pump.populations(peaks) if pump else np.ones((len(peaks), 1))
     require(0.02 <= line_width <= 2, "line_width", "between 0.02 and 2 eV")
     check_surface(dome, bands)
     require(options.pop("binding_energy", None) is None, "With peaks, binding_energy", "left out")
@@ -87,26 +90,33 @@ def simulate_spectra(
     first = simulate(orbitals[0], energies, **options)
     require(max(peaks) - peaks[0] < energies[0], "peaks", "within reach of the lowest photon energy")
     k, step = first[0].kx, min(COARSEST, line_width / 4)
-    deepest = max(peaks) + max(BELOW_PEAKS, 2 * line_width)
-    binding = step * np.arange(-math.ceil(ABOVE_EDGE / step), math.ceil(deepest / step) + 1)
-    limits.check_pixels(len(energies) * len(binding) * len(k) ** 2, "simulate")
+    beyond = max(BELOW_PEAKS, 2 * line_width)
+    highest, deepest = (ABOVE_EDGE if min(peaks) > 0 else beyond - min(peaks)), max(*peaks, 0) + beyond
+    binding = step * np.arange(-math.ceil(highest / step), math.ceil(deepest / step) + 1)
+    limits.check_pixels(len(energies) * populations.shape[1] * len(binding) * len(k) ** 2, "simulate")
     images = [np.array([each.intensity for each in first])]  # whose NaN marks what is not measured
     for own, peak in zip(orbitals[1:], peaks[1:], strict=True):
         images.append(_on_pixels(simulate(own, energies + peaks[0] - peak, **options), len(k)))
 
     shapes = LineShapes(np.array(peaks), np.full(len(peaks), line_width), LORENTZIAN, 0, EDGE)
     *lines, occupied, _, _ = shapes.parts(binding).T
-    stack = np.einsum("ps,pmxy->msxy", lines / np.max(lines), images)
+    pumped = replace(shapes, edge=None).parts(binding).T  # what lies above the Fermi level has no edge
+    lines = [line if peak > 0 else whole for line, whole, peak in zip(lines, pumped, peaks, strict=False)]
+    stack = np.einsum("pd,ps,pmxy->mdsxy", populations, lines / np.max(lines), images, optimize=True)
+    shape, stack = stack.shape, stack.reshape(len(energies), -1, len(k), len(k))
     height = float(np.nanmax(stack))
     if total_counts:
         counts = total_counts * height / (np.nansum(stack, axis=(1, 2, 3)) @ fluxes)
     if counts:
         stack, height = stack * (counts / height), counts
     below = INELASTIC * height + surface(energies, k, centre, height, dome, bands, sample.substrate)
-    sloping = occupied * (deepest + binding) / (deepest + peaks[0])  # doubles from the edge to the far end
-    stack += sloping[:, None, None] * below[:, None]
+    sloping = (
+        occupied * (deepest + binding) / (deepest + max(peaks[0], 0))
+    )  # doubles from the edge to the far end
+    stack += np.tile(sloping, shape[1])[:, None, None] * below[:, None]
     photon = energies + peaks[0] + work_function
-    return Spectra(detector.recorded(stack, height), photon, binding, k, work_function)
+    stack = detector.recorded(stack, height).reshape(shape)
+    return Spectra(stack if pump else stack[:, 0], photon, binding, k, work_function)
 
 
 def _on_pixels(maps: Maps, side: int) -> np.ndarray:

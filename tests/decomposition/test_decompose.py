@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import fasttomo as ft
-from fasttomo.decomposition import api, binned
+from fasttomo.decomposition import binned, curves
 from fasttomo.decomposition.patterns import Interpolated, Patterns, Setup
 from fasttomo.model.exact_emission import emitted
 from fasttomo.model.geometry import Geometry
@@ -13,12 +13,12 @@ from tests.orbitals import huckel, molecule_of
 
 def test_weights_are_those_of_normalised_orbitals_within_their_uncertainties(chain, pumped):
     _, weights, found = pumped
-    curves = found.to_xarray()
-    assert curves.weights.dims == ("orbital", "delay", "binding_energy")
+    found_curves = found.to_xarray()
+    assert found_curves.weights.dims == ("orbital", "delay", "binding_energy")
     assert chain.error(found, weights) < 0.02
-    pulls = (curves.weights.values - [*weights, 0 * weights[0]]) / curves.uncertainties.values
+    pulls = (found_curves.weights.values - [*weights, 0 * weights[0]]) / found_curves.uncertainties.values
     assert 0.7 < np.sqrt(np.mean(pulls**2)) < 1.4
-    assert curves.peak.values == pytest.approx([*chain.peaks.values(), np.nan], abs=0.03, nan_ok=True)
+    assert found_curves.peak.values == pytest.approx([*chain.peaks.values(), np.nan], abs=0.03, nan_ok=True)
 
 
 def test_an_absent_orbital_has_no_bias_at_few_counts(chain):
@@ -95,7 +95,7 @@ def test_defects_and_lost_slices_spoil_nothing_else(chain, pumped):
 
 def test_scans_are_summed_also_when_the_cells_go_to_the_disk(chain, pumped, monkeypatch):
     monkeypatch.setattr(binned, "IN_MEMORY", 20_000)
-    monkeypatch.setattr(api, "KEPT_CELLS", 20_000)
+    monkeypatch.setattr(curves, "KEPT_CELLS", 20_000)
     counts, _, whole = pumped
     found = chain.decomposed(counts // 2, counts - counts // 2)
     assert found.orbitals[0].weights == pytest.approx(whole.orbitals[0].weights)
@@ -108,7 +108,7 @@ def test_patterns_between_shells_are_the_exact_ones(chain):
         ft.read_spectra(chain.array(chain.counts()), **chain.reading), chain.cleaning, 0.1, lambda *_: None
     )
     patterns = Patterns(chain.candidates[:3], cells, chain.cleaning.light)
-    setup = Setup(Geometry.of(), np.zeros(2), 0, 0, np.zeros(len(patterns.final_state(24)[1].widths)))
+    setup = Setup(Geometry.of(), np.zeros(2))
     fast = Interpolated(patterns, setup, cells.energies, np.eye(3))
     for energy in cells.energies:
         exact = patterns.at(setup, energy)

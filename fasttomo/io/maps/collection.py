@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from fasttomo.errors import DataWarning, InputError
-from fasttomo.io.maps.axes import Axis
+from fasttomo.io.maps.axes import Axis, Role
 from fasttomo.io.maps.completion import completed
 from fasttomo.io.maps.dataarray import is_dataarray, read_dataarray
-from fasttomo.io.maps.delays import by_delay, delay_of, listed, rounded
+from fasttomo.io.maps.delays import by_delay, delay_of, holds, listed
 from fasttomo.io.maps.formats import identify, open_recordings
 from fasttomo.io.maps.listing import read_listing
 from fasttomo.io.maps.recording import NoDelays, NotMaps, OwnOutput, Reading, Recording
@@ -56,6 +56,7 @@ class Collection(ABC):
         self.seen = 0  # recordings, with those at other delays
         self.taken: list[str] = []  # the sources of the others
         self.delays: dict[float, Axis] = {}  # of the recordings that state one
+        self.delay_unit = ""  # the first that a file states, to which the others are converted
         self.without_delay: list[str] = []  # the sources that state none, though one is asked for
 
     @abstractmethod
@@ -63,10 +64,7 @@ class Collection(ABC):
         """Use a recording. `handed` counts the user's energies that are used up, in each series of maps."""
 
     def read(self, paths: Any, reading: Reading) -> None:
-        several = (
-            isinstance(paths, Iterable) and not isinstance(paths, str | bytes) and not is_dataarray(paths)
-        )
-        self._add(list(paths) if several else [paths], reading)
+        self._add(sources_in(paths), reading)
         if self.without_delay and not self.delays:
             raise NoDelays(
                 f"{self.without_delay[0]}: the file states no delay. Leave out --delay; or if one of its "
@@ -157,19 +155,27 @@ class Collection(ABC):
             self.files.add(key)
 
     def _add_recordings(self, origin: Origin, handed: Counter) -> None:
-        wanted = origin.reading.delay
+        wanted, unit = origin.reading.delay, self.delay_unit if origin.reading.listed_delay is None else ""
+        origin = replace(origin, reading=replace(origin.reading, delay_unit=unit))
         with origin.opened() as recordings:
             for number, each in enumerate(recordings):
                 delay = delay_of(each)
+                axis = each.delay or next((a for a in each.axes if a.role is Role.DELAY), None)
+                self.delay_unit = self.delay_unit or (axis.stated_unit if axis else "")
                 if delay is not None and each.delay:
                     self.delays[delay] = each.delay
-                if wanted is None or delay in (None, rounded(wanted)) or each.delay_is_chosen:
+                if wanted is None or delay is None or holds(wanted, delay) or each.delay_is_chosen:
                     self.take(each, replace(origin, number=number), handed)
                     self.taken.append(each.source)
                     self.without_delay += [each.source] * (wanted is not None and delay is None)
                 elif each.delay:
                     self.notes.append(f"{each.source}: passed over the delay {listed(each.delay)}.")
                 self.seen += 1
+
+
+def sources_in(paths: Any) -> list[Any]:
+    several = isinstance(paths, Iterable) and not isinstance(paths, str | bytes) and not is_dataarray(paths)
+    return list(paths) if several else [paths]
 
 
 def _as_source(source: Any) -> Path | Recording:

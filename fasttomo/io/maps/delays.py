@@ -1,6 +1,7 @@
-"""A further axis, such as the delay between pump and probe: finding it, and taking one of its values."""
+"""A further axis, such as the delay between pump and probe: finding it, and choosing among its values."""
 
 import re
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import combinations
@@ -8,10 +9,11 @@ from pathlib import PurePath
 
 import numpy as np
 
-from fasttomo.errors import InputError
+from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.maps.axes import MOMENTA, Axis, Role
-from fasttomo.io.maps.recording import Reading, Recording
-from fasttomo.io.maps.views import Layer
+from fasttomo.io.maps.recording import Delays, Reading, Recording
+from fasttomo.io.maps.units import seconds_in
+from fasttomo.io.maps.views import Layer, Summed
 from fasttomo.measurement import limits
 from fasttomo.measurement.cleaning import SAME_ENERGY
 from fasttomo.measurement.maps import real_array
@@ -26,22 +28,22 @@ DELAY_IN_NAME = re.compile(r"[-+m]?\d[\d.,p]*[ _]?[fp]s(?![a-z])|delay[ _=]?[-+m
 def by_delay(recording: Recording, reading: Reading) -> list[Recording]:
     """The recording, or its parts, each with either an axis of several delays or at most one `delay`.
 
-    Of an axis, the user's delay is taken. Parts at other delays are left for the caller to pass over.
+    Of an axis, the user's delays are summed. Parts at other delays are left for the caller to pass over.
     """
     wanted = reading.delay if reading.listed_delay is None else reading.listed_delay
-    dimension = _dimension(recording, any_axis=wanted is not None)
+    dimension = _dimension(recording, any_axis=wanted is not None or reading.reference is not None)
     if dimension is None:
-        parts = _one_delay_each(recording)
+        delay = recording.delay and _in_unit(recording.delay, reading.delay_unit, recording.source)
+        parts = _one_delay_each(replace(recording, delay=delay))
     else:
-        recording = _with_delay_axis(recording, dimension)
+        recording = _with_delay_axis(recording, dimension, reading.delay_unit)
         axis = recording.axes[dimension]
         if axis.size <= 1:
             parts = [replace(recording, delay=axis if axis.size else None)]
         elif wanted is None:
             return [recording]
         else:
-            part = one_position(recording, dimension, _position(axis, wanted, recording.source))
-            parts = [replace(part, delay=part.axes[dimension], delay_is_chosen=True)]
+            parts = [_summed(recording, dimension, chosen(axis, wanted, recording.source).tolist())]
     if reading.listed_delay is None:
         return parts
     stated = Axis("delay", np.array([wanted]))
@@ -71,6 +73,55 @@ def one_position(whole: Recording, along: int, position: int) -> Recording:
     )
 
 
+def _summed(whole: Recording, along: int, positions: list[int]) -> Recording:
+    part = one_position(whole, along, positions[0])
+    part = replace(part, delay=part.axes[along], delay_is_chosen=True)
+    if len(positions) == 1:
+        return part
+    axis, stated = whole.axes[along], whole.uncertainty
+    return replace(
+        part,
+        data=Summed(whole.data, along, positions),
+        uncertainty=None if stated is None else Summed(stated, along, positions, 2),
+        delay=replace(axis, values=_numbers(axis, whole.source)[positions]),
+        delays_summed=len(positions),
+    )
+
+
+def holds(wanted: Delays, delay: float) -> bool:
+    first, last = wanted if isinstance(wanted, tuple) else (wanted, wanted)
+    return rounded(first) <= rounded(delay) <= rounded(last)
+
+
+def chosen(axis: Axis, wanted: Delays, source: str) -> np.ndarray:
+    """The positions in a range, or that of the nearest delay."""
+    if not isinstance(wanted, tuple):
+        return np.array([_position(axis, wanted, source)])
+    if not (inside := np.flatnonzero([holds(wanted, each) for each in _numbers(axis, source)])).size:
+        raise InputError(
+            f"{source}: no delay lies from {wanted[0]:g} to {wanted[1]:g}. They are {listed(axis)}."
+        )
+    return inside
+
+
+def _in_unit(axis: Axis, unit: str, source: str) -> Axis:
+    own = axis.stated_unit
+    if axis.values is None or not (unit and own) or own.casefold() == unit.casefold():
+        return axis
+    seconds, wanted = seconds_in(own), seconds_in(unit)
+    if not (seconds and wanted):
+        raise InputError(
+            f"{source}: its delays are in {own}, and those of the files before it in {unit}. Convert them to "
+            "one unit, or list the files with their delays in a TOML file."
+        )
+    if seconds != wanted:
+        message = (
+            f"Delays in {own} are converted to {unit}, the unit of the first file, in which --delay is too."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return Axis("delay", _numbers(axis, source) * (seconds / wanted), unit)
+
+
 def delay_of(recording: Recording) -> float | None:
     """The one delay at which a recording was taken, to the digits that a message shows."""
     if recording.delay is None or recording.delay.values is None:
@@ -93,7 +144,7 @@ def listed(axis: Axis) -> str:
 def several_delays(subject: str, axis: Axis) -> InputError:
     return InputError(
         f"{subject} {axis.size} values of {axis.label!r}: {listed(axis)}. Choose one with --delay "
-        "(delay in Python)."
+        "(delay in Python), or a range to sum, as in --delay 0:100."
     )
 
 
@@ -127,7 +178,7 @@ def _dimension(recording: Recording, any_axis: bool) -> int | None:
     return unknown[0] if any_axis and len(unknown) == 1 and recording.delay is None else None
 
 
-def _with_delay_axis(recording: Recording, dimension: int) -> Recording:
+def _with_delay_axis(recording: Recording, dimension: int, unit: str) -> Recording:
     """The axis is named as a delay and holds numbers: those of its pages, if the file has no others."""
     axes, length = list(recording.axes), recording.data.shape[dimension]
     axis = axes[dimension]
@@ -135,7 +186,7 @@ def _with_delay_axis(recording: Recording, dimension: int) -> Recording:
         return replace(recording, axes=(*axes[:dimension], Axis("delay"), *axes[dimension + 1 :]))
     values = _numbers(axis, recording.source) if axis.values is not None else np.arange(float(length))
     label = axis.label if axis.role is Role.DELAY else "delay"
-    axes[dimension] = Axis(label, values, axis.stated_unit)
+    axes[dimension] = _in_unit(Axis(label, values, axis.stated_unit), unit, recording.source)
 
     def steady(energies: np.ndarray | None) -> np.ndarray | None:
         repeated = energies is not None and len(energies) == length and np.ptp(energies) < DRIFT

@@ -18,7 +18,9 @@ SYNONYMS = {
     "energy": "energies",
     "photon_energy": "photon_energies",
 }
-SETTINGS = [field.name for field in fields(Reading) if field.name != "listed_delay"]
+SETTINGS = [
+    field.name for field in fields(Reading) if field.name not in ("listed_delay", "delay_unit", "reference")
+]
 
 
 def is_listing(text: str) -> bool:

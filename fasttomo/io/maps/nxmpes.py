@@ -22,10 +22,11 @@ def write_nexus(
     notes: Sequence[str] = (),
     photon: np.ndarray | None = None,
     work_function: float | None = None,
+    delays: Sequence[float] | None = None,
 ) -> None:
     """One entry with `stack[kinetic energy, kx, ky]`, and the fields that NXmpes requires.
 
-    With `photon` energies it holds spectra, `stack[photon energy, binding energy, kx, ky]`.
+    With `photon` energies it holds spectra, `stack[photon energy, (delay in fs,) binding energy, kx, ky]`.
     """
 
     def group(parent: h5py.Group, name: str, nx_class: str, /, **fields: str) -> h5py.Group:
@@ -58,7 +59,9 @@ def write_nexus(
         group(analyser, "detector", "NXelectron_detector")
 
         data = group(entry, "data", "NXdata")
-        axes = ["photon_energy", "energy", "kx", "ky"][-stack.ndim :]
+        axes = ["photon_energy", *(["delay"] if delays else []), "energy", "kx", "ky"][-stack.ndim :]
+        if delays:
+            quantity(data, "delay", np.array(delays), "fs")
         data.attrs.update({f"{name}_indices": n for n, name in enumerate(axes)}, signal="data", axes=axes)
         chunks = (1,) * (stack.ndim - 2) + stack.shape[-2:]
         data.create_dataset("data", data=stack, chunks=chunks, compression="gzip")

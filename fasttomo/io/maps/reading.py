@@ -14,12 +14,13 @@ import numpy as np
 from fasttomo.errors import DataWarning, InputError, require_type
 from fasttomo.io.atomic import atomic_write
 from fasttomo.io.maps import binning
-from fasttomo.io.maps.collection import Collection, Origin
+from fasttomo.io.maps.collection import Collection, Origin, sources_in
 from fasttomo.io.maps.delays import check_names, delay_of, listed, several_delays
 from fasttomo.io.maps.extraction import extract
 from fasttomo.io.maps.formats import damage_reported, identify, read_marks
 from fasttomo.io.maps.layout import check_reach, layout_of
 from fasttomo.io.maps.locks import open_hdf5
+from fasttomo.io.maps.mixing import Sum, differences, summed
 from fasttomo.io.maps.npz import own_notes, write_npz
 from fasttomo.io.maps.recording import CREATOR, Reading, Recording
 from fasttomo.io.maps.units import momentum_scale
@@ -45,7 +46,8 @@ def read_maps(
     array: str | None = None,
     axes: str | Sequence[str] | None = None,
     energy_axis: tuple[float, float] | None = None,
-    delay: float | None = None,
+    delay: float | tuple[float, float] | None = None,
+    reference: float | tuple[float, float] | None = None,
 ) -> Maps:
     """Read a file, a folder, a TOML list of files, an xarray DataArray, or a list of any of these.
 
@@ -64,15 +66,30 @@ def read_maps(
     array: the name of the array, wave or sheet to read, in a file that holds several.
     axes: the order of a bare array's dimensions, such as "map,ky,kx".
     energy_axis: the energies of the first and last page of a stack through a peak, kinetic or E − E_F, in eV.
-    delay: which value to take of a further axis, such as a pump-probe delay, in the file's own unit.
+    delay: which value to take of a further axis, such as a pump-probe delay, in the file's own unit;
+        or the first and the last of a range, which is summed.
+    reference: a delay or a range, whose mean is subtracted from each delay that is taken.
     """
     reading = Reading(
         work_function, binding_energy, window, energies, photon_energies, kx, ky, k_unit, bad_pixels, peaks
     )
-    reading = replace(reading, array=array, axes=axes, energy_axis=energy_axis, delay=delay)
-    collection = _MapCollection()
-    collection.read(paths, reading)
+    reading = replace(
+        reading, array=array, axes=axes, energy_axis=energy_axis, delay=delay, reference=reference
+    )
+    if reference is not None and delay is None:
+        raise InputError("--reference is subtracted from the delays that --delay chooses. Give that too.")
+    collection, sources = _MapCollection(), sources_in(paths)
+    collection.read(sources, reading)
     maps = collection.result()
+    if reference is not None or isinstance(reading.delay, tuple):
+        sums, notes = collection.sums(), maps.notes
+        mixed = [each.map for each in sums]
+        if reference is not None:
+            (unpumped := _MapCollection()).read(sources, replace(reading, delay=reading.reference))
+            mixed = differences(sums, unpumped.sums())
+            notes = (*notes, *(f"Subtracted {each}" for each in unpumped.notes if "passed over" not in each))
+        spectra = {each: maps.spectra[each] for each in mixed if each in maps.spectra}
+        maps = Maps(mixed, notes, spectra, maps.binding_energy)
     if momentum_scale(str(k_unit)) != 1:
         _check_unit(maps)
     return maps
@@ -127,6 +144,7 @@ class _MapCollection(Collection):
     def __init__(self) -> None:
         super().__init__()
         self.maps: list[Map] = []
+        self.taken_at: list[tuple[float | None, int]] = []  # each map's delay, and how many it sums
         self.spectra: dict[Map, Spectrum] = {}
         self.pixels = 0  # as measured
         self.delay_at: dict[str, float] = {}  # for the energies that each recording states
@@ -151,8 +169,12 @@ class _MapCollection(Collection):
         limits.check_pixels(pixels := self.pixels + layout.count * shape[0] * shape[1], source)
         width = self._make_room(count, shape) if pixels > binning.KEPT_PIXELS else 1
         bad = read_marks(Path(reading.bad_pixels)) if reading.bad_pixels else None
-        maps = extract(layout, reading, handed[None], bad, width)
-        handed[None] += len(maps)
+        # In a range, each delay's files take the user's energies from the first on.
+        at = None if recording.delay_is_chosen else delay_of(recording)
+        series = at if isinstance(reading.delay, tuple) else None
+        maps = extract(layout, reading, handed[series], bad, width)
+        handed[series] += len(maps)
+        self.taken_at += [(at, recording.delays_summed)] * len(maps)
         self.pixels = pixels
         self.maps += maps
         if isinstance(origin.item, Path) and not origin.number:
@@ -177,6 +199,9 @@ class _MapCollection(Collection):
         if kept < self.pixels:
             self.notes.append(f"The maps' {self.pixels:,} pixels were summed into {kept:,} larger ones.")
         return Maps(self.maps, self.notes, self.spectra, max(self.binding_energies, default=None))
+
+    def sums(self) -> list[Sum]:
+        return summed([(at, Sum(each, n)) for each, (at, n) in zip(self.maps, self.taken_at, strict=True)])
 
     def _make_room(self, count: int, shape: tuple[int, int]) -> int:
         """Bin the maps so far to their share of `count` maps, and give the width of bins for the next."""

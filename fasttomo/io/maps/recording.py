@@ -16,6 +16,8 @@ from fasttomo.measurement.maps import real_array
 
 CREATOR = "fasttomo"  # marks the files of maps that are written here
 
+Delays = float | tuple[float, float]  # one, or a range with both its ends
+
 
 def as_text(notes: Sequence[str]) -> str:
     """A line each, as far as the comment of a zip archive holds them."""
@@ -56,6 +58,7 @@ class Recording:
     level: Axis | None = None  # the one energy, from the Fermi level, at which a spectrum was sliced
     delay: Axis | None = None  # where it is not one of the axes: one value, or one for each map
     delay_is_chosen: bool = False  # from an axis, as the nearest to the user's
+    delays_summed: int = 1
     k_unit: str | None = None  # the format's own, for axes that state none
     uncertainty: Any = None  # the σ of each value, laid out like `data`
 
@@ -77,12 +80,17 @@ class Reading:
     array: str | None = field(default=None, kw_only=True)
     axes: Sequence[str] | None = field(default=None, kw_only=True)
     energy_axis: tuple[float, float] | None = field(default=None, kw_only=True)
-    delay: float | None = field(default=None, kw_only=True)
+    delay: Delays | None = field(default=None, kw_only=True)
+    reference: Delays | None = field(default=None, kw_only=True)
+    delay_unit: str = field(default="", kw_only=True)  # of the first file that states one
     listed_delay: float | None = field(default=None, kw_only=True)  # of one file, as a list of files gives it
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if value is None or name in ("k_unit", "bad_pixels", "array", "axes"):
+            if value is None or name in ("k_unit", "bad_pixels", "array", "axes", "delay_unit"):
+                continue
+            if name in ("delay", "reference") and np.ndim(value):
+                object.__setattr__(self, name, _range(name, value))
                 continue
             numbers = real_array(value, name).ravel()
             if name in ("kx", "ky", "energy_axis"):
@@ -92,7 +100,7 @@ class Reading:
             elif name == "peaks":
                 valid = 0 < len(set(numbers)) == len(numbers) <= limits.MAX_PEAKS
                 wanted = f"up to {limits.MAX_PEAKS} different binding energies in eV"
-            elif name.endswith("delay"):
+            elif name.endswith(("delay", "reference")):
                 valid, wanted = np.ndim(value) == 0, "one number, in the unit of the file's delays"
             elif name == "binding_energy":
                 valid, wanted = np.ndim(value) == 0, "one number in eV"
@@ -114,6 +122,15 @@ class Reading:
             raise InputError(
                 "bad_pixels must name an image file. In an array, set bad pixels to NaN instead."
             )
+
+
+def _range(name: str, value: Any) -> tuple[float, float]:
+    ends = real_array(value, name)
+    if ends.shape != (2,) or np.isnan(ends).any():
+        raise InputError(
+            f"{name} must be one number, or the first and the last of a range, but is {value!r}."
+        )
+    return float(ends.min()), float(ends.max())
 
 
 def _labels(axes: object) -> tuple[str, ...]:

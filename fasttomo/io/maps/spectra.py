@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fasttomo.errors import InputError
+from fasttomo.io.maps.axes import Axis
 from fasttomo.io.maps.collection import Collection, Origin
-from fasttomo.io.maps.delays import check_names, delay_of
+from fasttomo.io.maps.delays import check_names, delay_of, listed
 from fasttomo.io.maps.energies import energies_of, has_pages
 from fasttomo.io.maps.formats import read_marks
 from fasttomo.io.maps.layout import Layout, check_reach, layout_of
-from fasttomo.io.maps.recording import Reading, Recording
+from fasttomo.io.maps.mixing import Mixing
+from fasttomo.io.maps.recording import NoDelays, Reading, Recording
 from fasttomo.io.maps.slices import Place, Reordered, Volume
 from fasttomo.io.maps.units import momentum_scale
 from fasttomo.measurement import limits
@@ -86,7 +88,9 @@ class Spectra:
     delay_unit: str
     notes: tuple[str, ...]
     parts: tuple[_Part, ...] = field(repr=False)
-    mixing: Any = None
+    mixing: Mixing | None = (
+        None  # what `decompose` is to make of the delays, which `blocks` gives as recorded
+    )
 
     @property
     def slice_count(self) -> int:
@@ -112,14 +116,29 @@ def read_spectra(paths: Any, **settings: Any) -> list[Spectra]:
     paths: what to read.
     settings: the keywords of `read_maps`.
     """
-    collection = _SpectraCollection()
-    collection.read(paths, Reading(**settings | {"peaks": None}))
+    collection, reading = _SpectraCollection(), Reading(**settings | {"peaks": None})
+    mixes = reading.reference is not None or isinstance(reading.delay, tuple)
+    collection.read(paths, replace(reading, delay=None) if mixes else reading)
     found = sorted(collection.spectra, key=lambda each: each.kinetic_energies[0] + each.binding_energies[0])
     check_names((each.source, each.kinetic_energies[0]) for each in found if each.delays is None)
     if momentum_scale(str(settings.get("k_unit"))) != 1:
         for each in found:
             check_reach(np.hypot(each.kx[:, None], each.ky), found[-1].kinetic_energies[0], each.source)
-    return [replace(each, notes=(*each.notes, *collection.notes)) for each in found]
+    found = [replace(each, notes=(*each.notes, *collection.notes)) for each in found]
+    return [_mixed(each, reading) for each in found] if mixes else found
+
+
+def _mixed(spectra: Spectra, reading: Reading) -> Spectra:
+    if spectra.delays is None:
+        raise NoDelays(f"{spectra.source}: the file states no delay. Leave out --delay and --reference.")
+    axis = Axis("delay", spectra.delays, spectra.delay_unit)
+    mixing = Mixing.of(axis, reading, spectra.source)
+    notes = [
+        f"{done} the delays {listed(replace(axis, values=spectra.delays[numbers]))}."
+        for done, numbers in (("Summed", mixing.summed), ("Subtracted the mean of", mixing.reference))
+        if len(numbers)
+    ]
+    return replace(spectra, mixing=mixing, notes=(*spectra.notes, *notes))
 
 
 class _SpectraCollection(Collection):

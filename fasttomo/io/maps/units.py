@@ -42,6 +42,12 @@ def is_time_unit(unit: str) -> bool:
     return bool(TIME.fullmatch(_spelt(unit)))
 
 
+def seconds_in(unit: str) -> float | None:
+    """None if it is not a time. The first letter tells the prefix, but for that of micro."""
+    spelt = _spelt(unit).replace("micro", "u").replace("μ", "u")
+    return 1e3 ** -"smunpfa".index(spelt[0]) if is_time_unit(unit) else None
+
+
 def is_known_unit(text: str) -> bool:
     known = momentum_scale(text) or is_angle_unit(text) or is_time_unit(text)
     return bool(known or _spelt(text) in ELECTRONVOLTS)

@@ -1,11 +1,13 @@
 """Arrays on disk as they should be seen. Each reads only the part that is asked for."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from fasttomo.measurement.maps import real_array
 
 RUN = 2**12  # values in a row on disk, below which a read costs more than its values
 
@@ -18,7 +20,7 @@ def grain(data: Any) -> tuple[int, ...]:
         return grain(data.stored)
     if isinstance(data, Transposed):
         return grain(data.stored)[::-1]
-    if isinstance(data, Layer):
+    if isinstance(data, Layer | Summed):
         return tuple(map(min, grain(data.stored), data.shape))
     if isinstance(data, Stacked):
         return *grain(data.parts[0]), 1
@@ -77,6 +79,34 @@ class Layer:
     def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
         here = slice(self.position, self.position + 1)
         return self.stored[(*index[: self.dimension], here, *index[self.dimension + 1 :])]
+
+
+@dataclass(frozen=True)
+class Summed:
+    """The sum over some positions along a dimension, which stays with a length of 1. With σ, `power` is 2."""
+
+    stored: Any
+    dimension: int
+    positions: Sequence[int]
+    power: int = 1
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return Layer(self.stored, self.dimension, 0).shape
+
+    def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
+        layers = (Layer(self.stored, self.dimension, each)[index] for each in self.positions)
+        mean = measured_mean(real_array(each, "The data") ** self.power for each in layers)
+        return (len(self.positions) * mean) ** (1 / self.power)
+
+
+def measured_mean(arrays: Iterable[np.ndarray]) -> np.ndarray:
+    """Where one array has NaN, the others stand in for it."""
+    total = known = np.zeros(())
+    for each in arrays:
+        finite = np.isfinite(each)
+        total, known = total + np.where(finite, each, 0), known + finite
+    return total / np.where(known, known, np.nan)
 
 
 @dataclass(frozen=True)
