@@ -13,7 +13,6 @@ from dataclasses import replace
 import numpy as np
 import xarray
 from scipy import ndimage
-from scipy.optimize import curve_fit
 
 import fasttomo as ft
 from fasttomo.model.atom_weights import overlaps
@@ -24,7 +23,7 @@ from tools.scattering_amplitudes import K_PER_ROOT_EV
 FERMI, WORK_FUNCTION = 35.0, 4.5  # eV: the kinetic energy at the Fermi level
 CLEANING = ft.Cleaning(light=ft.Light("p", 68))
 STANDARD = samples.Experiment(counts=300, background=5)
-LIFETIME = 0.8  # ps
+LIFETIME, RESPONSE = 0.8, 0.05  # ps; the second is a σ
 
 
 def maps_of(orbital: samples.Emitter, experiment: samples.Experiment, energies: np.ndarray) -> np.ndarray:
@@ -44,7 +43,12 @@ def momenta(experiment: samples.Experiment) -> np.ndarray:
 
 
 def recorded(
-    maps: np.ndarray, weights: np.ndarray, binding: np.ndarray, experiment: samples.Experiment, **delay: tuple
+    maps: np.ndarray,
+    weights: np.ndarray,
+    binding: np.ndarray,
+    experiment: samples.Experiment,
+    seed: int = 0,
+    **delay: tuple,
 ) -> tuple[list, float]:
     """Spectra of `maps[orbital, energy, kx, ky]` over a growing dome, and the factor on the weights."""
     axis = momenta(experiment)
@@ -53,7 +57,7 @@ def recorded(
     scale = experiment.counts / signal.max()
     dome = experiment.background * (1 + np.exp(-(radius**2) / 5)) * (1 + binding.clip(0) / 3)[:, None, None]
     counts = np.where(
-        radius <= experiment.view, np.random.default_rng(0).poisson(scale * signal + dome), np.nan
+        radius <= experiment.view, np.random.default_rng(seed).poisson(scale * signal + dome), np.nan
     )
     axes = [(name, *rest) for name, rest in delay.items()] + [("binding_energy", binding, {"units": "eV"})]
     array = xarray.DataArray(counts, [*axes, *((name, axis, {"units": "1/A"}) for name in ("kx", "ky"))])
@@ -115,7 +119,9 @@ def ten_levels(molecule: str) -> str:
     peaks = {name: each.peak or np.inf for each in found.orbitals for name in each.name.split(" + ")}
     ours = own_names([each.orbital for each in levels])
     hits = sum(abs(peaks.get(name, np.inf) - at) <= 0.1 for name, at in zip(ours, centres, strict=True))
-    return f"{hits} of 10, with {sum(a != b for a, b in zip(names, ours, strict=True))} under other names"
+    renamed = sum(a != b for a, b in zip(names, ours, strict=True))
+    others = sum(each.peak is not None and not {*each.name.split(" + ")} & {*ours} for each in found.orbitals)
+    return f"{hits} of 10, with {renamed} under other names; {others} other peaks"
 
 
 def own_names(orbitals: Sequence[ft.Orbital]) -> list[str]:
@@ -130,27 +136,61 @@ def own_names(orbitals: Sequence[ft.Orbital]) -> list[str]:
     return [known[number].name for number in likeness.argmax(axis=1)]
 
 
+def pumped(molecule: str, seed: int) -> tuple[list, ft.Molecule]:
+    """True final states at nine delays. A tenth of the HOMO goes to the LUMO, and the HOMO-1 stays."""
+    binding, delays = np.arange(-1.2, 3, 0.1), np.array([-0.4, -0.1, 0, 0.1, 0.3, 0.6, 1, 1.6, 2.5])
+    peaks = {"LUMO": -0.5, "HOMO": 1.5, "HOMO-1": 2.4}
+    levels = [scattering.scattered(molecule, name) for name in peaks]
+    maps = [
+        maps_of(each, STANDARD, FERMI - np.array([at]))
+        for each, at in zip(levels, peaks.values(), strict=True)
+    ]
+    since = np.linspace(0, 4, 4001)
+    pulse = np.exp(-(((delays[:, None] - since) / RESPONSE) ** 2) / 2) / (RESPONSE * np.sqrt(2 * np.pi))
+    excited = 0.1 * np.trapezoid(pulse * np.exp(-since / LIFETIME), since)
+    weights = np.array([excited, 1 - excited, 1 + 0 * excited])[..., None]
+    weights = weights * lines(binding, [*peaks.values()], 0.2)[:, None]
+    maps = np.array(maps).repeat(len(binding), axis=1)
+    spectra, _ = recorded(maps, weights, binding, STANDARD, seed, delay=(delays, {"units": "ps"}))
+    return spectra, molecule_of(levels[0].orbital)
+
+
 def decay(molecule: str) -> str:
-    """A tenth of the HOMO is pumped into the LUMO, and our own levels are fitted."""
-    binding, delays = np.arange(-1.2, 2.2, 0.1), np.linspace(-0.4, 2.5, 30)
-    orbitals = [runs.dft_orbital(molecule, name) for name in ("LUMO", "HOMO")]
-    maps = np.array([maps_of(each, STANDARD, FERMI - binding) for each in orbitals])
-    excited = 0.1 * np.exp(-delays / LIFETIME) * (delays > -1e-9)
-    weights = np.array([excited, 1 - excited])[..., None] * lines(binding, (-0.5, 1.5), 0.2)[:, None]
-    spectra, _ = recorded(maps, weights, binding, STANDARD, delay=(delays, {"units": "ps"}))
-    found = ft.decompose(spectra, molecule_of(orbitals[0]), cleaning=CLEANING).to_xarray()
-    area = found.weights.sel(orbital="LUMO", binding_energy=slice(-1, 0), delay=slice(-1e-9, None))
-    area = area.sum("binding_energy")
-    (_, lifetime), _ = curve_fit(
-        lambda t, a, tau: a * np.exp(-t / tau), area.delay, area, (float(area[0]), 1)
-    )
-    return f"{lifetime / LIFETIME - 1:+.1%}"
+    """Of each curve that has a peak, in order of energy, over five draws of the noise."""
+    found: dict[str, list] = {}
+    for seed in range(5):
+        curves = ft.decompose(*pumped(molecule, seed), cleaning=CLEANING).orbitals
+        for each in sorted((each for each in curves if each.peak is not None), key=lambda each: each.peak):
+            found.setdefault(f"{each.name} at {each.peak:.1f} eV", []).append(each)
+
+    def worst(curves: list) -> str:
+        errors = [
+            (abs(each.lifetime - LIFETIME), each.lifetime_uncertainty) for each in curves if each.lifetime
+        ]
+        if not errors:
+            return f"no lifetime in {len(curves)}"
+        return f"{max(errors)[0] / LIFETIME:.1%}, {max(a / b for a, b in errors):.1f} σ in {len(errors)}"
+
+    return "; ".join(f"{name}: {worst(curves)}" for name, curves in found.items())
+
+
+def noise(molecule: str) -> str:
+    """Nothing but a dome, in 21 slices at five delays or in two at a hundred."""
+    atoms, quiet, side = molecule_of(runs.dft_orbital(molecule, "HOMO")), 0, len(momenta(STANDARD))
+    for seed in range(20):
+        slices, delays = ((21, 5), (2, 100))[seed % 2]
+        flat, axis = np.ones((1, slices, side, side)), (np.arange(delays) / 10, {"units": "ps"})
+        experiment, binding = replace(STANDARD, counts=1e-9), 1 + np.arange(slices) / 10
+        spectra, _ = recorded(flat, np.ones((1, delays, slices)), binding, experiment, seed, delay=axis)
+        quiet += all(each.peak is None for each in ft.decompose(spectra, atoms, cleaning=CLEANING).orbitals)
+    return f"{quiet} of 20"
 
 
 CASES: dict[str, Callable[[str], str]] = {
     "four cubes: error of the weights": four_cubes,
     "ten levels: peaks within 0.1 eV": ten_levels,
-    "decay: error of the lifetime": decay,
+    "decay: worst error of the lifetime": decay,
+    "noise: draws without a peak": noise,
 }
 
 

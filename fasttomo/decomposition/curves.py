@@ -62,8 +62,7 @@ class Spectrum:
                     starts = [setup._replace(geometry=replace(setup.geometry, widths=0 * prior.widths))]
         shown = {band: each.levels for band, each in found.items()}
         for band in list(found)[:SHARING]:
-            near = (n for n in levels_near(band, shown) if explainers[band].costs[n] < np.inf)
-            levels = tuple(dict.fromkeys([*shown[band], *near]))
+            levels = explainers[band].widened(shown[band], levels_near(band, shown), setup)
             refitted = explainers[band].fitted(levels, prior, setup)
             found[band] = refitted._replace(levels=shown[band])
             prior, setup = refitted.learned(), setup._replace(geometry=refitted.setup.geometry)

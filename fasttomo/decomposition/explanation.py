@@ -5,7 +5,7 @@ error, whose strength is learned, so that more counts do not make it a further l
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fasttomo.decomposition.bands import Band
+from fasttomo.decomposition.choice import DISTINCT
 from fasttomo.decomposition.mixture import Mixture
 from fasttomo.decomposition.patterns import Patterns, Setup
 from fasttomo.fitting.likelihood import Likelihood
@@ -85,8 +86,8 @@ class Explainer:
 
     def rough_misfit(self, setup: Setup) -> float:
         images, levels, scores = self.patterns.at(setup, self.band.energy), tuple[int, ...](), []
-        for _ in range(min(FINALISTS, np.isfinite(self.costs).sum())):
-            score, levels = self.screened(images, levels)[0]
+        while len(levels) < FINALISTS and (screened := self.screened(images, levels)):
+            score, levels = screened[0]
             scores.append(score)
         return min(scores)
 
@@ -98,13 +99,23 @@ class Explainer:
         noise = self.band.neighbours.variances(left).sum()
         squares = left @ left - (others @ left) ** 2 / (np.square(others).sum(axis=1) + 1e-100)
         floor = ROUGH**2 * (counts @ counts) + noise / math.sqrt(len(left)) + 1e-100
-        grown = [(*levels, n) for n in np.flatnonzero(np.isfinite(self.costs)).tolist() if n not in levels]
+        distinct = np.linalg.norm(others, axis=1) >= DISTINCT * np.linalg.norm(rows, axis=1)
+        offered = np.flatnonzero(np.isfinite(self.costs) & distinct).tolist()
+        grown = [(*levels, n) for n in sorted(offered, key=lambda n: n not in self.known) if n not in levels]
         scores = [
             ROUGH_ERRORS * math.log(max(squares[each[-1]] - noise, 0) + floor)
             + self.costs[self.new(each)].sum()
             for each in grown
         ]
-        return sorted(zip(scores, grown, strict=True))
+        return sorted(zip(scores, grown, strict=True), key=lambda each: round(each[0], 6))
+
+    def widened(self, levels: tuple[int, ...], others: Iterable[int], setup: Setup) -> tuple[int, ...]:
+        """By those of the `others` that may lie here, and whose maps add something."""
+        images = self.patterns.at(setup, self.band.energy)
+        for other in dict.fromkeys(others):
+            if (*levels, other) in [grown for _, grown in self.screened(images, levels)]:
+                levels = (*levels, other)
+        return levels
 
     def new(self, levels: tuple[int, ...]) -> list[int]:
         return [each for each in levels if each not in self.known]
@@ -130,10 +141,14 @@ class Explainer:
     def fitted(
         self, levels: tuple[int, ...], guess: Geometry, setup: Setup, images: np.ndarray | None = None
     ) -> Explanation:
-        """The likelihood knows no bleach, so a level with a negative weight is added to the counts twice."""
+        """The likelihood knows no bleach. Counts that are mostly one are turned over, and a level whose
+        weight is still negative is added to them twice."""
         images = self.patterns.at(setup, self.band.energy) if images is None else images
         band, own, observed = self.band, images[list(levels)], copy(self.observed)
         weights = np.linalg.lstsq(band.visible(own).T, band.visible(band.counts))[0]
+        if (weights * np.abs(weights)) @ np.square(band.visible(own)).sum(axis=1) < 0:
+            weights = -weights
+            observed.counts = 2 * observed.level_of(observed.counts).clip(0) - observed.counts
         added = observed.cells.sum(-2 * weights.clip(max=0) @ own * band.seen) / observed.pixels.peak
         observed.counts = observed.counts + added
         likelihood = Likelihood(
