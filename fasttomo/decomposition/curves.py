@@ -12,6 +12,7 @@ from fasttomo.decomposition.bands import Band
 from fasttomo.decomposition.binned import Binned, coarser
 from fasttomo.decomposition.explanation import FURTHER, MOST_LEVELS, Explainer, Explanation
 from fasttomo.decomposition.filters import Filters
+from fasttomo.decomposition.lifetimes import CROSSTALK
 from fasttomo.decomposition.patterns import Backgrounds, Interpolated, Patterns, Setup
 from fasttomo.decomposition.result import SliceMaps
 from fasttomo.fitting.observed import Observed
@@ -119,33 +120,27 @@ class Spectrum:
     ) -> tuple[list[int], list[int]]:
         """The curves that stand out in some window of delays, and all those that a filter must be blind to.
 
-        One that the band's mean has shown must stand out from the noise. Any other must stand out from the
-        final state's error too, by as much as its odds ask for.
+        Each must stand out from the noise, and by as much as its odds ask for from the smooth errors: those of
+        the background and of the final state. One that the band's mean has not shown is tempered as a fit is,
+        and must also exceed what the others leak, since no calculated level is exact.
         """
-        band, windows, sums = (
-            filters.band,
-            peaks.windows(self.binned.delays),
-            np.zeros((2, self.binned.delays, 1)),
-        )
-        for counts in map(self.binned.at, band.slices):
-            sums = sums + np.array([np.nan_to_num(counts), np.isfinite(counts)])
-        total, known = windows @ sums
+        band, windows = filters.band, peaks.windows(self.binned.delays)
+        slices = map(self.binned.at, band.slices)
+        total, known = windows @ sum(np.array([np.nan_to_num(each), np.isfinite(each)]) for each in slices)
         images, patterns = total / np.where(known, known, np.nan), shown.at(band.energy)
-        evident = list(evident) if filters.departure < 1 else []  # a level must explain more than it leaves
+        asked = filters.tempering * (FURTHER.cost + costs.clip(0, 1e9))
+        sizes = np.linalg.norm(band.visible(patterns), axis=1) + 1e-100
+        leaks = CROSSTALK / sizes
+        if filters.departure < 1:  # a level must explain more than it leaves
+            asked[evident], leaks[evident] = FURTHER.cost, 0
         for _ in range(MOST_LEVELS):
             solved = filters.solved(images, patterns, band.terms, present, self.backgrounds.fixed)
-            doubt = np.where(
-                np.isin(range(len(costs)), evident),
-                0,
-                filters.tempering * (FURTHER.cost + costs.clip(0, 1e9)),
-            )
-            excess = np.nan_to_num(
-                solved.weights**2 / (clear * solved.noise**2 + doubt * solved.systematic**2 + 1e-100)
-            )
-            standing = np.where(np.isfinite(costs), excess.max(axis=0), 0)
-            if not (
-                new := [n for n in np.argsort(-standing).tolist() if standing[n] > 1 and n not in present]
-            ):
+            signal = np.linalg.norm((solved.weights * sizes)[:, present], axis=1, keepdims=True)
+            smooth = solved.systematic**2 + (leaks * signal) ** 2
+            excess = solved.weights**2 / (clear * solved.noise**2 + asked * smooth + 1e-100)
+            standing = np.where(np.isfinite(costs), np.nan_to_num(excess).max(axis=0), 0)
+            new = [n for n in np.argsort(-standing).tolist() if standing[n] > 1 and n not in present]
+            if not new:
                 break
             present = [*present, new[0]]
         return [each for each in present if standing[each] > 1], present

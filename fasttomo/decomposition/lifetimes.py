@@ -15,7 +15,7 @@ from fasttomo.model.dynamics import FULL_WIDTH, excited
 
 FEWEST = 3  # delays: as many as a decay has parameters
 UNLIKELY = 1e-3  # a chance so small that noise is not believed to be the cause
-CROSSTALK = 0.01  # of a weight: by so much a changing neighbour, or the light, moves one that stays
+CROSSTALK = 0.01  # of a weight: so much of it shows in other curves, as DFT's orbitals do among our levels
 NOT_SINGLE = "one exponential does not fit"
 UNTIMED = "changes, but the delays do not tell how fast"
 VAGUE = 1.0  # the σ of a logarithm, from which its value says nothing

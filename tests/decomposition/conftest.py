@@ -1,6 +1,7 @@
 """Spectra of hexatriene, whose maps are exact Fourier sums over its orbitals' grids."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -47,6 +48,10 @@ class Chain:
         return ft.decompose(
             spectra, self.molecule, **{"candidates": self.candidates, "cleaning": self.cleaning} | options
         )
+
+    def write_xyz(self, name):
+        atoms = map("{} {} {} {}".format, "C" * 6 + "H" * 8, *self.molecule.positions.T)
+        Path(name).write_text("\n".join(["14", "", *atoms]))
 
     def error(self, found, weights=weights):
         fitted = found.to_xarray().weights.sel(orbital=list(PEAKS)).values

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,8 +20,7 @@ HOSTILE = "=1+1</script><img src=x onerror=\"document.title='run'\">{{ 7 * 7 }}"
 @pytest.fixture
 def folder(tmp_path, monkeypatch, chain, pumped):
     monkeypatch.chdir(tmp_path)
-    atoms = map("{} {} {} {}".format, "C" * 6 + "H" * 8, *chain.molecule.positions.T)
-    Path("chain.xyz").write_text("\n".join(["14", "", *atoms]))
+    chain.write_xyz("chain.xyz")
     chain.array(pumped[0]).to_netcdf("scan.nc", engine="h5netcdf")
 
 
@@ -60,11 +60,16 @@ def test_the_substrate_may_be_a_spectrum_whose_bands_move(folder, fasttomo, chai
 
 def test_the_command_refuses_with_the_cause(folder, fasttomo, chain, pumped, model_maps):
     ft.write_maps("maps.npz", model_maps)
+    shutil.copy(Path(__file__).parents[1] / "io" / "result_format_3.h5", "result.h5")
     chain.array(pumped[0]).rename(delay="knob").drop_attrs().to_netcdf("odd.nc", engine="h5netcdf")
     for words, cause in {
         "maps.npz -o out.h5": "no energy axis",
         "odd.nc -o out.h5": "knob",
         "scan.nc -o maps.npz --force": "holds data",
+        "scan.nc -o result.h5 --force": "a reconstruction",
+        "scan.nc -o out.h5 --window 0.5": "Give --binding-energy too",
+        "scan.nc -o out.h5 --delay 3:4": "no delay lies from 3 to 4",
+        "scan.nc -o out.h5 --level HOMO-77": "HOMO-77",
         "scan.nc -o chain.xyz --force": "an input too",
         "scan.nc -o out.h5 --spectrum 2": "hold only 1",
     }.items():

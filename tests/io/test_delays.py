@@ -283,3 +283,36 @@ def test_a_file_is_never_held_whole(tmp_path, monkeypatch, order):
         assert tracemalloc.get_traced_memory()[1] < data.nbytes / 8
     finally:
         tracemalloc.stop()
+
+
+def test_a_range_is_summed_less_its_reference_from_one_file_or_from_many(tmp_path):
+    def one(delay):
+        return read_maps(as_array(), **PEAK, delay=delay)[0].intensity
+
+    for paths in (nexus(tmp_path / "all.nxs"), [as_array().isel(delay=[n]) for n in range(3)]):
+        (total,) = read_maps(paths, **PEAK, delay=(0, np.inf))
+        assert total.intensity == pytest.approx(one(0) + one(0.5)) and total.uncertainty is None
+        (change,) = read_maps(paths, **PEAK, delay=(0, 0.5), reference=-0.5)
+        assert change.intensity == pytest.approx(one(0) + one(0.5) - 2 * one(-0.5))
+        assert change.uncertainty**2 == pytest.approx(one(0) + one(0.5) + 4 * one(-0.5))
+        (change,) = read_maps(paths, **PEAK, delay=0.5, reference=(-1, 0))
+        assert change.intensity == pytest.approx(one(0.5) - (one(0) + one(-0.5)) / 2)
+        with pytest.raises(InputError, match=r"-0\.5, 0, 0\.5 ps"):
+            read_maps(paths, **PEAK, delay=(1, 2))
+    with pytest.raises(InputError, match="Give that too"):
+        read_maps(as_array(), **PEAK, reference=0)
+
+
+def test_delays_are_compared_with_their_units():
+    def at(value, unit, number):
+        return as_array().isel(delay=[number]).assign_coords(delay=("delay", [value], {"units": unit}))
+
+    files = [at(100, "fs", 0), at(100, "ps", 1), at(0.1, "picoseconds", 2)]
+    with pytest.warns(DataWarning, match="converted to fs"):
+        assert len(read_maps(files, **PEAK | {"photon_energies": [36.5] * 2}, delay=100)) == 2
+    with pytest.warns(DataWarning), pytest.raises(InputError, match="100, 100000 fs"):
+        read_maps(files[:2], **PEAK)
+    with pytest.warns(DataWarning):
+        assert read_spectra(files[:2], **KNOWN)[0].delays.tolist() == [100, 100_000]
+    with pytest.raises(InputError, match="are in mm"):
+        read_maps([files[0], at(100, "mm", 1)], **PEAK)
