@@ -99,9 +99,7 @@ class Spectrum:
             needed[np.ix_(clear, band.slices)] = True
             for number in band.slices:
                 energy, counts = binned.energies[number], binned.at(number)
-                solved = filters.solved(
-                    counts, shown.at(energy), self.backgrounds.at(energy), present, self.backgrounds.fixed
-                )
+                solved = filters.solved(counts, shown.at(energy), self.backgrounds.at(energy), present)
                 found[..., number] = np.swapaxes(solved[:3], 1, 2) * np.isfinite(costs[:, number, None])
                 powers += solved.powers.sum(axis=0)
                 kept.add(number, counts, solved.fitted)
@@ -134,7 +132,7 @@ class Spectrum:
         if filters.departure < 1:  # a level must explain more than it leaves
             asked[evident], leaks[evident] = FURTHER.cost, 0
         for _ in range(MOST_LEVELS):
-            solved = filters.solved(images, patterns, band.terms, present, self.backgrounds.fixed)
+            solved = filters.solved(images, patterns, band.terms, present)
             signal = np.linalg.norm((solved.weights * sizes)[:, present], axis=1, keepdims=True)
             smooth = solved.systematic**2 + (leaks * signal) ** 2
             excess = solved.weights**2 / (clear * solved.noise**2 + asked * smooth + 1e-100)

@@ -60,9 +60,9 @@ class Filters:
         return self.kept[key]
 
     def solved(
-        self, images: np.ndarray, patterns: np.ndarray, terms: np.ndarray, present: Sequence[int], fixed: int
+        self, images: np.ndarray, patterns: np.ndarray, terms: np.ndarray, present: Sequence[int]
     ) -> Solved:
-        """`terms` are the background's, of which the first and the last `fixed` are no part of the covariance."""
+        """`terms` are the background's. The covariance holds what they leave of it."""
         found = Solved(
             *np.full((3, len(images), len(patterns)), np.nan),
             np.full(images.shape, np.nan),
@@ -73,8 +73,8 @@ class Filters:
             alike.setdefault(seen.tobytes(), []).append(number)
         for numbers in alike.values():
             seen = known[numbers[0]]
-            if np.count_nonzero(self.summing @ ~seen == 0) >= CELLS_PER_TERM * (len(present) + 1 + fixed):
-                blind = np.nan_to_num(np.vstack([patterns[present], terms[:1], terms[len(terms) - fixed :]]))
+            if np.count_nonzero(self.summing @ ~seen == 0) >= CELLS_PER_TERM * (len(present) + len(terms)):
+                blind = np.nan_to_num(np.vstack([patterns[present], terms]))
                 filters, errors = self.filters(seen, patterns, blind, present)
                 counts, roots = images[numbers][:, seen], self.band.roots[seen[self.band.seen]]
                 found.weights[numbers] = weights = counts @ filters.T

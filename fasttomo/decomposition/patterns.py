@@ -78,7 +78,6 @@ class Backgrounds:
         pixels = binned.as_pixels(binned.energies.max(keepdims=True))
         terms = backgrounds(pixels, smooth)[0]
         self.terms, self.substrate, self.smooth = terms.reshape(len(terms), -1), None, smooth
-        self.fixed = int(bool(substrate))  # terms after the first that are no smooth surface
         if substrate:
             near = [m for m in substrate if np.abs(binned.energies - m.kinetic_energy).min() <= SAME_SHELL]
             if not near:

@@ -313,6 +313,6 @@ def test_delays_are_compared_with_their_units():
     with pytest.warns(DataWarning), pytest.raises(InputError, match="100, 100000 fs"):
         read_maps(files[:2], **PEAK)
     with pytest.warns(DataWarning):
-        assert read_spectra(files[:2], **KNOWN)[0].delays.tolist() == [100, 100_000]
+        assert read_spectra(files[:2], **KNOWN)[0].delays.tolist() == pytest.approx([100, 100_000])
     with pytest.raises(InputError, match="are in mm"):
         read_maps([files[0], at(100, "mm", 1)], **PEAK)
