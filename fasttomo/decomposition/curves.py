@@ -1,7 +1,7 @@
 """From the bands to each orbital's weight in every slice."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -47,7 +47,7 @@ class Spectrum:
     progress: Progress
 
     def explained(self, bands: Sequence[Band], starts: list[Setup]) -> tuple[dict[Band, Explanation], Setup]:
-        """First each band's levels, and then the sample: the foot of a neighbour's line would pass for a blur."""
+        """The levels first, and then the sample: the foot of a neighbour's line would pass for a blur."""
         found, explainers = dict[Band, Explanation](), dict[Band, Explainer]()
         for number, band in enumerate(bands):
             self.progress("finding the levels", number, len(bands))
@@ -118,9 +118,9 @@ class Spectrum:
     ) -> tuple[list[int], list[int]]:
         """The curves that stand out in some window of delays, and all those that a filter must be blind to.
 
-        Each must stand out from the noise, and by as much as its odds ask for from the smooth errors: those of
-        the background and of the final state. One that the band's mean has not shown is tempered as a fit is,
-        and must also exceed what the others leak, since no calculated level is exact.
+        Each must stand out from the noise, and by as much as its odds ask for from the smooth errors: those
+        of the background and of the final state. One that the band's mean has not shown is tempered as a fit
+        is, and must also exceed what the others leak, since no calculated level is exact.
         """
         band, windows = filters.band, peaks.windows(self.binned.delays)
         slices = map(self.binned.at, band.slices)
@@ -144,7 +144,7 @@ class Spectrum:
         return [each for each in present if standing[each] > 1], present
 
 
-def levels_near(band: Band, levels: dict[Band, Sequence[int]]) -> Iterator[int]:
+def levels_near(band: Band, levels: Mapping[Band, Sequence[int]]) -> Iterator[int]:
     return (n for other, own in levels.items() if abs(other.energy - band.energy) < NEAR for n in own)
 
 

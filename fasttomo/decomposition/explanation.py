@@ -5,7 +5,7 @@ error, whose strength is learned, so that more counts do not make it a further l
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -125,18 +125,18 @@ class Explainer:
         found, setup = list[Explanation](), start
         while len(found) < MOST_LEVELS and (not found or best_of(found) in found[-2:]):
             images = self.patterns.at(setup, self.band.energy)
-            if not (choices := list(self.promising(images, found[-1] if found else None))):
+            if not (choices := self.promising(images, found[-1] if found else None)):
                 break
             found.append(best_of([self.fitted(each, start.geometry, setup, images) for each in choices]))
             setup = Setup(found[-1].setup.geometry, start.centre)
         return best_of(found)
 
-    def promising(self, images: np.ndarray, parent: Explanation | None) -> Iterator[tuple[int, ...]]:
+    def promising(self, images: np.ndarray, parent: Explanation | None) -> list[tuple[int, ...]]:
+        """Those that gain by plain weights. A band without any needs one all the same, for its covariance."""
         screened = self.screened(images, parent.levels if parent else ())
-        before = self.screened(images, parent.levels[:-1])[0][0] if parent else np.inf
-        for score, levels in screened[: 1 if parent else FINALISTS]:
-            if score < min(screened[0][0] + REACH, before - 1):
-                yield levels
+        before = self.screened(*((images, parent.levels[:-1]) if parent else (0 * images, ())))[0][0]
+        gaining = [each for score, each in screened if score < min(screened[0][0] + REACH, before - 1)]
+        return gaining[:1] if parent else gaining[:FINALISTS] or [screened[0][1]]
 
     def fitted(
         self, levels: tuple[int, ...], guess: Geometry, setup: Setup, images: np.ndarray | None = None

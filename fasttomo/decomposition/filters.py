@@ -1,8 +1,8 @@
 """Each orbital's weight in any image of a band, by least squares under the band's covariance.
 
-An orbital's filter is blind to the background and to the levels that are present. To be blind to all the absent
-ones too would magnify every error. Its own weight is left free, even below zero, so that an absent orbital
-comes out at zero on average.
+An orbital's filter is blind to the background and to the levels that are present. To be blind to all the
+absent ones too would magnify every error. Its own weight is left free, even below zero, so that an absent
+orbital comes out at zero on average.
 """
 
 from collections.abc import Sequence
@@ -25,9 +25,7 @@ class Solved(NamedTuple):
     noise: np.ndarray  # their σ from it, and
     systematic: np.ndarray  # that from the final state and the background, which all images share
     fitted: np.ndarray
-    powers: (
-        np.ndarray
-    )  # [image, 2]: the weighted squares of what is not noise in the residuals, and of the signal
+    powers: np.ndarray  # [image, 2]: weighted squares of the residuals beyond noise, and of the signal
 
 
 class Filters:
@@ -50,7 +48,7 @@ class Filters:
         self.kept: dict[bytes, tuple[np.ndarray, np.ndarray, Neighbours]] = {}
 
     def on(self, known: np.ndarray) -> tuple[np.ndarray, np.ndarray, Neighbours]:
-        """The likelihood's cells that lack none of these, the inverse of their covariance, and the neighbours."""
+        """The likelihood's cells that lack none of these, their precision, and the neighbours."""
         if (key := known.tobytes()) not in self.kept:
             whole = self.summing @ ~known == 0
             root, anchors = inverse_root(self.covariance[np.ix_(whole, whole)]), self.anchors[:, whole]
@@ -63,11 +61,8 @@ class Filters:
         self, images: np.ndarray, patterns: np.ndarray, terms: np.ndarray, present: Sequence[int]
     ) -> Solved:
         """`terms` are the background's. The covariance holds what they leave of it."""
-        found = Solved(
-            *np.full((3, len(images), len(patterns)), np.nan),
-            np.full(images.shape, np.nan),
-            np.zeros((len(images), 2)),
-        )
+        weights, noise, systematic = np.full((3, len(images), len(patterns)), np.nan)
+        found = Solved(weights, noise, systematic, np.full(images.shape, np.nan), np.zeros((len(images), 2)))
         known, alike = np.isfinite(images + terms[-1]) & self.band.seen, dict[bytes, list[int]]()
         for number, seen in enumerate(known):
             alike.setdefault(seen.tobytes(), []).append(number)

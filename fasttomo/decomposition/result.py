@@ -16,8 +16,8 @@ class Curve:
     name: of the level, or those of several with " + " between them, if the maps cannot tell them apart.
     weights: [delay, energy], or [energy] without delays, in counts per unit of the light's factor and Å³.
     uncertainties: their σ in the same unit, from noise and misfit. Both are NaN in an unmeasured slice.
-    peak: the binding energy in eV of the highest peak or deepest bleach; None if the data do not need the level.
-    lifetime, lifetime_uncertainty: of the peak's change, and its σ, in the delays' unit; None if it does not change.
+    peak: the binding energy in eV of the highest peak or deepest bleach; None if the level is not needed.
+    lifetime, lifetime_uncertainty: of the peak's change, and its σ, in the delays' unit; None if it stays.
     remark: a word if one exponential does not fit, or if the delays do not tell the lifetime.
     """
 
@@ -99,7 +99,7 @@ class Decomposition:
         }
 
     def to_xarray(self) -> Any:
-        """A Dataset of `weights` and `uncertainties` [orbital, (delay,) binding_energy], `peak` and `lifetime`."""
+        """A Dataset of the curves' fields, over [orbital] or [orbital, (delay,) binding_energy]."""
         axes: dict[str, Any] = {"orbital": ("orbital", [each.name for each in self.orbitals])}
         if self.delays is not None:
             axes["delay"] = "delay", self.delays, {"units": self.delay_unit}

@@ -116,7 +116,7 @@ def read_spectra(paths: Any, **settings: Any) -> list[Spectra]:
     paths: what to read.
     settings: the keywords of `read_maps`.
     """
-    collection, reading = _SpectraCollection(), Reading(**settings | {"peaks": None})
+    collection, reading = _SpectraCollection(), replace(Reading(**settings), peaks=None)
     mixes = reading.reference is not None or isinstance(reading.delay, tuple)
     collection.read(paths, replace(reading, delay=None) if mixes else reading)
     found = sorted(collection.spectra, key=lambda each: each.kinetic_energies[0] + each.binding_energies[0])
