@@ -113,11 +113,12 @@ def check_output(output: Path, inputs: Sequence[Path], force: bool) -> None:
 
 
 def outcome_lines(found: Decomposition) -> Iterator[str]:
-    from fasttomo.decomposition.description import key_facts, peak_rows
+    from fasttomo.decomposition.description import key_facts, peak_columns
 
     yield from (f"{name:12}{text}" for name, text in key_facts(found).items())
-    rows = peak_rows(found)
-    yield f"{'peaks':12}" + (f"{'eV':>6}  {'weight there':22}orbital" if rows else "none")
-    yield from (f"{'':12}{energy:>6}  {weight:22}{name}" for name, energy, weight in rows)
-    if absent := len(found.orbitals) - len(rows):
+    columns = [[name, *cells] for name, cells in peak_columns(found).items()] or [["none"]]
+    for number, row in enumerate(zip(*columns, strict=True)):
+        cells = (text.ljust(max(map(len, column))) for text, column in zip(row, columns, strict=True))
+        yield f"{'' if number else 'peaks':12}{'  '.join(cells)}".rstrip()
+    if absent := sum(each.peak is None for each in found.orbitals):
         yield f"{'':12}{absent} other curve{'s have' if absent > 1 else ' has'} no clear peak"

@@ -21,16 +21,19 @@ import click
 @click.option(
     "--figure",
     metavar="NAME",
-    help="orbital, levels, slices, atoms, maps, domains, corrections, shells, convergence, gaps or rivals.  "
-    "[default: orbital]",
+    help="orbital, levels, slices, atoms, maps, domains, corrections, shells, convergence, gaps or rivals; "
+    "of a decomposition, curves or decays.  [default: the first]",
 )
 def report(result: Path, output: Path, truth: Path | None, figure: str | None) -> None:
-    """Show a result or a decomposition as one HTML page that works offline, or save a result's figure."""
+    """Show a result or a decomposition as one HTML page that works offline, or save one figure."""
+    from fasttomo.decomposition.result import Decomposition
     from fasttomo.errors import InputError
     from fasttomo.io.cube import read_cube
     from fasttomo.io.curves import is_decomposition, read_decomposition
     from fasttomo.io.result import read_result
-    from fasttomo.report.figures import SUFFIXES, save_figure
+    from fasttomo.reconstruction.result import Result
+    from fasttomo.report.figures import save_figure
+    from fasttomo.report.images import SUFFIXES
     from fasttomo.report.page import write_report
 
     if output.exists() and any(
@@ -43,19 +46,16 @@ def report(result: Path, output: Path, truth: Path | None, figure: str | None) -
     if as_page and figure is not None:
         raise InputError("the page holds every figure. With --figure, end the output in .png, .pdf or .svg.")
 
-    if is_decomposition(result):
-        if truth or not as_page:
-            raise InputError(
-                f"{result} holds curves, which have a page only. End -o in .html, without --truth."
-            )
-        write_report(output, read_decomposition(result))
-        click.echo(output)
-        return
-    shown = read_result(result)
-    if truth:
-        shown = replace(shown, truth=read_cube(truth))
+    shown: Result | Decomposition
+    if not is_decomposition(result):
+        shown = read_result(result)
+        shown = replace(shown, truth=read_cube(truth)) if truth else shown
+    elif truth:
+        raise InputError(f"{result} holds curves, and no orbital to compare. Leave out --truth.")
+    else:
+        shown = read_decomposition(result)
     if as_page:
         write_report(output, shown)
     else:
-        save_figure(output, shown, "orbital" if figure is None else figure)
+        save_figure(output, shown, figure)
     click.echo(output)

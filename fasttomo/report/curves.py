@@ -1,68 +1,81 @@
-"""The page of a decomposition. Its script draws the curves and the slices from the numbers that it holds."""
+"""The figures of a decomposition: the weights against energy, and against delay with the fitted decays."""
 
-import base64
-import os
-from typing import Any
+import textwrap
 
 import numpy as np
-from plotly.offline import get_plotlyjs
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
-from fasttomo.decomposition.description import key_facts, peak_rows
-from fasttomo.decomposition.result import Decomposition, SliceMaps
-from fasttomo.io.atomic import atomic_write
-from fasttomo.report.style import CLUSTERS, INK, NEGATIVE, POSITIVE, UNMEASURED
-from fasttomo.report.templating import filled
-
-STEPS = 254  # of a slice's range, in one byte; the value after them marks an unmeasured cell
-COLOURS = (*CLUSTERS, INK, "#7b5cc4", "#8c6d31", "#8aa800")
+from fasttomo.decomposition.description import Peak, lifetime_in_words, peaks_of, with_unit
+from fasttomo.decomposition.result import Decomposition
+from fasttomo.errors import InputError
+from fasttomo.model.dynamics import FULL_WIDTH, excited
+from fasttomo.report.style import FAINT, distinct_colours, dress, literal
 
 
-def write_curves_page(path: str | os.PathLike[str], found: Decomposition) -> None:
-    page = filled(
-        "curves.html",
-        found=found,
-        facts=key_facts(found),
-        peaks=peak_rows(found),
-        data=page_data(found),
-        plotly=get_plotlyjs(),
+def curves_figure(found: Decomposition) -> Figure:
+    figure, panel, peaks = begun(found)
+    energies, delay = found.binding_energies, most_telling(found)[1]
+    for colour, (curve, *_) in peaks.items():
+        y, sigma = (each[delay] for each in np.atleast_2d(curve.weights, curve.uncertainties))
+        panel.fill_between(energies, y - sigma, y + sigma, color=colour, alpha=0.22, linewidth=0)
+        panel.plot(energies, y, ".-", color=colour, ms=3, label=curve.name)
+    when = "" if found.delays is None else f" at {found.delays[delay]:z.4g} {found.delay_unit}"
+    return finished(figure, f"Orbitals of {found.formula}{when}", "binding energy (eV)", columns=3)
+
+
+def decays_figure(found: Decomposition) -> Figure:
+    if found.delays is None:
+        raise InputError("this spectrum has no delays, so there is no decay to show. See --figure curves.")
+    figure, panel, peaks = begun(found)
+    for colour, peak in peaks.items():
+        place = f"{peak.curve.name} at {found.binding_energies[peak.energy]:z.2f} eV"
+        label = ": ".join(filter(None, [place, lifetime_in_words(peak.curve, found.delay_unit)]))
+        panel.errorbar(found.delays, peak.weights, peak.sigmas, fmt=".", color=colour, lw=0.6, label=label)
+        panel.plot(*decay_of(found, peak), color=colour, zorder=3)
+    return finished(
+        figure, f"Peaks of {found.formula}, and their lifetimes", with_unit(found, "delay"), columns=1
     )
-    with atomic_write(path) as temporary:
-        temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
-def page_data(found: Decomposition) -> dict[str, Any]:
-    return {
-        "energies": found.binding_energies.tolist(),
-        "delays": None if found.delays is None else found.delays.tolist(),
-        "unit": found.delay_unit,
-        "curves": [
-            vars(each) | {"weights": packed(each.weights), "uncertainties": packed(each.uncertainties)}
-            for each in found.orbitals
-        ],
-        "colours": COLOURS,
-        "signed": [[0, NEGATIVE], [0.5, "white"], [1, POSITIVE]],
-        "unmeasured": UNMEASURED,
-        "steps": STEPS,
-        **slice_data(found.maps),
-    }
+def begun(found: Decomposition) -> tuple[Figure, Axes, dict[str, Peak]]:
+    """With the peaks by their colours."""
+    if not (peaks := peaks_of(found)):
+        raise InputError("no curve has a peak, so there is no figure. The page shows all curves.")
+    figure = Figure(figsize=(6.5, 3.8 + 0.15 * len(peaks)), layout="constrained", facecolor="white")
+    panel = figure.add_subplot()
+    panel.axhline(0, color=FAINT, linewidth=0.8)
+    return figure, panel, dict(zip(distinct_colours(len(peaks)), peaks, strict=True))
 
 
-def slice_data(maps: SliceMaps) -> dict[str, Any]:
-    """Each slice's counts and residuals in one byte a cell, between its own lowest and highest."""
-    data: dict[str, Any] = {"kx": maps.kx.tolist(), "ky": maps.ky.tolist()}
-    for name, images in (("measured", maps.measured), ("residual", maps.measured - maps.fitted)):
-        cells = images.swapaxes(2, 3).reshape(-1, len(maps.kx) * len(maps.ky))
-        low, high = (
-            np.nan_to_num(extreme.reduce(cells, axis=1, keepdims=True)) for extreme in (np.fmin, np.fmax)
-        )
-        levels = ((cells - low) / np.where(high > low, high - low, 1) * STEPS).round()
-        data[name] = {
-            "cells": packed(np.nan_to_num(levels, nan=STEPS + 1), "u1"),
-            "low": packed(low),
-            "high": packed(high),
-        }
-    return data
+def finished(figure: Figure, title: str, across: str, columns: int) -> Figure:
+    (panel,) = figure.axes
+    dress(panel, literal(title), literal(across), "weight ± 1 σ")
+    marks = [*panel.containers] or panel.lines[1:]  # matplotlib's own choice would drop a name like "_a"
+    labels = [literal(textwrap.fill(str(each.get_label()), 84 // columns)) for each in marks]
+    figure.legend(marks, labels, loc="outside lower left", ncols=columns, fontsize=9, frameon=False)
+    return figure
 
 
-def packed(values: np.ndarray, kind: str = "<f4") -> str:
-    return base64.b64encode(values.astype(kind).tobytes()).decode()
+def most_telling(found: Decomposition) -> tuple[int, int]:
+    """Which peak is most clearly off its rest, and at which delay. It rests before the pulse, or at last."""
+    changes = []
+    for peak in peaks_of(found):
+        known = peak.weights[np.isfinite(peak.weights)]
+        rest = 0 if len(known) == 1 else known[-1 if found.time_zero is None else 0]
+        changes.append(np.abs(peak.weights - rest) / (np.nanmedian(peak.sigmas) or 1))
+    return divmod(int(np.nanargmax(changes)), len(changes[0])) if changes else (0, 0)
+
+
+def decay_of(found: Decomposition, peak: Peak) -> np.ndarray:
+    """[(delay, weight), point], empty without a lifetime. Its height and base are fitted to this slice."""
+    if found.delays is None or peak.curve.lifetime is None:
+        return np.empty((2, 0))
+    times, known = np.linspace(found.delays.min(), found.delays.max(), 500), peak.sigmas > 0
+    start, sigma = (
+        times[0] if found.time_zero is None else found.time_zero,
+        (found.response or 0) / FULL_WIDTH,
+    )
+    measured, drawn = (excited(each - start, peak.curve.lifetime, sigma) for each in (found.delays, times))
+    line = np.polyfit(measured[known], peak.weights[known], 1, w=1 / peak.sigmas[known])
+    return np.array([times, np.polyval(line, drawn)])

@@ -1,17 +1,18 @@
 """The figures of a result, by name."""
 
 import os
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Mapping
 
 from matplotlib.figure import Figure
 
+from fasttomo.decomposition.result import Decomposition
 from fasttomo.errors import InputError, require_type
-from fasttomo.io.atomic import atomic_write
 from fasttomo.reconstruction.inputs.execution import serial_blas
 from fasttomo.reconstruction.result import Result
 from fasttomo.report.atoms import atoms_figure
+from fasttomo.report.curves import curves_figure, decays_figure
 from fasttomo.report.fits import corrections_figure, domains_figure, maps_figure
+from fasttomo.report.images import save
 from fasttomo.report.isosurfaces import orbital_figure, rivals_figure
 from fasttomo.report.levels import levels_figure
 from fasttomo.report.scene import Scene
@@ -32,27 +33,30 @@ PAINTERS: dict[str, Callable[[Scene], Figure]] = {
     "gaps": gaps_figure,
     "rivals": rivals_figure,
 }
+CURVE_PAINTERS = {"curves": curves_figure, "decays": decays_figure}
 FIGURES = tuple(PAINTERS)
-SUFFIXES = (".png", ".pdf", ".svg")
 
 
-def figure(result: Result, name: str = "orbital") -> Figure:
+def figure(result: Result | Decomposition, name: str | None = None) -> Figure:
     """A matplotlib figure, which needs no display.
 
-    result: from `reconstruct` or `read_result`.
-    name: orbital, levels, slices, atoms, maps, domains, corrections, shells, convergence, gaps or rivals.
-        One that the result has nothing for raises an InputError that says why.
+    result: from `reconstruct` or `read_result`, or from `decompose` or `read_decomposition`.
+    name: orbital, levels, slices, atoms, maps, domains, corrections, shells, convergence, gaps or rivals; of
+        a decomposition, curves or decays. The default is the first. One that the result has nothing for
+        raises an InputError that says why.
     """
+    if isinstance(result, Decomposition):
+        return named(CURVE_PAINTERS, name)(result)
     require_type("result", result, Result, "Read a file with read_result first.")
-    if name not in FIGURES:
-        raise InputError(f"there is no figure named {name!r}. Choose one of {', '.join(FIGURES)}.")
     with serial_blas():  # on a busy machine, threads slow these small products tenfold
-        return PAINTERS[name](Scene(result))
+        return named(PAINTERS, name)(Scene(result))
 
 
-def save_figure(path: str | os.PathLike[str], result: Result, name: str = "orbital") -> None:
-    """Write one figure as PNG, PDF or SVG, by the ending of `path`."""
-    if Path(path).suffix.lower() not in SUFFIXES:
-        raise InputError(f"{path}: the name does not tell the format. End it in .png, .pdf or .svg.")
-    with atomic_write(path) as temporary:
-        figure(result, name).savefig(temporary, format=Path(path).suffix[1:].lower(), dpi=200)
+def named(painters: Mapping[str, Callable[..., Figure]], name: str | None) -> Callable[..., Figure]:
+    if name is not None and name not in painters:
+        raise InputError(f"there is no figure named {name!r}. Choose one of {', '.join(painters)}.")
+    return painters[name or next(iter(painters))]
+
+
+def save_figure(path: str | os.PathLike[str], result: Result | Decomposition, name: str | None) -> None:
+    save(path, figure(result, name), dpi=200)

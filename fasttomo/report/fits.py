@@ -85,7 +85,7 @@ def correction_strips(result: Result) -> list[Strip]:
         if factor is not None:
             reach = max(ceiling(np.abs(np.log(factor))), NOTABLE)
             title = f"final state, ×/÷ {np.exp(reach):.2f}"
-            tiles.append(Tile(title, np.log(factor[index]), SIGNED, -reach, reach))
+            tiles.append(Tile(title, np.log(factor[index]), SIGNED, -reach, reach, logarithmic=True))
         tiles.append(Tile("after", maps.measured[index], INTENSITY, 0, peak(maps, index)))
         strips.append(strip_of(maps, index, tiles))
     return strips

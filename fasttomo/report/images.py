@@ -1,7 +1,10 @@
-"""The page's pictures, as images that it can hold."""
+"""Pictures as files, and pictures and numbers as text that a page can hold."""
 
 import base64
 import io
+import os
+import zlib
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +13,12 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from PIL import Image
 
+from fasttomo.errors import InputError
+from fasttomo.io.atomic import atomic_write
 from fasttomo.report.strips import Strip, Tile
 from fasttomo.report.style import DISCOUNTED, UNMEASURED, edges
 
+SUFFIXES = (".png", ".pdf", ".svg")
 SHADES = 254  # of a palette, whose last two colours are for unmeasured and marked pixels
 COARSE = 70  # pixels across a tile, below which a browser should not smooth them
 
@@ -21,6 +27,19 @@ class TileImage(NamedTuple):
     url: str
     box: tuple[float, ...]  # left, bottom, width and height, in percent of the tile
     coarse: bool
+
+
+def save(path: str | os.PathLike[str], figure: Figure, dpi: float) -> None:
+    if (suffix := Path(path).suffix.lower()) not in SUFFIXES:
+        raise InputError(f"{path}: the name does not tell the format. End it in .png, .pdf or .svg.")
+    with atomic_write(path) as temporary:
+        figure.savefig(temporary, format=suffix[1:], dpi=dpi)
+
+
+def packed(values: np.ndarray, kind: str = "<f4") -> str:
+    """For the pages' `unpacked`. Searching for runs alone is faster on noise, and packs it tighter."""
+    packer = zlib.compressobj(strategy=zlib.Z_RLE)
+    return base64.b64encode(packer.compress(values.astype(kind).tobytes()) + packer.flush()).decode()
 
 
 def rendered(figure: Figure, dpi: float) -> Image.Image:

@@ -32,8 +32,8 @@ def level_strips(result: Result) -> list[Strip]:
     ]
 
 
-def level_columns(result: Result, rows: slice) -> dict[str, list[str]]:
-    chosen = result.assignment[rows]
+def level_columns(result: Result, start: int, stop: int | None = None) -> dict[str, list[str]]:
+    chosen = result.assignment[start:stop]
     return {
         "Level": [each.name for each in chosen],
         "Misfit as it is": [percent(each.misfit) for each in chosen],

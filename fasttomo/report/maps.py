@@ -2,20 +2,16 @@
 
 import math
 import os
-from pathlib import Path
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
-from fasttomo.errors import InputError
-from fasttomo.io.atomic import atomic_write
 from fasttomo.measurement.cleaning import CleanMap, CleanMaps, symmetrised
 from fasttomo.measurement.maps import Map, Maps, Spectrum, wavenumber
+from fasttomo.report.images import save
+from fasttomo.report.style import INTENSITY, UNMEASURED, blank
 
-COLOURS = colormaps["viridis"].with_extremes(bad="0.88")
 MOST_DRAWN = 24
 STAGES = ("as read", "cleaned", "with k → −k")
 PANEL = 2.3  # inches
@@ -23,14 +19,11 @@ PANEL = 2.3  # inches
 
 def plot_maps(path: str | os.PathLike[str], maps: Maps, cleaned: CleanMaps) -> None:
     """Draw each map as read, cleaned and symmetrised, into a PNG, PDF or SVG file."""
-    if Path(path).suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"{path}: the name does not tell the format. End it in .png, .pdf or .svg.")
     drawn = np.linspace(0, len(maps) - 1, min(len(maps), MOST_DRAWN)).round().astype(int).tolist()
     columns = math.ceil(len(drawn) / 8)  # of maps, each with its panels
     panels = len(STAGES) + bool(maps.spectra)
     rows = math.ceil(len(drawn) / columns)
-    # A bare Figure needs no display, and leaves pyplot's state alone.
-    figure = Figure(figsize=(panels * columns * PANEL + 0.5, rows * PANEL + 0.9))
+    figure = blank(rows * PANEL + 0.9, panels * columns * PANEL + 0.5)
     width, height = figure.get_size_inches()
     figure.subplots_adjust(0.75 / width, 0.65 / height, 1 - 0.1 / width, 1 - 0.65 / height, 0.25, 0.3)
     for number, index in enumerate(drawn):
@@ -42,7 +35,7 @@ def plot_maps(path: str | os.PathLike[str], maps: Maps, cleaned: CleanMaps) -> N
             draw_spectrum(figure.add_subplot(rows, panels * columns, first + len(STAGES)), maps.spectra[raw])
         for stage, shown in enumerate(stages):
             panel = figure.add_subplot(rows, panels * columns, first + stage)
-            draw_map(panel, shown.intensity, shown.kx, shown.ky, shown.kinetic_energy)
+            draw_map(panel, shown)
             panel.set_title(f"{shown.kinetic_energy:.4g} eV, {STAGES[stage]}", fontsize=9)
     some = f"{len(drawn)} of {len(maps)} maps. " * (len(drawn) < len(maps))
     legend = " The map is of the filled peak; dashes are the background." * bool(maps.spectra)
@@ -51,19 +44,20 @@ def plot_maps(path: str | os.PathLike[str], maps: Maps, cleaned: CleanMaps) -> N
     )
     figure.supxlabel("$k_x$ (1/Å)", y=0.08 / height, fontsize=10)
     figure.supylabel("$k_y$ (1/Å)", x=0.08 / width, fontsize=10)
-    with atomic_write(path) as temporary:
-        figure.savefig(temporary, dpi=110)
+    save(path, figure, dpi=110)
 
 
-def draw_map(panel: Axes, intensity: np.ndarray, kx: np.ndarray, ky: np.ndarray, energy: float) -> None:
-    """One map [kx, ky], with kx to the right and ky upwards."""
-    values = intensity[np.isfinite(intensity)]
+def draw_map(panel: Axes, shown: Map | CleanMap) -> None:
+    """With kx to the right and ky upwards."""
+    values = shown.intensity[np.isfinite(shown.intensity)]
     top = np.quantile(values, 0.997) if values.size else 0  # so that hot pixels do not set the scale
-    panel.pcolormesh(kx, ky, intensity.T, cmap=COLOURS, vmin=0, vmax=top if top > 0 else 1, rasterized=True)
-    horizon = wavenumber(energy)
+    kx, ky, horizon = shown.kx, shown.ky, wavenumber(shown.kinetic_energy)
+    panel.pcolormesh(
+        kx, ky, shown.intensity.T, cmap=INTENSITY, vmin=0, vmax=top if top > 0 else 1, rasterized=True
+    )
     panel.add_patch(Circle((0, 0), horizon, fill=False, color="0.35", linewidth=0.6))
     view = (-1.08 * horizon, 1.08 * horizon)
-    panel.set(xlim=view, ylim=view, aspect="equal", facecolor=COLOURS.get_bad())
+    panel.set(xlim=view, ylim=view, aspect="equal", facecolor=UNMEASURED)
     panel.tick_params(labelsize=8)
 
 

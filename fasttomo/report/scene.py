@@ -6,7 +6,6 @@ from functools import cached_property
 
 import numpy as np
 
-from fasttomo.errors import InputError
 from fasttomo.model.comparison import Overlay, band_limit, centre_and_extent, nearest_in_span
 from fasttomo.model.orbital import Orbital
 from fasttomo.reconstruction.result import Result, compare, orbitals_in
@@ -31,10 +30,6 @@ class Scene:
     """Each part is computed when a figure first asks for it."""
 
     def __init__(self, result: Result) -> None:
-        if not isinstance(result, Result):
-            raise InputError(
-                f"result must come from reconstruct or read_result, not be a {type(result).__name__}."
-            )
         self.result = result
 
     @cached_property

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.colors import Colormap, ListedColormap, to_hex
 from matplotlib.figure import Figure
 
 from fasttomo.report.style import DISCOUNTED, INK, MUTED, UNMEASURED, blank, dress, paint, panel_at
@@ -21,6 +21,14 @@ class Tile(NamedTuple):
     low: float
     high: float
     marked: np.ndarray | None = None  # the pixels to paint over
+    logarithmic: bool = False  # whether the values are the logarithms of what is meant
+
+    @property
+    def bar(self) -> tuple[str, list[str]]:
+        """The colours of its scale, for CSS, and the numbers at the ends."""
+        ends = np.exp([self.low, self.high]) if self.logarithmic else (self.low, self.high)
+        colours = ",".join(map(to_hex, self.colours(np.linspace(0, 1, 13))))
+        return colours, [f"{float(f'{each:.3g}'):g}".replace("-", "−") for each in ends]
 
 
 class Strip(NamedTuple):

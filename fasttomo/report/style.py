@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, hsv_to_rgb, to_hex
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
@@ -21,6 +21,12 @@ SIGNED = LinearSegmentedColormap.from_list(
     "signed", ["#123f6b", NEGATIVE, "#a9cdea", "white", "#f8cd9e", POSITIVE, "#8a3f08"]
 ).with_extremes(bad=UNMEASURED)
 WIDTH = 10.0  # inches
+
+
+def distinct_colours(count: int) -> list[str]:
+    """Beyond the palette, each hue lies a golden angle from the last."""
+    further = (to_hex(hsv_to_rgb(((0.75 + 0.382 * n) % 1, 0.7, 0.6))) for n in range(count))
+    return [*CLUSTERS, INK, *further][:count]
 
 
 def percent(share: float) -> str:

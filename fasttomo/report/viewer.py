@@ -1,10 +1,10 @@
 """What the page's script needs to draw isosurfaces that can be turned."""
 
-import base64
 from typing import Any
 
 import numpy as np
 
+from fasttomo.report.images import packed
 from fasttomo.report.isosurfaces import camera
 from fasttomo.report.scene import LOWEST_LEVEL, Exhibit, Scene
 from fasttomo.report.style import NEGATIVE, POSITIVE
@@ -24,7 +24,7 @@ def viewer_data(scene: Scene) -> dict[str, Any]:
         views.append(rivals)
     peak = float(np.abs(scene.best.values).max())
     return {
-        "exhibits": [packed(each) for each in exhibits],
+        "exhibits": [exhibit_data(each) for each in exhibits],
         "views": views,
         "axes": [r[::2].tolist() for r in scene.axes],
         "level": {"min": LOWEST_LEVEL * peak, "max": 0.9 * peak, "value": scene.level},
@@ -38,8 +38,8 @@ def viewer_data(scene: Scene) -> dict[str, Any]:
     }
 
 
-def packed(exhibit: Exhibit) -> dict[str, Any]:
+def exhibit_data(exhibit: Exhibit) -> dict[str, Any]:
     values = exhibit.values[::2, ::2, ::2]  # an eighth of the size; the browser fills in the rest
     unit = float(np.abs(values).max()) / 32767
-    data = base64.b64encode((values / unit).round().astype("<i2").tobytes()).decode()
+    data = packed((values / unit).round(), "<i2")
     return {"title": exhibit.title, "caption": exhibit.caption, "unit": unit, "data": data}

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fasttomo.errors import DataWarning, InputError, require, require_type
-from fasttomo.io.atomic import atomic_write, make_writable_folder
+from fasttomo.io.atomic import make_writable_folder
 from fasttomo.io.checkpoint import Checkpoint
 from fasttomo.io.jobs import write_csv
 from fasttomo.measurement.maps import Maps
@@ -19,9 +19,8 @@ from fasttomo.reconstruction.inputs.execution import Execution, Progress, serial
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.paper.posing import posed
 from fasttomo.reconstruction.paper.sparsity import best_predicting, ladder, left_out_misfits
-from fasttomo.report.figures import SUFFIXES
-from fasttomo.report.images import picture_url, rendered
-from fasttomo.report.templating import filled
+from fasttomo.report.images import SUFFIXES, picture_url, rendered, save
+from fasttomo.report.templating import write_filled
 from fasttomo.studies.figures import PAINTERS
 from fasttomo.studies.outcome import Study
 from fasttomo.studies.trials import line_up, trials_of
@@ -87,7 +86,7 @@ def study(
     for each in found.warnings:
         warnings.warn(each, DataWarning, stacklevel=2)
     if folder is not None:
-        write(Path(folder), found, maps, suffixes)
+        write(Path(folder), found, maps, common, suffixes)
     return found
 
 
@@ -137,7 +136,7 @@ def opened(folder: Path, maps: Maps, settings: Settings, force: bool) -> Checkpo
     return journal
 
 
-def write(folder: Path, found: Study, maps: Maps, suffixes: list[str]) -> None:
+def write(folder: Path, found: Study, maps: Maps, settings: Settings, suffixes: list[str]) -> None:
     table, pictures = found.table(), {}
     rows = zip(*(each.tolist() for each in table.values()), strict=True)
     write_csv(
@@ -152,8 +151,5 @@ def write(folder: Path, found: Study, maps: Maps, suffixes: list[str]) -> None:
             continue
         pictures[name] = paint.__doc__, picture_url(rendered(figure, DPI))
         for suffix in suffixes:
-            with atomic_write((folder / name).with_suffix(suffix)) as temporary:
-                figure.savefig(temporary, format=suffix[1:], dpi=DPI)
-    with atomic_write(folder / PAGE) as temporary:
-        page = filled("study.html", study=found, maps=maps, pictures=pictures, columns=found._columns())
-        temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
+            save((folder / name).with_suffix(suffix), figure, DPI)
+    write_filled(folder / PAGE, "study.html", study=found, maps=maps, settings=settings, pictures=pictures)

@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from fasttomo.errors import InputError
-from fasttomo.report.style import INK, MUTED, WIDTH, dress
+from fasttomo.report.figures import named
+from fasttomo.report.style import FAINT, INK, MUTED, WIDTH, dress
 from fasttomo.solver.schedule import parse_schedule
 from fasttomo.studies.outcome import Study
 from fasttomo.studies.statistics import share
@@ -75,8 +76,12 @@ def gaps(study: Study) -> Figure:
     boxes = left.boxplot(ends, showmeans=True, patch_artist=True, meanprops=means, medianprops={"color": INK})
     for box, style in zip(boxes["boxes"], styles, strict=True):
         box.set(facecolor=style["color"], alpha=0.7)
-    left.set_xticks([])
-    right.hist(ends, BINS, color=[each["color"] for each in styles], label=[each.schedule for each in trials])
+    # A box may be too flat to show its colour.
+    left.set_xticks(left.get_xticks(), [each.schedule for each in trials], rotation=35, ha="right")
+    colours, labels = ([each[key] for each in styles] for key in ("color", "label"))
+    edges = right.hist(ends, BINS, color=colours, label=labels)[1]
+    right.set_xticks(edges, [f"{edge:.4g}" for edge in edges])
+    right.grid(axis="x", color=FAINT, linewidth=0.4)
     dress(left, "Final gaps", "", "gap")
     dress(right, "Their histogram", "gap", "starts")
     return with_legend(figure, right)
@@ -107,9 +112,9 @@ def success(study: Study) -> Figure:
     for trial, style in styled(study):
         value, low, high = 100 * np.array(share(trial.successes))
         bars = np.abs([[value - low], [high - value]])
-        right.errorbar(1000 * trial.seconds, value, bars, lw=0.8, **style)
+        right.errorbar(1000 * trial.seconds, value, bars, lw=0.8, mfc="none", ms=8, **style)
         if found := RELAXATION.search(trial.schedule):
-            left.errorbar(float(found[0]), value, bars, lw=0.8, **style)
+            left.errorbar(float(found[0]), value, bars, lw=0.8, mfc="none", ms=8, **style)
             families[RELAXATION.sub("λ", trial.schedule, 1)].append((float(found[0]), value))
     for points in families.values():
         left.plot(*zip(*sorted(points), strict=True), color=MUTED, lw=0.8, zorder=0)
@@ -141,6 +146,4 @@ PAINTERS: dict[str, Callable[[Study], Figure]] = {
 
 
 def figure(study: Study, name: str) -> Figure:
-    if name not in PAINTERS:
-        raise InputError(f"There is no figure named {name!r}. Choose one of {', '.join(PAINTERS)}.")
-    return PAINTERS[name](study)
+    return named(PAINTERS, name)(study)

@@ -1,125 +1,99 @@
-"use strict";
-const byId = (id) => document.getElementById(id);
-const data = JSON.parse(byId("data").textContent);
-const {energies, delays, kx, ky} = data;
-
-function unpacked(text, Kind = Float32Array) {
-  const letters = atob(text), bytes = new Uint8Array(letters.length);
-  for (let n = 0; n < bytes.length; n++) bytes[n] = letters.charCodeAt(n);
-  return new Kind(bytes.buffer);
-}
+const {energies, delays, kx, ky, curves, fitted, residual} = data;
+for (const curve of curves) for (const key of ["weights", "sigmas"]) curve[key] = await unpacked(curve[key]);
+for (const maps of [fitted, residual]) Object.assign(maps, {cells: await unpacked(maps.cells, Uint8Array), ends: await unpacked(maps.ends)});
+const size = kx.length * ky.length, perDelay = size * energies.length;
+for (let n = perDelay; n < fitted.cells.length; n++) fitted.cells[n] += fitted.cells[n - perDelay];
 
 // Plotly reads some tags in its labels, and names come from the user's files.
-const literal = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-const rowsOf = (values, width) =>
-  Array.from({length: values.length / width}, (_, row) => Array.from(values.slice(row * width, (row + 1) * width)));
-const largest = (values) => values.reduce((most, value) => (value > most ? value : most), -Infinity);
+const literal = (text) => text.replace(/[&<>%]/g, (letter) => `&#${letter.charCodeAt(0)};`);
+const ENERGY = "binding energy (eV)", DELAY = literal(data.delay_label), KX = "k<sub>x</sub> (1/Å)", KY = "k<sub>y</sub> (1/Å)";
+const chosen = (id) => +(byId(id)?.value ?? 0);
+const shown = () => curves.filter((curve) => curve.color);
+const extent = (values) => values.reduce(([low, high], y) => [y < low ? y : low, y > high ? y : high], [0, 0]);
 
-const anyPeak = data.curves.some((curve) => curve.peak !== null);
-const curves = data.curves.map((curve) => ({
-  ...curve,
-  weights: unpacked(curve.weights),
-  uncertainties: unpacked(curve.uncertainties),
-  shown: curve.peak !== null || !anyPeak,
-}));
-const inLegend = [...curves].sort((a, b) => b.shown - a.shown || a.peak - b.peak);
-const [measured, residual] = [data.measured, data.residual].map((maps) => (
-  {cells: unpacked(maps.cells, Uint8Array), low: unpacked(maps.low), high: unpacked(maps.high)}
-));
-const chosen = () => ({delay: delays ? +byId("delay").value : 0, energy: +byId("energy").value});
-
-function draw(id, traces, layout) {
-  const common = {margin: {l: 55, r: 10, t: 30, b: 45}, font: {family: "system-ui, sans-serif"}, uirevision: id};
-  const config = {responsive: true, displaylogo: false, showSendToCloud: false};
-  return Plotly.react(id, traces, {...common, ...layout}, config);
+function draw(id, traces, x, y, layout) {
+  // Under a finger nothing zooms, so that a swipe scrolls the page. A click counts however far it is from a point.
+  const dragmode = !matchMedia("(any-pointer: coarse)").matches && "zoom";
+  return Plotly.react(id, traces, {
+    margin: {l: 50, r: 10, t: 30, b: 45}, font: {family: "system-ui, sans-serif"}, showlegend: false, dragmode, hoverdistance: -1,
+    uirevision: id, ...layout, xaxis: {title: {text: x}, zeroline: false, ...layout.xaxis}, yaxis: {title: {text: y}, ...layout.yaxis},
+  }, {responsive: true, displayModeBar: false, showTips: false});
 }
 
-const axis = (text, more) => ({title: {text}, ...more});
-
-function drawCurves() {
-  const {delay, energy} = chosen(), first = delay * energies.length;
-  const traces = inLegend.flatMap((curve, number) => {
-    const y = energies.map((_, n) => curve.weights[first + n]), color = data.colours[number % data.colours.length];
-    const known = [...energies.keys()].filter((n) => !isNaN(y[n]));
-    const edge = (sign) => known.map((n) => y[n] + sign * curve.uncertainties[first + n]);
-    const x = known.map((n) => energies[n]);
-    const group = {legendgroup: `${number}`, visible: curve.shown || "legendonly", mode: "lines"};
-    const quiet = {...group, showlegend: false, hoverinfo: "skip"};
-    const name = curve.name.length > 32 ? `${curve.name.slice(0, 31)}…` : curve.name;
+// `place(curve, n)` is where a curve keeps its weight at x[n], and `extra(curve)` is drawn with it.
+function drawWeights(id, x, label, at, mode, place, extra, yaxis) {
+  const traces = shown().flatMap((curve) => {
+    const {name, color} = curve, [y, sigmas] = [curve.weights, curve.sigmas].map((all) => x.map((_, n) => all[place(curve, n)]));
+    const known = [...x.keys()].filter((n) => !isNaN(y[n])).sort((a, b) => x[a] - x[b]), around = [...known, ...known.toReversed()];
+    const style = {line: {color}, marker: {color, size: 5}, hoverinfo: "skip"};
     return [
-      {...quiet, x: [...x, ...[...x].reverse()], y: [...edge(1), ...edge(-1).reverse()], fill: "toself",
-        fillcolor: color, opacity: 0.22, line: {width: 0}},
-      {...group, x: energies, y, name: literal(name), line: {color, width: 2}},
-      {...quiet, x: [curve.peak], y: [0], mode: "markers", marker: {color, symbol: "triangle-up", size: 11}},
+      {...style, x: around.map((n) => x[n]), y: around.map((n, i) => y[n] + (i < known.length ? 1 : -1) * sigmas[n]),
+        mode: "none", fill: "toself", fillcolor: color, opacity: 0.22},
+      {...style, x, y, mode, name: literal(name), hoverinfo: "x+y+name"},
+      {...style, x: [], ...extra(curve)},
     ];
   });
-  const at = energies[energy], line = {width: 1, dash: "dot"};
-  return draw("curves", traces, {
-    xaxis: axis("binding energy (eV)", {zeroline: false}), yaxis: axis("weight"), legend: {tracegroupgap: 0},
-    showlegend: true, shapes: [{type: "line", x0: at, x1: at, yref: "paper", y0: 0, y1: 1, line}],
+  const shapes = [{type: "line", x0: x[at], x1: x[at], yref: "paper", y0: 0, y1: 1, line: {width: 1, dash: "dot"}}];
+  return draw(id, traces, label, "weight", {shapes, hovermode: "x", yaxis: {hoverformat: ".3g", ...yaxis}});
+}
+
+function drawMap(id, values, [x, xLabel], [y, yLabel], label, colours, layout) {
+  const z = y.map((_, row) => Array.from(values.slice(row * x.length, (row + 1) * x.length)));
+  const hovertemplate = `${xLabel}: %{x:.4~g}<br>${yLabel}: %{y:.4~g}<br>${label}: %{z:.3g}<extra></extra>`;
+  const colorbar = {thickness: 10, title: {text: label, side: "right"}}, plain = {showgrid: false, zeroline: false, constrain: "domain"};
+  return draw(id, [{type: "heatmap", x, y, z, hovertemplate, colorbar, colorscale: "Viridis", ...colours}], xLabel, yLabel,
+    {plot_bgcolor: "{{ colours.unmeasured }}", xaxis: plain, ...layout, yaxis: {...plain, ...layout?.yaxis}});
+}
+
+function cellsOf({cells, shades}, slice, [low, high]) {
+  return Array.from(cells.subarray(slice * size, (slice + 1) * size), (byte) => (byte > shades ? NaN : low + ((high - low) * byte) / shades));
+}
+
+function drawAll() {
+  const delay = chosen("delay"), energy = chosen("energy"), slice = delay * energies.length + energy;
+  byId("energy-value").value = `${energies[energy].toFixed(2)} eV`;
+  if (delays) byId("delay-value").value = `${+delays[delay].toPrecision(5)} ${data.unit}`;
+
+  // The scales are the same at every delay, or a decay would not show.
+  const tips = ({weights, sigmas}) => weights.map((y, n) => y + Math.sign(y) * Math.min(sigmas[n], Math.abs(y)));
+  const [low, high] = extent(shown().map(tips).flatMap(extent));
+  const range = [low - 0.05 * (high - low), high + 0.05 * (high - low)];
+  const triangle = ({peak, color}) => ({x: [peak], y: [0], mode: "markers", marker: {color, symbol: "triangle-up", size: 11}});
+  const [zmin, zmax] = fitted.ends.subarray(2 * energy), signed = {colorscale: data.signed, zmid: 0};
+  const fit = cellsOf(fitted, slice, [zmin, zmax]), left = cellsOf(residual, slice, residual.ends.subarray(2 * slice));
+  const maps = {measured: [fit.map((value, n) => value + left[n]), {zmin, zmax}], fitted: [fit, {zmin, zmax}], residual: [left, signed]};
+  const picture = delays && curves[byId("orbital").selectedIndex].weights;
+  return Promise.all([
+    drawWeights("curves", energies, ENERGY, energy, energies.length > 1 ? "lines" : "markers", (_, n) => slice - energy + n, triangle, {range}),
+    ...Object.entries(maps).map(([name, [values, colours]]) => drawMap(
+      name, values, [kx, KX], [ky, KY], "counts", colours, {title: {text: name, font: {size: 14}}, yaxis: {scaleanchor: "x"}},
+    )),
+    delays && drawWeights("decays", delays, DELAY, delay, "markers", (curve, n) => n * energies.length + (curve.energy ?? energy), (curve) => curve.decay),
+    delays && drawMap("picture", picture, [energies, ENERGY], [delays, DELAY], "weight", signed),
+  ]);
+}
+
+// A curve has a colour while it is shown: the first that no other has.
+for (const [number, curve] of curves.entries()) {
+  const label = document.createElement("label"), box = document.createElement("input"), others = byId("legend").lastChild;
+  const paint = () => {
+    curve.color = box.checked && data.colours.find((colour) => curves.every(({color}) => color !== colour));
+    box.style.accentColor = curve.color || "";
+  };
+  Object.assign(box, {type: "checkbox", autocomplete: "off", checked: curve.peak !== null || !number, onchange: paint});
+  label.append(box, ` ${curve.name}`);
+  others[box.checked ? "before" : "append"](label);
+  others.hidden = box.checked;
+  paint();
+}
+
+await drawAll();
+for (const slider of document.querySelectorAll(".controls input")) slider.addEventListener("input", drawAll);
+for (const id of ["legend", "orbital"]) byId(id)?.addEventListener("change", drawAll);
+for (const [plot, sliders] of Object.entries({curves: ["energy"], decays: ["delay"], picture: ["delay", "energy"]})) {
+  byId(plot)?.on("plotly_click", ({points}) => {
+    [points[0].pointIndex].flat().forEach((index, n) => (byId(sliders[n]).value = index));
+    drawAll();
   });
 }
-
-function cellsOf({cells, low, high}, slice) {
-  const size = kx.length * ky.length, step = (high[slice] - low[slice]) / data.steps;
-  const bytes = cells.subarray(slice * size, (slice + 1) * size);
-  return Array.from(bytes, (byte) => (byte > data.steps ? NaN : low[slice] + step * byte));
-}
-
-function drawSlice() {
-  const {delay, energy} = chosen(), slice = delay * energies.length + energy;
-  const counts = cellsOf(measured, slice), left = cellsOf(residual, slice);
-  const bright = {colorscale: "Viridis", zmin: Math.min(measured.low[slice], 0), zmax: measured.high[slice]};
-  const maps = {
-    measured: [counts, bright],
-    fitted: [counts.map((value, n) => value - left[n]), bright],
-    residual: [left, {colorscale: data.signed, zmid: 0}],
-  };
-  return Promise.all(Object.entries(maps).map(([name, [values, colours]]) => draw(
-    name,
-    [{type: "heatmap", x: kx, y: ky, z: rowsOf(values, kx.length), colorbar: {thickness: 10, len: 0.9}, ...colours}],
-    {
-      title: {text: name, font: {size: 14}}, plot_bgcolor: data.unmeasured,
-      xaxis: axis("k<sub>x</sub> (1/Å)", {constrain: "domain", showgrid: false, zeroline: false}),
-      yaxis: axis("k<sub>y</sub> (1/Å)", {constrain: "domain", showgrid: false, zeroline: false, scaleanchor: "x"}),
-    },
-  )));
-}
-
-function drawPicture() {
-  const z = rowsOf(curves[byId("orbital").selectedIndex].weights, energies.length);
-  return draw(
-    "picture",
-    [{type: "heatmap", x: energies, y: delays, z, colorscale: "Viridis", colorbar: {thickness: 10}}],
-    {xaxis: axis("binding energy (eV)"), yaxis: axis(data.unit ? `delay (${literal(data.unit)})` : "delay")},
-  );
-}
-
-function choose(energy, delay) {
-  byId("energy").value = energy;
-  byId("energy-value").value = `${energies[energy].toFixed(2)} eV`;
-  if (delays) {
-    byId("delay").value = delay;
-    byId("delay-value").value = `${+delays[delay].toPrecision(5)} ${data.unit}`;
-  }
-  return Promise.all([drawCurves(), drawSlice()]);
-}
-
-async function start() {
-  const highest = inLegend.filter((curve) => curve.shown).reduce((a, b) => (largest(b.weights) > largest(a.weights) ? b : a));
-  const slice = Math.max(highest.weights.indexOf(largest(highest.weights)), 0);
-  await choose(slice % energies.length, Math.floor(slice / energies.length));
-  for (const slider of document.querySelectorAll(".controls input")) {
-    slider.addEventListener("input", () => choose(chosen().energy, chosen().delay));
-  }
-  byId("curves").on("plotly_click", ({points}) => choose(points[0].pointIndex, chosen().delay));
-  if (delays) {
-    byId("orbital").selectedIndex = curves.indexOf(inLegend[0]);
-    byId("orbital").addEventListener("change", drawPicture);
-    await drawPicture();
-    byId("picture").on("plotly_click", ({points}) => choose(points[0].pointIndex[1], points[0].pointIndex[0]));
-  }
-  document.body.dataset.ready = "";
-}
-
-start();
+document.body.dataset.ready = "";

@@ -1,10 +1,8 @@
 // Isosurfaces that can be turned. Without WebGL the still picture stays in their place.
-(() => {
-  "use strict";
+(async () => {
   if (!document.createElement("canvas").getContext("webgl")) return;
 
-  const byId = (id) => document.getElementById(id);
-  const { exhibits, views: offers, axes, colours, eye, atoms } = JSON.parse(byId("viewer-data").textContent);
+  const { exhibits, views: offers, axes, colours, eye, atoms } = data;
   const views = [...document.querySelectorAll(".view")];
   const plots = views.map((view) => view.querySelector(".plot"));
   const sent = axes.map((axis) => axis.length);
@@ -30,8 +28,7 @@
   }
 
   for (const exhibit of exhibits) {
-    const bytes = Uint8Array.from(atob(exhibit.data), (character) => character.charCodeAt(0));
-    exhibit.values = filledIn(Float32Array.from(new Int16Array(bytes.buffer), (value) => value * exhibit.unit));
+    exhibit.values = filledIn(Float32Array.from(await unpacked(exhibit.data, Int16Array), (value) => value * exhibit.unit));
   }
 
   // Surface nets: a point in each cell that the surface cuts, and a quad around each edge that it cuts.
@@ -148,10 +145,9 @@
 
   byId("viewer").hidden = byId("hint").hidden = false;
   byId("still").hidden = true;
-  draw().then(() => {
-    plots.forEach(turnByDragging);
-    byId("level").addEventListener("input", redraw);
-    byId("other")?.addEventListener("change", redraw);
-    byId("viewer").dataset.ready = "";
-  });
+  await draw();
+  plots.forEach(turnByDragging);
+  byId("level").addEventListener("input", redraw);
+  byId("other")?.addEventListener("change", redraw);
+  byId("viewer").dataset.ready = "";
 })();
