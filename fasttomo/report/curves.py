@@ -61,9 +61,9 @@ def most_telling(found: Decomposition) -> tuple[int, int]:
     """Which peak is most clearly off its rest, and at which delay. It rests before the pulse, or at last."""
     changes = []
     for peak in peaks_of(found):
-        known = peak.weights[np.isfinite(peak.weights)]
-        rest = 0 if len(known) == 1 else known[-1 if found.time_zero is None else 0]
-        changes.append(np.abs(peak.weights - rest) / (np.nanmedian(peak.sigmas) or 1))
+        known = peak.weights[counted := peak.sigmas > 0]
+        rest = known[-1 if found.time_zero is None else 0] if len(known) > 1 else 0
+        changes.append(counted * np.abs(peak.weights - rest) / (np.nanmedian(peak.sigmas) or 1))
     return divmod(int(np.nanargmax(changes)), len(changes[0])) if changes else (0, 0)
 
 

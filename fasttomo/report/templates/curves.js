@@ -16,7 +16,7 @@ function draw(id, traces, x, y, layout) {
   const dragmode = !matchMedia("(any-pointer: coarse)").matches && "zoom";
   return Plotly.react(id, traces, {
     margin: {l: 50, r: 10, t: 30, b: 45}, font: {family: "system-ui, sans-serif"}, showlegend: false, dragmode, hoverdistance: -1,
-    uirevision: id, ...layout, xaxis: {title: {text: x}, zeroline: false, ...layout.xaxis}, yaxis: {title: {text: y}, ...layout.yaxis},
+    uirevision: id, ...layout, xaxis: {title: {text: x}, zeroline: false, ...layout.xaxis}, yaxis: {title: {text: y, standoff: 5}, automargin: true, ...layout.yaxis},
   }, {responsive: true, displayModeBar: false, showTips: false});
 }
 
@@ -24,12 +24,13 @@ function draw(id, traces, x, y, layout) {
 function drawWeights(id, x, label, at, mode, place, extra, yaxis) {
   const traces = shown().flatMap((curve) => {
     const {name, color} = curve, [y, sigmas] = [curve.weights, curve.sigmas].map((all) => x.map((_, n) => all[place(curve, n)]));
-    const known = [...x.keys()].filter((n) => !isNaN(y[n])).sort((a, b) => x[a] - x[b]), around = [...known, ...known.toReversed()];
+    const known = [...x.keys()].filter((n) => !isNaN(y[n])), around = [...known, ...[...known].reverse()];
     const style = {line: {color}, marker: {color, size: 5}, hoverinfo: "skip"};
     return [
-      {...style, x: around.map((n) => x[n]), y: around.map((n, i) => y[n] + (i < known.length ? 1 : -1) * sigmas[n]),
+      {...style, visible: mode === "lines", x: around.map((n) => x[n]), y: around.map((n, i) => y[n] + (i < known.length ? 1 : -1) * sigmas[n]),
         mode: "none", fill: "toself", fillcolor: color, opacity: 0.22},
-      {...style, x, y, mode, name: literal(name), hoverinfo: "x+y+name"},
+      {...style, x, y, mode, name: literal(name), hoverinfo: "x+y+name",
+        error_y: {visible: mode !== "lines", array: sigmas, color, thickness: 1, width: 0}},
       {...style, x: [], ...extra(curve)},
     ];
   });
