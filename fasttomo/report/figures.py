@@ -11,23 +11,40 @@ from fasttomo.reconstruction.inputs.execution import serial_blas
 from fasttomo.reconstruction.result import Result
 from fasttomo.report.atoms import atoms_figure
 from fasttomo.report.curves import curves_figure, decays_figure
-from fasttomo.report.fits import corrections_figure, domains_figure, maps_figure
+from fasttomo.report.fits import NOTABLE, correction_strips, domain_strips, fit_strips
 from fasttomo.report.images import save
 from fasttomo.report.isosurfaces import orbital_figure, rivals_figure
-from fasttomo.report.levels import levels_figure
+from fasttomo.report.levels import level_strips
 from fasttomo.report.scene import Scene
 from fasttomo.report.search import convergence_figure, gaps_figure
 from fasttomo.report.shells import shells_figure
 from fasttomo.report.slices import slices_figure
+from fasttomo.report.strips import Strip, strips_figure
+
+
+def of_strips(
+    strips_of: Callable[[Result], list[Strip]], lack: str = "no maps."
+) -> Callable[[Scene], Figure]:
+    def painter(scene: Scene) -> Figure:
+        if not (strips := strips_of(scene.result)):
+            raise InputError(f"this result has {lack}")
+        return strips_figure(strips)
+
+    return painter
+
 
 PAINTERS: dict[str, Callable[[Scene], Figure]] = {
     "orbital": orbital_figure,
-    "levels": levels_figure,
+    "levels": of_strips(level_strips, "tried no levels. Reconstruct with --molecule, and without --free."),
     "slices": slices_figure,
     "atoms": atoms_figure,
-    "maps": maps_figure,
-    "domains": domains_figure,
-    "corrections": corrections_figure,
+    "maps": of_strips(fit_strips),
+    "domains": of_strips(domain_strips, "one domain, so there are no parts to show. See --figure maps."),
+    "corrections": of_strips(
+        correction_strips,
+        f"no smooth background and no final state's factor that reaches {NOTABLE:.0%}, "
+        "so there is no correction to show. See --figure maps.",
+    ),
     "shells": shells_figure,
     "convergence": convergence_figure,
     "gaps": gaps_figure,

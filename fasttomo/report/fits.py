@@ -1,36 +1,14 @@
 """The fit of the maps: its residual, each domain's part, and what was taken out as not the orbital's."""
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from fasttomo.errors import InputError
 from fasttomo.measurement.maps import wavenumber
 from fasttomo.reconstruction.result import FittedMaps, Result
-from fasttomo.report.scene import Scene
-from fasttomo.report.strips import Strip, Tile, strips_figure
+from fasttomo.report.strips import Strip, Tile
 from fasttomo.report.style import INTENSITY, SIGNED, degrees, percent
 
 MOST_EXAMPLES = 4  # maps that show the domains and the corrections, which change slowly with energy
 NOTABLE = 0.03  # a background's share of the peak, or a final state's rms: less is lost in a colour scale
-
-
-def maps_figure(scene: Scene) -> Figure:
-    return strips_figure(fit_strips(scene.result))
-
-
-def domains_figure(scene: Scene) -> Figure:
-    if not (strips := domain_strips(scene.result)):
-        raise InputError("this result has one domain, so there are no parts to show. See --figure maps.")
-    return strips_figure(strips)
-
-
-def corrections_figure(scene: Scene) -> Figure:
-    if not (strips := correction_strips(scene.result)):
-        raise InputError(
-            f"this result has no smooth background and no final state's factor that reaches {NOTABLE:.0%}, "
-            "so there is no correction to show. See --figure maps."
-        )
-    return strips_figure(strips)
 
 
 def fit_strips(result: Result) -> list[Strip]:

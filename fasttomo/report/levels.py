@@ -1,21 +1,11 @@
 """The levels that were tried: their ranking, and their maps beside the measured one."""
 
-from matplotlib.figure import Figure
-
-from fasttomo.errors import InputError
 from fasttomo.reconstruction.result import Result
 from fasttomo.report.fits import peak, strip_of
-from fasttomo.report.scene import Scene
-from fasttomo.report.strips import Strip, Tile, strips_figure
+from fasttomo.report.strips import Strip, Tile
 from fasttomo.report.style import INTENSITY, percent, signed
 
 IN_A_ROW = 3  # levels beside the measured map
-
-
-def levels_figure(scene: Scene) -> Figure:
-    if not (strips := level_strips(scene.result)):
-        raise InputError("this result has tried no levels. Reconstruct with --molecule, and without --free.")
-    return strips_figure(strips)
 
 
 def level_strips(result: Result) -> list[Strip]:

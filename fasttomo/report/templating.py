@@ -4,10 +4,11 @@ import os
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
 
 from fasttomo import __version__
 from fasttomo.io.atomic import atomic_write
-from fasttomo.report.style import DISCOUNTED, UNMEASURED
+from fasttomo.report import style
 
 
 def write_filled(path: str | os.PathLike[str], template: str, **values: Any) -> None:
@@ -15,9 +16,7 @@ def write_filled(path: str | os.PathLike[str], template: str, **values: Any) -> 
     templates = Environment(
         loader=PackageLoader("fasttomo.report"), autoescape=True, undefined=StrictUndefined
     )
-    colours = {"discounted": DISCOUNTED, "unmeasured": UNMEASURED}
+    templates.globals |= {"version": __version__, "style": style, "plotly": get_plotlyjs}
     with atomic_write(path) as temporary:
-        page = templates.get_template(template).render(version=__version__, colours=colours, **values)
-        temporary.write_text(
-            page, encoding="utf-8", errors="backslashreplace"
-        )  # a file's name may be no Unicode
+        # A file name need not be valid Unicode.
+        temporary.write_text(templates.get_template(template).render(values), "utf-8", "backslashreplace")

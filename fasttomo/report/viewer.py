@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import to_hex
 
 from fasttomo.report.images import packed
 from fasttomo.report.isosurfaces import camera
 from fasttomo.report.scene import LOWEST_LEVEL, Exhibit, Scene
-from fasttomo.report.style import NEGATIVE, POSITIVE
 
 
 def viewer_data(scene: Scene) -> dict[str, Any]:
@@ -28,12 +28,11 @@ def viewer_data(scene: Scene) -> dict[str, Any]:
         "views": views,
         "axes": [r[::2].tolist() for r in scene.axes],
         "level": {"min": LOWEST_LEVEL * peak, "max": 0.9 * peak, "value": scene.level},
-        "colours": {"positive": POSITIVE, "negative": NEGATIVE},
         "eye": camera(scene.long_axis)[2].tolist(),
         "atoms": {
             "points": atoms.points.round(3).T.tolist(),
             "triangles": atoms.triangles.T.tolist(),
-            "colours": [f"#{r:02x}{g:02x}{b:02x}" for r, g, b in (255 * atoms.colours).astype(int).tolist()],
+            "colours": list(map(to_hex, atoms.colours)),
         },
     }
 

@@ -3,14 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from fasttomo.decomposition.result import Curve, Decomposition, SliceMaps
 from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.maps import Maps
+from fasttomo.model.dynamics import FULL_WIDTH, excited
 from fasttomo.model.molecule import Molecule
 from fasttomo.model.orbital import Orbital
 from fasttomo.model.sample import Sample
 from fasttomo.model.simulation import simulate
 from fasttomo.reconstruction.api import reconstruct
-from fasttomo.reconstruction.result import Rival
+from fasttomo.reconstruction.result import FittedInstrument, Rival
 
 
 @pytest.fixture(scope="session")
@@ -59,6 +61,34 @@ def pair(ring, on_ring):
     maps = simulate([on_ring(even), on_ring(odd)], [20, 40], pixel=0.12, counts=5000)
     found = reconstruct(maps, molecule=ring, sample=Sample(degenerate=2), threads=1)
     return replace(found, truth=on_ring(even + odd))
+
+
+@pytest.fixture(scope="session")
+def series(two_domains):
+    """A strong level that stays, a weak one that is filled, a bleach, and twelve that are not needed."""
+    energies, delays = np.linspace(-1, 2, 7), np.array([-200.0, -100, 0, 100, 200, 400, 800, 1600])
+    k, noise = np.linspace(-2, 2, 20), np.random.default_rng(0).normal
+
+    def curve(name, peak, heights, *dynamics):
+        weights = np.outer(heights, np.exp(-(((energies - (peak or 0)) / 0.4) ** 2)))
+        weights[6, 1] = np.nan
+        return Curve(name, weights, 0.02 + 0 * weights, peak, *dynamics)
+
+    curves = (
+        curve("HOMO-1", 1.5, 5 + 0.001 * np.arange(8)),
+        curve(
+            "HOMO", 1.0, -0.5 * excited(delays - 20, 600, 30), 600.0, 123.0, "one exponential does not fit"
+        ),
+        curve("LUMO", -0.5, excited(delays - 20, 300, 30), 300.0, 4.26),
+        *(curve(f"sigma-HOMO-{n}", None, noise(0, 0.02, 8)) for n in range(2, 14)),
+    )
+    lobe = np.where(np.hypot(k[:, None], k) < 2, np.exp(-((k[:, None] - 1) ** 2) - k**2), np.nan)
+    fitted = 10 + 100 * sum(each.weights for each in curves[:3])[..., None, None] * lobe
+    maps = SliceMaps(k, k, fitted + noise(0, 3, fitted.shape), fitted)
+    fit = two_domains.sample, FittedInstrument(1, 0, 0, 0, np.zeros((1, 2))), 0.01
+    return Decomposition(
+        energies, 25 - energies, delays, "fs", curves, *fit, maps, "C6", (), "", 20.0, 30 * FULL_WIDTH
+    )
 
 
 @pytest.fixture(scope="session")

@@ -28,9 +28,10 @@ def browser():
         yield playwright.chromium.launch(executable_path=program, args=FLAGS)
 
 
-def visit(browser, path, script=""):
-    """The page, and a list that collects its errors and requests."""
-    page, troubles = browser.new_page(viewport={"width": 900, "height": 900}, offline=True), []
+def visit(browser, path, script="", width=900):
+    """The page, and a list that collects its errors and requests. A narrow screen is one to touch."""
+    page = browser.new_page(viewport={"width": width, "height": 900}, has_touch=width < 500, offline=True)
+    troubles = []
     page.on("console", lambda message: message.type == "error" and troubles.append(message.text))
     page.on("pageerror", troubles.append)
     page.on("request", lambda r: r.url.startswith(("data:", path.as_uri())) or troubles.append(r.url))
@@ -135,6 +136,40 @@ def test_the_viewer_draws_every_partner(browser, pair, tmp_path):
     first, second = drawn = surfaces(page)
     assert (drawn.mean(axis=(2, 3)) > 0.02).all()
     assert (first != second).sum() > 0.4 * (first | second).sum()
+    check_both_widths(page)
+    level = float(page.input_value("#level"))
+    page.press("#level", "End")
+    page.goto("about:blank")
+    page.go_back()
+    page.wait_for_selector("#viewer[data-ready]")
+    assert page.inner_text("#level-value") == f"{float(page.input_value('#level')):.3f}" == f"{level:.3f}"
+    assert not troubles
+
+
+def check_both_widths(page):
+    """Nothing is cut off, and the maps are large and have their scales."""
+    cut = """[...document.querySelectorAll("html, label.wide, .tiles p")]
+      .filter((each) => each.scrollWidth > each.clientWidth + 1).map((each) => each.outerHTML.slice(0, 80))"""
+    for width, least in ((1280, 280), (400, 100)):
+        page.set_viewport_size({"width": width, "height": 900})
+        page.wait_for_function(f"() => document.documentElement.scrollWidth == {width}")
+        assert page.evaluate(cut) == []
+        assert page.locator("#maps .tile").first.bounding_box()["width"] > least
+    assert page.locator(".bar:visible").count() == page.locator(".tile").count()
+
+
+def test_two_domains_on_a_desk_and_a_phone(browser, two_domains, tmp_path):
+    first, second, *others = two_domains.assignment
+    closer = replace(second, name="sigma-HOMO-12 of a long name", misfit=first.misfit / 2)
+    write_report(path := tmp_path / "two.html", replace(two_domains, assignment=(first, closer, *others)))
+    page, troubles = visit(browser, path, "HTMLCanvasElement.prototype.getContext = () => null")
+    assert page.inner_text("h1").endswith(f"{first.name} of C6")
+    assert page.inner_text("#levels b") == f"That is why {closer.name} lost in spite of a lower misfit."
+    low, high = page.locator("#maps .bar span").all_inner_texts()[:2]
+    assert (low, float(high)) == ("0", pytest.approx(np.nanmax(two_domains.fitted_maps.fitted), rel=0.2))
+    check_both_widths(page)
+    page.click("#slices-figure")
+    assert page.locator("#slices-figure").bounding_box()["width"] > 800
     assert not troubles
 
 
@@ -143,6 +178,7 @@ def test_a_plain_result_on_a_phone_without_webgl(browser, result, tmp_path):
     page, troubles = visit(browser, path, "HTMLCanvasElement.prototype.getContext = () => null")
     page.set_viewport_size({"width": 360, "height": 700})
     assert page.inner_text("h1") == "No verdict"
+    assert "a molecule of 2.4 × 9.6 Å" in page.inner_text("header")
     assert "size=(2.4, 9.6)" in page.inner_text("#command")
     assert page.is_visible("#orbital-figure")
     assert page.is_hidden("#viewer")

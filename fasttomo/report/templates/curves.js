@@ -7,6 +7,7 @@ for (let n = perDelay; n < fitted.cells.length; n++) fitted.cells[n] += fitted.c
 // Plotly reads some tags in its labels, and names come from the user's files.
 const literal = (text) => text.replace(/[&<>%]/g, (letter) => `&#${letter.charCodeAt(0)};`);
 const ENERGY = "binding energy (eV)", DELAY = literal(data.delay_label), KX = "k<sub>x</sub> (1/Å)", KY = "k<sub>y</sub> (1/Å)";
+const SIGNED = [[0, "{{ style.NEGATIVE }}"], [0.5, "white"], [1, "{{ style.POSITIVE }}"]];
 const chosen = (id) => +(byId(id)?.value ?? 0);
 const shown = () => curves.filter((curve) => curve.color);
 const extent = (values) => values.reduce(([low, high], y) => [y < low ? y : low, y > high ? y : high], [0, 0]);
@@ -17,7 +18,7 @@ function draw(id, traces, x, y, layout) {
   return Plotly.react(id, traces, {
     margin: {l: 50, r: 10, t: 30, b: 45}, font: {family: "system-ui, sans-serif"}, showlegend: false, dragmode, hoverdistance: -1,
     uirevision: id, ...layout, xaxis: {title: {text: x}, zeroline: false, ...layout.xaxis}, yaxis: {title: {text: y, standoff: 5}, automargin: true, ...layout.yaxis},
-  }, {responsive: true, displayModeBar: false, showTips: false});
+  }, {responsive: true, displayModeBar: false, showTips: false, doubleClick: "reset"});
 }
 
 // `place(curve, n)` is where a curve keeps its weight at x[n], and `extra(curve)` is drawn with it.
@@ -43,7 +44,7 @@ function drawMap(id, values, [x, xLabel], [y, yLabel], label, colours, layout) {
   const hovertemplate = `${xLabel}: %{x:.4~g}<br>${yLabel}: %{y:.4~g}<br>${label}: %{z:.3g}<extra></extra>`;
   const colorbar = {thickness: 10, title: {text: label, side: "right"}}, plain = {showgrid: false, zeroline: false, constrain: "domain"};
   return draw(id, [{type: "heatmap", x, y, z, hovertemplate, colorbar, colorscale: "Viridis", ...colours}], xLabel, yLabel,
-    {plot_bgcolor: "{{ colours.unmeasured }}", xaxis: plain, ...layout, yaxis: {...plain, ...layout?.yaxis}});
+    {plot_bgcolor: "{{ style.UNMEASURED }}", xaxis: plain, ...layout, yaxis: {...plain, ...layout?.yaxis}});
 }
 
 function cellsOf({cells, shades}, slice, [low, high]) {
@@ -60,7 +61,7 @@ function drawAll() {
   const [low, high] = extent(shown().map(tips).flatMap(extent));
   const range = [low - 0.05 * (high - low), high + 0.05 * (high - low)];
   const triangle = ({peak, color}) => ({x: [peak], y: [0], mode: "markers", marker: {color, symbol: "triangle-up", size: 11}});
-  const [zmin, zmax] = fitted.ends.subarray(2 * energy), signed = {colorscale: data.signed, zmid: 0};
+  const [zmin, zmax] = fitted.ends.subarray(2 * energy), signed = {colorscale: SIGNED, zmid: 0};
   const fit = cellsOf(fitted, slice, [zmin, zmax]), left = cellsOf(residual, slice, residual.ends.subarray(2 * slice));
   const maps = {measured: [fit.map((value, n) => value + left[n]), {zmin, zmax}], fitted: [fit, {zmin, zmax}], residual: [left, signed]};
   const picture = delays && curves[byId("orbital").selectedIndex].weights;

@@ -2,7 +2,7 @@
 (async () => {
   if (!document.createElement("canvas").getContext("webgl")) return;
 
-  const { exhibits, views: offers, axes, colours, eye, atoms } = data;
+  const { exhibits, views: offers, axes, eye, atoms } = data;
   const views = [...document.querySelectorAll(".view")];
   const plots = views.map((view) => view.querySelector(".plot"));
   const sent = axes.map((axis) => axis.length);
@@ -108,8 +108,8 @@
       const { values, caption } = exhibits[view.querySelector("select")?.value ?? offers[place][0]];
       view.querySelector(".caption").textContent = caption;
       const traces = [
-        trace(isosurface(values, 1, level), { color: colours.positive }),
-        trace(isosurface(values, -1, level), { color: colours.negative }),
+        trace(isosurface(values, 1, level), { color: "{{ style.POSITIVE }}" }),
+        trace(isosurface(values, -1, level), { color: "{{ style.NEGATIVE }}" }),
         trace(atoms, { vertexcolor: atoms.colours }),
       ].filter(({ i }) => i.length);
       return Plotly.react(plots[place], traces, layout(), { displayModeBar: false, responsive: true });
