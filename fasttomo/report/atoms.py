@@ -35,11 +35,12 @@ def atoms_figure(scene: Scene) -> Figure:
     rows = math.ceil(len(orbitals) / columns)
     scale = min((WIDTH / columns - LEFT - RIGHT) / (high - low)[0], MOST_SCALE)
     width, height = scale * (high - low)
-    figure = blank(rows * (ABOVE + height + BELOW), columns * (LEFT + width + RIGHT))
+    pitch = LEFT + max(width, 2) + RIGHT  # with room for the title
+    figure = blank(rows * (ABOVE + height + BELOW), columns * pitch)
     largest = max(np.abs(each.weights).max() for each in orbitals)
     for number, orbital in enumerate(orbitals):
         row, column = divmod(number, columns)
-        left, top = LEFT + column * (LEFT + width + RIGHT), ABOVE + row * (ABOVE + height + BELOW)
+        left, top = LEFT + column * pitch, ABOVE + row * (ABOVE + height + BELOW)
         panel = panel_at(figure, left, top, width, height)
         draw_weights(panel, orbital, plane, largest, lettering=min(8, 17 * scale))
         # Seen from above, x points down where y points right.

@@ -1,6 +1,7 @@
 """The figures of a decomposition: the weights against energy, and against delay with the fitted decays."""
 
 import textwrap
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -51,7 +52,8 @@ def begun(found: Decomposition) -> tuple[Figure, Axes, dict[str, Peak]]:
 def finished(figure: Figure, title: str, across: str, columns: int) -> Figure:
     (panel,) = figure.axes
     dress(panel, literal(title), literal(across), "weight ± 1 σ")
-    marks = [*panel.containers] or panel.lines[1:]  # matplotlib's own choice would drop a name like "_a"
+    # Given in full, since matplotlib would drop a name like "_a".
+    marks: list[Any] = [*panel.containers] or panel.lines[1:]
     labels = [literal(textwrap.fill(str(each.get_label()), 84 // columns)) for each in marks]
     figure.legend(marks, labels, loc="outside lower left", ncols=columns, fontsize=9, frameon=False)
     return figure

@@ -1,12 +1,13 @@
 """The colours and formats that all figures share. None of them is a global setting of matplotlib."""
 
 from collections.abc import Sequence
+from colorsys import hsv_to_rgb
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, hsv_to_rgb, to_hex
+from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
@@ -25,7 +26,7 @@ WIDTH = 10.0  # inches
 
 def distinct_colours(count: int) -> list[str]:
     """Beyond the palette, each hue lies a golden angle from the last."""
-    further = (to_hex(hsv_to_rgb(((0.75 + 0.382 * n) % 1, 0.7, 0.6))) for n in range(count))
+    further = (to_hex(hsv_to_rgb((0.75 + 0.382 * n) % 1, 0.7, 0.6)) for n in range(count))
     return [*CLUSTERS, INK, *further][:count]
 
 

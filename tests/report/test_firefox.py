@@ -66,9 +66,8 @@ def test_both_pages_draw_and_agree_with_their_controls_after_back(series, two_do
 
         send("Navigate", url=curves.as_uri())
         run(READY)
-        run(
-            "const menu = document.getElementById('orbital'); menu.value = 'HOMO'; menu.dispatchEvent(new Event('change'))"
-        )
+        run("document.getElementById('orbital').value = 'HOMO'")
+        run("document.getElementById('orbital').dispatchEvent(new Event('change'))")
         send("Navigate", url=orbital.as_uri())
         assert run("return [...document.images].every((image) => image.naturalWidth)")
         assert run("return document.querySelector('#maps .tile').clientWidth") > 250
