@@ -1,17 +1,22 @@
 """The templates of the pages."""
 
+import os
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from plotly.offline import get_plotlyjs
 
 from fasttomo import __version__
-from fasttomo.report.style import DISCOUNTED, UNMEASURED
+from fasttomo.io.atomic import atomic_write
+from fasttomo.report import style
 
 
-def filled(template: str, **values: Any) -> str:
+def write_filled(path: str | os.PathLike[str], template: str, **values: Any) -> None:
     """Autoescaping keeps names and notes text. Only this package's and plotly's own code is exempt."""
     templates = Environment(
         loader=PackageLoader("fasttomo.report"), autoescape=True, undefined=StrictUndefined
     )
-    colours = {"discounted": DISCOUNTED, "unmeasured": UNMEASURED}
-    return templates.get_template(template).render(version=__version__, colours=colours, **values)
+    templates.globals |= {"version": __version__, "style": style, "plotly": get_plotlyjs}
+    with atomic_write(path) as temporary:
+        # A file name need not be valid Unicode.
+        temporary.write_text(templates.get_template(template).render(values), "utf-8", "backslashreplace")
