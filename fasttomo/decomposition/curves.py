@@ -118,9 +118,8 @@ class Spectrum:
     ) -> tuple[list[int], list[int]]:
         """The curves that stand out in some window of delays, and all those that a filter must be blind to.
 
-        Each must stand out from the noise, and by as much as its odds ask for from the smooth errors: those
-        of the background and of the final state. One that the band's mean has not shown is tempered as a fit
-        is, and must also exceed what the others leak, since no calculated level is exact.
+        Each must stand out from the noise. One that the band's evidence has not shown must also stand out, by
+        as much as its odds ask for, from the final state's error and from what the others leak into it.
         """
         band, windows = filters.band, peaks.windows(self.binned.delays)
         slices = map(self.binned.at, band.slices)
@@ -128,13 +127,12 @@ class Spectrum:
         images, patterns = total / np.where(known, known, np.nan), shown.at(band.energy)
         asked = filters.tempering * (FURTHER.cost + costs.clip(0, 1e9))
         sizes = np.linalg.norm(band.visible(patterns), axis=1) + 1e-100
-        leaks = CROSSTALK / sizes
         if filters.departure < 1:  # a level must explain more than it leaves
-            asked[evident], leaks[evident] = FURTHER.cost, 0
+            asked[evident] = 0
         for _ in range(MOST_LEVELS):
             solved = filters.solved(images, patterns, band.terms, present)
             signal = np.linalg.norm((solved.weights * sizes)[:, present], axis=1, keepdims=True)
-            smooth = solved.systematic**2 + (leaks * signal) ** 2
+            smooth = solved.systematic**2 + (CROSSTALK * signal / sizes) ** 2
             excess = solved.weights**2 / (clear * solved.noise**2 + asked * smooth + 1e-100)
             standing = np.where(np.isfinite(costs), np.nan_to_num(excess).max(axis=0), 0)
             new = [n for n in np.argsort(-standing).tolist() if standing[n] > 1 and n not in present]
