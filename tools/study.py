@@ -30,10 +30,10 @@ STUDIES = {  # the number of maps, their counts at the peak, and what is compare
     ),
 }
 HELD_OUT = (
-    ("anthracene", "HOMO"),
-    ("NTCDA", "LUMO"),
-    ("TCNQ", "HOMO"),
-    ("anthracene", "LUMO"),
+    ("PMDA", "LUMO"),
+    ("tetracene", "HOMO"),
+    ("perylene", "LUMO"),
+    ("NTCDA", "HOMO"),
     ("TCNQ", "LUMO"),
 )
 RIGHT = 0.05  # by which the true E of a start that has found the orbital may exceed that of the best ones
@@ -51,13 +51,13 @@ def advice_on(molecule: str, level: str, count: int) -> list:
     found = ft.study(maps, truth=truth, starts=24, **known)
     errors = {
         each: ft.compare(ft.reconstruct(maps, plain=True, sparsity=each, **known), truth)
-        for each in found.left_out
+        for each in (*found.left_out, "auto")
     }
     table = found.table()
     is_right = table["error"] < np.quantile(table["error"], 0.01) + RIGHT
     right = {each: is_right[table["schedule"] == each].sum() for each in table["schedule"]}
     figures = (
-        f"{errors[found.sparsity]:.3f}",
+        f"{errors['auto']:.3f}",
         f"{min(errors.values()):.3f}",
         right[found.schedule],
         max(right.values()),

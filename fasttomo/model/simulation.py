@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -160,8 +159,10 @@ def kinetic_energies(
 def _recipe(arguments: dict[str, Any]) -> str:
     """The arguments that were not left at their defaults."""
     defaults, level = simulate.__kwdefaults__ or {}, arguments.pop("orbital")
-    if isinstance(sample := arguments["sample"], Sample) and sample.substrate:
-        arguments["sample"] = f"{replace(sample, substrate=())} with a substrate"
+    if isinstance(sample := arguments["sample"], Sample):
+        own = vars(sample) | {"substrate": "given" if sample.substrate else ()}
+        told = (f"{name}={each}" for name, each in own.items() if each != getattr(Sample, name))
+        arguments["sample"] = f"Sample({', '.join(told)})"
     plain = {
         name: each.tolist() if isinstance(each, np.ndarray | np.generic) else each
         for name, each in arguments.items()

@@ -18,7 +18,7 @@ from fasttomo.model.orbital import Orbital
 from fasttomo.reconstruction.inputs.execution import Execution, Progress, serial_blas, thread_count
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.paper.posing import posed
-from fasttomo.reconstruction.paper.sparsity import best_predicting, ladder, left_out_misfits
+from fasttomo.reconstruction.paper.sparsity import best_predicting, ladder, left_out_misfits, pilot_of
 from fasttomo.report.images import SUFFIXES, picture_url, rendered, save
 from fasttomo.report.templating import write_filled
 from fasttomo.studies.figures import PAINTERS
@@ -109,7 +109,8 @@ def compared(
         tried = (
             numbers if len(numbers) > 1 and "auto" not in sparsities else sorted({*numbers, *ladder(problem)})
         )
-        left_out = left_out_misfits(problem, tried, settings.seed, execution)
+        pilot = pilot_of(problem, settings.seed, execution)
+        left_out = left_out_misfits(problem, tried, pilot, settings.seed, execution)
         chosen = sorted({*numbers, best_predicting(left_out)}) if "auto" in sparsities else numbers
         known = None if truth is None else problem.on_grid(truth)
         trials = [

@@ -154,3 +154,12 @@ def test_intervals_match_the_textbooks():
 def test_the_tool_runs(tmp_path, capsys):
     tool.main(["--quick", "--only", "complex", "-o", str(tmp_path)])
     assert capsys.readouterr().out.count("| CDR(") == 2
+
+
+def test_the_orbital_that_chose_the_sparsity_competes_with_the_starts(model_maps, model_orbital):
+    with pytest.warns(ft.DataWarning, match="Only 1 of 1"):
+        found = ft.reconstruct(
+            model_maps, MODEL_SIZE, plain=True, sparsity="auto", starts=1, schedule="1*CP", **KNOWN
+        )
+    assert ft.compare(found, model_orbital) < 0.1 and found.gap < found.search.gaps[0]
+    assert "None of the 1 starts" in found.reasons[1]

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,8 +17,12 @@ from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.paper.multistart import AGREEING, Multistart
 from fasttomo.reconstruction.paper.posing import posed
 from fasttomo.reconstruction.result import FittedMaps, ParityTrial, Result
+from fasttomo.reconstruction.trust.alternatives import RECOGNISABLE
+from fasttomo.solver.algorithms import CP
 from fasttomo.solver.clusters import SearchResult
+from fasttomo.solver.loop import solve
 from fasttomo.solver.schedule import DEFAULT_SCHEDULE
+from fasttomo.solver.similarity import error
 
 FEW = 0.05  # of the starts: where fewer agree, each tends to end at an orbital of its own
 ROUNDS = (16, 32, 64, 128)  # starts so far, when their number is left open
@@ -25,25 +30,30 @@ CLEAR_LEAD = 0.05  # of the gap: a margin of 1
 
 
 def plain_method(maps: Maps, settings: Settings, execution: Execution) -> Result:
-    problem, cleaned, scouts = posed(maps, settings, execution)
+    problem, cleaned, scouts, pilot = posed(maps, settings, execution)
     search, found = Multistart(problem, settings.schedule or DEFAULT_SCHEDULE, settings, execution), None
     for starts in [settings.starts] if settings.starts else ROUNDS:
         found = search.up_to(starts, found)
         if found.clusters[0].size >= AGREEING:
             break
     assert found
+    best, origin = found.best, f"{found.clusters[0].size} of {len(found.gaps)} starts agree on this orbital."
+    if pilot is not None and (carried := solve(problem, CP(), pilot)).gap < best.gap:
+        if error(carried.orbital, best.orbital) > RECOGNISABLE:
+            origin = f"None of the {len(found.gaps)} starts found this orbital, by which s was chosen."
+        best = carried
     for doubt in (doubts := list(doubts_of(found, settings))):
         warnings.warn(doubt, DataWarning, stacklevel=4)
     grid, parity, molecule, pixels = problem._grid, problem.parity, settings.molecule, stack(cleaned)
-    orbital = as_orbital(found.best.orbital, grid, molecule)
+    orbital = as_orbital(best.orbital, grid, molecule)
     fitted_maps, misfit = against_pixels(orbital, pixels)
     trials = [
         ParityTrial(
             other,
-            against_pixels(as_orbital(best.orbital, grid), pixels)[1],
-            (best.gap / found.best.gap - 1) / CLEAR_LEAD,
+            against_pixels(as_orbital(scout.orbital, grid), pixels)[1],
+            (scout.gap / best.gap - 1) / CLEAR_LEAD,
         )
-        for other, best in scouts.items()
+        for other, scout in scouts.items()
         if other != parity
     ]
     return Result(
@@ -53,13 +63,13 @@ def plain_method(maps: Maps, settings: Settings, execution: Execution) -> Result
         verdict=None,
         reasons=(
             "The paper's plain method gives no verdict; a smaller gap is its only guide.",
-            f"{found.clusters[0].size} of {len(found.gaps)} starts agree on this orbital.",
+            origin,
             *doubts,
         ),
         trust=None,
         rivals=(),
         parities=(ParityTrial(parity, misfit, 0.0), *sorted(trials, key=lambda trial: trial.margin)),
-        search=search.record(found, grid),
+        search=replace(search.record(found, grid), gap_terms=np.array(best.gap_terms)),
         fitted_maps=fitted_maps,
         k_max=grid.k_max,
         maps=maps,

@@ -5,6 +5,8 @@ from dataclasses import replace
 from itertools import product
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from fasttomo.errors import require_type
 from fasttomo.measurement.cleaning import Cleaning, CleanMaps, clean
 from fasttomo.measurement.maps import Maps, require_shells
@@ -15,7 +17,7 @@ from fasttomo.reconstruction.inputs.execution import Execution, serial_blas, thr
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.inputs.task import grid_around, prepare
 from fasttomo.reconstruction.paper.shells import ShellProblem, problem_on
-from fasttomo.reconstruction.paper.sparsity import best_predicting, ladder, left_out_misfits
+from fasttomo.reconstruction.paper.sparsity import best_predicting, ladder, left_out_misfits, pilot_of
 from fasttomo.reconstruction.search.search import first_fits
 from fasttomo.solver.solution import Solution
 
@@ -26,6 +28,7 @@ class Posed(NamedTuple):
     problem: ShellProblem
     cleaned: CleanMaps
     scouts: dict[tuple[str, ...], Solution]  # the best of each parity, if there was a choice
+    pilot: np.ndarray | None = None  # the orbital by which s was chosen
 
 
 def shell_problem(
@@ -78,11 +81,11 @@ def posed(maps: Maps, settings: Settings, execution: Execution) -> Posed:
     problem = problem_on(
         grid, cleaned.maps, min(scouts, key=lambda each: scouts[each].gap, default=choices[0]), sparsity
     )
-    if settings.sparsity == "auto":
-        problem = problem._with(
-            best_predicting(left_out_misfits(problem, ladder(problem), settings.seed, execution))
-        )
-    return Posed(problem, cleaned, scouts)
+    if settings.sparsity != "auto":
+        return Posed(problem, cleaned, scouts)
+    pilot = pilot_of(problem, settings.seed, execution)
+    misfits = left_out_misfits(problem, ladder(problem), pilot, settings.seed, execution)
+    return Posed(problem._with(best_predicting(misfits)), cleaned, scouts, pilot)
 
 
 def with_azimuth(maps: Maps, settings: Settings, execution: Execution) -> Cleaning:

@@ -26,11 +26,15 @@ def ladder(problem: ShellProblem) -> list[int]:
     )
 
 
+def pilot_of(problem: ShellProblem, seed: int, execution: Execution) -> np.ndarray:
+    """The best orbital at the usual s, where it is easier to find than at a larger one."""
+    return execution.search(f"before s, at {problem.sparsity}", problem, STARTS, seed=seed).best.orbital
+
+
 def left_out_misfits(
-    problem: ShellProblem, sparsities: Sequence[int], seed: int, execution: Execution
+    problem: ShellProblem, sparsities: Sequence[int], best: np.ndarray, seed: int, execution: Execution
 ) -> dict[int, float]:
     """For each s: the rms error of the amplitudes that CP did not see, over their rms."""
-    best = execution.search(f"before s, at {problem.sparsity}", problem, STARTS, seed=seed).best.orbital
     # A sum of random numbers, modulo 1, is uniform too; so a voxel and its images share their fold.
     draws = np.random.default_rng(seed).integers(2**20, size=problem.shape)
     folds = np.where(
