@@ -128,7 +128,8 @@ def test_its_own_files_among_the_maps_are_passed_over(folder, fasttomo, model_ma
     for maps in (["."], ["maps.h5", "r.h5"]):
         status, out, err = fasttomo("reconstruct", *maps, *QUICK[2:], "--resume")
         assert (status, "already in" in out, err) == (0, True, "")
-    assert "this is a result" in fasttomo("study", "r.h5", "--size", 5, 5, "-o", "other")[2]
+    with pytest.raises(ft.InputError, match="this is a result"):
+        ft.read_maps("r.h5")
 
 
 def test_axes_that_are_not_used_get_a_warning(folder, fasttomo):
