@@ -1,5 +1,6 @@
 """`fasttomo export`: a result's orbital as a cube file, or a decomposition's curves as CSV."""
 
+import re
 from pathlib import Path
 
 import click
@@ -48,6 +49,10 @@ def export(result: Path, cube: Path, rival: int | None, force: bool) -> None:
     for path in paths:
         check_writable(path, inputs=[result])
         check_replaceable(path, is_written_here, force)
+    if re.fullmatch(r"\.(?!cube?$|txt$|dat$)[a-z][a-z\d]{1,5}", cube.suffix.lower()):
+        raise InputError(
+            f"{cube}: no orbital is written as {cube.suffix}. End the name in .cube, or .xyz for its atoms."
+        )
     for path, orbital in zip(paths, orbitals, strict=True):
         write_cube(path, orbital)
     if len(paths) > 1:

@@ -13,6 +13,12 @@ def check_replaceable(path: Path, is_own: Callable[[Path], bool], force: bool) -
         )
 
 
+def is_report(path: Path) -> bool:
+    """A page by its footer, and a figure by the program that its metadata name."""
+    is_page = path.suffix.lower() in (".html", ".htm")
+    return (b"<footer>Written by fasttomo " if is_page else b"Matplotlib v") in path.read_bytes()
+
+
 def check_holds_no_data(output: Path) -> None:
     """Not even --force puts a result in place of maps or a cube, as `-o *.h5` would."""
     from fasttomo.io.maps.formats import identify

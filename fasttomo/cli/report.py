@@ -5,6 +5,8 @@ from pathlib import Path
 
 import click
 
+from fasttomo.cli.guards import check_replaceable, is_report
+
 
 @click.command()
 @click.argument("result", type=click.Path(path_type=Path))
@@ -24,7 +26,8 @@ import click
     help="orbital, levels, slices, atoms, maps, domains, corrections, shells, convergence, gaps or rivals.  "
     "[default: orbital]",
 )
-def report(result: Path, output: Path, truth: Path | None, figure: str | None) -> None:
+@click.option("--force", is_flag=True, help="Replace a file that fasttomo did not write.")
+def report(result: Path, output: Path, truth: Path | None, figure: str | None, force: bool) -> None:
     """Show a result or a decomposition as one HTML page that works offline, or save a result's figure."""
     from fasttomo.errors import InputError
     from fasttomo.io.cube import read_cube
@@ -40,6 +43,7 @@ def report(result: Path, output: Path, truth: Path | None, figure: str | None) -
     as_page = output.suffix.lower() in (".html", ".htm")
     if not as_page and output.suffix.lower() not in SUFFIXES:
         raise InputError(f"{output}: the name does not tell the format. End it in .html, .png, .pdf or .svg.")
+    check_replaceable(output, is_report, force)
     if as_page and figure is not None:
         raise InputError("the page holds every figure. With --figure, end the output in .png, .pdf or .svg.")
 

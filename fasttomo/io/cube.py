@@ -15,6 +15,7 @@ from fasttomo.io.lines import Lines
 from fasttomo.io.signs import BOHR, has_one_sign, is_normalised, warn_unless_orbital
 from fasttomo.io.text import first_bytes, preview, read_text
 from fasttomo.io.unwrapping import unwrapped
+from fasttomo.io.vasp import grid_start, read_vasp_grid
 from fasttomo.io.xsf import check_xsf_size, is_xsf, read_xsf
 from fasttomo.measurement import limits
 from fasttomo.model.orbital import Orbital
@@ -37,7 +38,7 @@ class Cube:
 
 
 def read_cube(path: str | os.PathLike[str], orbital: int | None = None) -> Orbital:
-    """The orbital in a cube or XSF file, with lengths in Å.
+    """The orbital in a cube, XSF or VASP file, with lengths in Å.
 
     path: the file, which may be compressed.
     orbital: the number of the one to read, if the file holds several.
@@ -66,9 +67,11 @@ def read_cube_contents(path: str | os.PathLike[str]) -> Cube:
         start = preview(first_bytes(Path(path)))
         if is_xsf(start):
             check_xsf_size(start, source)
-        elif is_cube(start):
+        elif is_cube(start) and not grid_start(start):
             _grid(Lines(start, source, "cube"))
-    text = read_text(path)
+    if grid_start(text := read_text(path)):
+        title, field, is_density = read_vasp_grid(text, source)
+        return Cube(title, {1: unwrapped([field])[0]}, is_density)
     title, fields, numbered = read_xsf(text, source) if is_xsf(text) else _parse_cube(text, source)
     if not title.startswith(TITLE):
         fields = dict(zip(fields, unwrapped(list(fields.values())), strict=True))
@@ -111,12 +114,9 @@ def _parse_cube(text: str, source: str) -> tuple[str, dict[int, Orbital], bool]:
         values = values[:-1, :-1, :-1]
 
     unit = _length_unit(bool((grid[:, 0] < 0).any()), atoms[:, 1:], source)
-    try:
-        first = Orbital(
-            values[..., 0], np.array(origin) * unit, grid[:, 1:] * unit, atoms[:, 0], atoms[:, 1:] * unit
-        )
-    except InputError as error:
-        raise InputError(f"{source}: {error} Check the header.") from None
+    first = lines.field(
+        values[..., 0], np.array(origin) * unit, grid[:, 1:] * unit, atoms[:, 0], atoms[:, 1:] * unit
+    )
     fields = [first, *(replace(first, values=values[..., index]) for index in range(1, depth))]
     numbers = ids if len(set(ids)) == depth else range(1, depth + 1)
     return title, dict(zip(numbers, fields, strict=True)), bool(ids)

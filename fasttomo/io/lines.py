@@ -1,10 +1,12 @@
-"""Text of a header and then many numbers, as cube, XSF and Igor text files are."""
+"""Text of a header and then many numbers, as cube, XSF, VASP and Igor text files are."""
 
 import re
 
 import numpy as np
 
 from fasttomo.errors import InputError
+from fasttomo.measurement import limits
+from fasttomo.model.orbital import Orbital
 
 
 def parse_numbers(text: str) -> np.ndarray:
@@ -20,9 +22,9 @@ def parse_numbers(text: str) -> np.ndarray:
 class Lines:
     """Text that is consumed from the top."""
 
-    def __init__(self, text: str, source: str, kind: str) -> None:
+    def __init__(self, text: str, source: str, kind: str, position: int = 0) -> None:
         self.text, self.source, self.kind = text, source, kind
-        self.position = self.line_number = 0
+        self.position, self.line_number = position, text.count("\n", 0, position)
 
     def error(self, cause: str) -> InputError:
         return InputError(
@@ -61,6 +63,20 @@ class Lines:
         if value < 1 or value % 1:
             raise self.error(f"{value:g} is not a possible {what}")
         return int(value)
+
+    def shape(self) -> list[int]:
+        """Of a grid, from the next line."""
+        shape = [self.count(count, "number of points") for count in self.numbers("the grid's size", 3)]
+        limits.check_voxels(shape, self.source)
+        if min(shape) < 2:
+            raise self.error("the grid has only one point along an axis")
+        return shape
+
+    def field(self, *parts: np.ndarray) -> Orbital:
+        try:
+            return Orbital(*parts)
+        except InputError as error:
+            raise InputError(f"{self.source}: {error} Check the header.") from None
 
     def values(self, expected: int, end: int | None = None) -> np.ndarray:
         """All the numbers from here to the position `end`, or to the end of the text."""

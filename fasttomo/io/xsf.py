@@ -9,7 +9,7 @@ import re
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.io.lines import Lines, parse_numbers
+from fasttomo.io.lines import Lines
 from fasttomo.measurement import limits
 from fasttomo.model.orbital import Orbital
 
@@ -18,7 +18,6 @@ SECTION = re.compile(r"^[ \t]*(PRIMVEC|PRIMCOORD|ATOMS|BEGIN_BLOCK_DATAGRID\w*)[
 BLOCK = re.compile(r"^[ \t]*BEGIN_BLOCK_DATAGRID_?3D.*\n(.*)", FLAGS)
 GRID = re.compile(r"^[ \t]*(?:BEGIN_)?DATAGRID_?3D_?(.*)\n", FLAGS)
 END = re.compile(r"END_DATAGRID", re.IGNORECASE)
-ATOMS = re.compile(r"^[ \t]*(PRIMCOORD|ATOMS)[ \t\d]*\n", FLAGS)
 CELL = re.compile(r"^[ \t]*PRIMVEC.*\n", FLAGS)
 ASE_NAME = "grid#1"
 
@@ -33,7 +32,7 @@ def is_xsf(text: str) -> bool:
 def check_xsf_size(start: str, source: str) -> None:
     """Refuse a grid above the limit by the start of its file, if that reaches the grid's header."""
     if (grid := GRID.search(start)) and "\n" in start[grid.end() :].lstrip():
-        _shape(_lines_at(start, grid.end(), source))
+        Lines(start, source, "XSF", grid.end()).shape()
 
 
 def read_xsf(text: str, source: str) -> tuple[str, dict[int, Orbital], bool]:
@@ -41,11 +40,11 @@ def read_xsf(text: str, source: str) -> tuple[str, dict[int, Orbital], bool]:
     block = BLOCK.search(text)
     head = text[: block.start()] if block else ""
     numbers, positions = _atoms(head, source)
-    cell = _vectors(_lines_at(head, found.end(), source), 3) if (found := CELL.search(head)) else None
+    cell = _vectors(Lines(head, source, "XSF", found.end()), 3) if (found := CELL.search(head)) else None
     names, fields, position, total = [block[1] if block else ""], [], block.start(1) if block else 0, 0
     while grid := GRID.search(text, position):
-        lines = _lines_at(text, grid.end(), source)
-        shape = _shape(lines)
+        lines = Lines(text, source, "XSF", grid.end())
+        shape = lines.shape()
         total += math.prod(shape)
         limits.check_voxels([total], source)
         origin, *spans = _vectors(lines, 4)
@@ -53,10 +52,7 @@ def read_xsf(text: str, source: str) -> tuple[str, dict[int, Orbital], bool]:
             raise lines.error("the file is cut off before END_DATAGRID_3D")
         values = lines.values(math.prod(shape), end.start()).reshape(shape, order="F")
         values, axes = _voxels(values, origin, np.array(spans), cell, grid[1].strip() == ASE_NAME)
-        try:
-            fields.append(Orbital(values, origin, axes, numbers, positions))
-        except InputError as error:
-            raise InputError(f"{source}: {error} Check the grid.") from None
+        fields.append(lines.field(values, origin, axes, numbers, positions))
         names.append(grid[1])
         position = end.end()
     if not fields:
@@ -66,47 +62,22 @@ def read_xsf(text: str, source: str) -> tuple[str, dict[int, Orbital], bool]:
     return " ".join(" ".join(names).replace("_", " ").split()), dict(enumerate(fields, 1)), False
 
 
-def _lines_at(text: str, position: int, source: str) -> Lines:
-    lines = Lines(text, source, "XSF")
-    lines.position, lines.line_number = position, text.count("\n", 0, position)
-    return lines
-
-
-def _shape(lines: Lines) -> list[int]:
-    shape = [lines.count(count, "number of points") for count in lines.numbers("the grid's size", 3)]
-    limits.check_voxels(shape, lines.source)
-    if min(shape) < 2:
-        raise lines.error("the grid has only one point along an axis")
-    return shape
-
-
 def _vectors(lines: Lines, count: int) -> np.ndarray:
     return np.array([lines.numbers("a vector", 3) for _ in range(count)])
 
 
 def _atoms(head: str, source: str) -> tuple[np.ndarray, np.ndarray]:
-    from ase.data import atomic_numbers
+    from fasttomo.io.geometry.elements import atomic_number
+    from fasttomo.io.geometry.formats import frames_in
 
-    numbers: list[int] = []
-    positions = []
-    if section := ATOMS.search(head):
-        lines = _lines_at(head, section.end(), source)
-        count = lines.record("the atom count", 1, 2)[0] if section[1].upper() == "PRIMCOORD" else None
-        while lines.position < len(head) and len(numbers) != count:
-            element, *rest = lines.line().partition("#")[0].split() or [""]
-            if not element:
-                continue
-            if count is None and len(rest) < 3:  # the next keyword
-                break
-            try:
-                number = int(element) if element.isdigit() else atomic_numbers[element.capitalize()]
-                positions.append(parse_numbers(" ".join(rest[:3])).reshape(3))
-            except (KeyError, ValueError):
-                raise lines.error(f"line {lines.line_number} should hold an atom") from None
-            numbers.append(number if number < len(atomic_numbers) else 0)
-            if len(numbers) > limits.MAX_ATOMS:
-                raise lines.error(f"the atoms are above the limit of {limits.MAX_ATOMS:,}")
-    return np.array(numbers), np.reshape(positions, (-1, 3))
+    try:
+        (atoms,) = frames_in(head, "xsf")
+        numbers = np.array([atomic_number(label) for label in atoms.labels], int)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    if len(numbers) > limits.MAX_ATOMS:
+        raise InputError(f"{source}: the atoms are above the limit of {limits.MAX_ATOMS:,}.")
+    return np.where(numbers > 118, 0, numbers), atoms.positions
 
 
 def _voxels(

@@ -12,7 +12,7 @@ RING_BONDS = (1.27, 1.47)  # Å: what most bonds of a flat carbon ring can truly
 HYDROGEN_BONDS = (0.75, 1.3)  # Å: likewise from C, N or O to hydrogen, which X-rays place as near as 0.82
 # Å, to be summed for a bond in a conjugated molecule: C–C 1.40, C–N 1.36, C–O 1.36, C–S 1.73, C–H 1.08.
 RADII = {1: 0.38, 6: 0.70, 7: 0.66, 8: 0.66, 9: 0.64, 16: 1.03}
-SHORTEST = 0.83  # of that sum, which no bond falls below: C≡C has 0.86
+SHORTEST = 0.8  # of that sum, which no bond falls below: carbon monoxide has 0.83
 MULTIPLE = 0.15  # Å by which the bond of a terminal O or N is shorter: C=O, C≡N
 # The weights, beside that of a bond's length, with which the angles and the places are kept.
 ANGLES, PLACES = 0.2, 0.01

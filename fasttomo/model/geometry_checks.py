@@ -66,9 +66,11 @@ def check_positions(numbers: np.ndarray, positions: np.ndarray) -> None:
             f"hydrogen (1) to radon ({HEAVIEST}) are known. Correct it, or leave the atom out."
         )
     if (lost := np.flatnonzero(~(np.abs(positions) < FARTHEST).all(axis=1))).size:
+        farthest = np.abs(positions[lost[0]]).max()
+        cause = f"{farthest:.3g} Å from the origin" if np.isfinite(farthest) else "NaN or infinite"
         raise InputError(
-            f"The position of atom {lost[0] + 1} is NaN or infinite. Take the geometry from a calculation "
-            "that converged."
+            f"The position of atom {lost[0] + 1} is {cause}. Take the geometry from a calculation that "
+            "converged."
         )
 
 

@@ -54,15 +54,15 @@ def _operations(numbers: np.ndarray, arms: np.ndarray) -> tuple[np.ndarray, np.n
         [a, b] for a, b in product(*alike) if abs(np.linalg.norm(arms[a] - arms[b]) - span) < SAME_PLACE
     ]
     for place, hand in product(places, (1, -1)):
-        image = tree.query(arms @ _best_turn(arms[pair], arms[place], hand).T)[1]
-        turn = _best_turn(arms, arms[image], hand)
+        image = tree.query(arms @ best_turn(arms[pair], arms[place], hand).T)[1]
+        turn = best_turn(arms, arms[image], hand)
         misses = np.linalg.norm(arms @ turn.T - arms[image], axis=1)
         if (numbers[image] == numbers).all() and misses.max() < SAME_PLACE:
             found[hand, *image] = turn
     return np.array(list(found.values())), np.array(list(found))[:, 1:]
 
 
-def _best_turn(start: np.ndarray, end: np.ndarray, hand: int) -> np.ndarray:
+def best_turn(start: np.ndarray, end: np.ndarray, hand: int) -> np.ndarray:
     """Kabsch's, with the determinant `hand`."""
     left, _, right = np.linalg.svd(end.T @ start)
     return left * [1, 1, hand * np.sign(np.linalg.det(left @ right))] @ right

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import islice, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,9 @@ from fasttomo.model.atomic_basis import AtomicBasis
 from fasttomo.model.comparison import band_limit
 from fasttomo.model.grid import Grid, radius
 from fasttomo.model.levels import MOST_PARTNERS, Level
-from fasttomo.model.molecule import FLIPS, Molecule, same_atoms
+from fasttomo.model.molecule import FLIPS, SAME_ATOM, Molecule, same_atoms
 from fasttomo.model.orbital import Orbital
+from fasttomo.model.point_group import best_turn
 from fasttomo.model.symmetry import Symmetry
 
 REACH = 4.5  # Å⁻¹, or 77 eV: momenta beyond it are left to the shells
@@ -149,8 +150,6 @@ def weights_of(
 
 def frame_of(name: str, orbital: Orbital, molecule: Molecule) -> tuple[np.ndarray, np.ndarray]:
     """The turn and the centre by which the file's r lies at turn·(r − centre) in the molecule's frame."""
-    from scipy.spatial.transform import Rotation
-
     real = orbital.numbers > 0
     if not real.any():
         return np.eye(3), np.zeros(3)
@@ -163,12 +162,28 @@ def frame_of(name: str, orbital: Orbital, molecule: Molecule) -> tuple[np.ndarra
         )
     given = orbital.positions[real]
     own = Molecule(orbital.numbers[real], given, molecule.together)
+    arms = given - given.mean(axis=0)
+    turn, placed = np.eye(3), own.positions - own.positions.mean(axis=0)
     if not same_atoms(own.numbers, own.positions, molecule.numbers, molecule.positions):
-        raise InputError(
-            f"{name}: its atoms are not where the molecule's are, so it is in another frame or an isomer's. "
-            "Give that file as --molecule too, or turn one of the two."
-        )
-    turn, arms = np.eye(3), [each - each.mean(axis=0) for each in (own.positions, given)]
-    if not np.allclose(arms[0], arms[1], atol=1e-4):
-        turn = Rotation.align_vectors(*arms)[0].as_matrix()
+        turn = turn_onto(molecule, own.numbers, arms, name)
+    elif not np.allclose(placed, arms, atol=1e-4):
+        turn = best_turn(arms, placed, 1)
     return turn, given.mean(axis=0) - molecule.positions.mean(axis=0) @ turn
+
+
+def turn_onto(molecule: Molecule, numbers: np.ndarray, arms: np.ndarray, name: str) -> np.ndarray:
+    """Tried with the atoms as they are listed, and then for each pair that could be two of the molecule's."""
+    wanted = molecule.positions - molecule.positions.mean(axis=0)
+    radii, sizes = np.linalg.norm(wanted, axis=1), np.linalg.norm(arms, axis=1)
+    pair = [outermost := radii.argmax(), np.linalg.norm(np.cross(wanted, wanted[outermost]), axis=1).argmax()]
+    alike = ((numbers == molecule.numbers[n]) & (abs(sizes - radii[n]) < SAME_ATOM) for n in pair)
+    trials = [(arms[[a, b]], wanted[pair]) for a, b in product(*map(np.flatnonzero, alike))]
+    for start, end in [(arms, wanted), *trials]:
+        distances = np.linalg.norm((arms @ best_turn(start, end, 1).T)[:, None] - wanted, axis=-1)
+        turn = best_turn(arms, wanted[distances.argmin(axis=1)], 1)
+        if same_atoms(numbers, arms @ turn.T, molecule.numbers, wanted):
+            return turn
+    raise InputError(
+        f"{name}: however it is turned, its atoms are not where the molecule's are, so it is an isomer's or "
+        "of another shape. Give that file as --molecule too."
+    )

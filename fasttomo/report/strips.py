@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.figure import Figure
 
-from fasttomo.report.style import DISCOUNTED, INK, MUTED, UNMEASURED, blank, dress, paint, panel_at
+from fasttomo.report.style import DISCOUNTED, INK, MUTED, UNMEASURED, blank, dress, literal, paint, panel_at
 
 PANEL, GUTTER = 1.4, 0.06  # inches
 LEFT, RIGHT, ABOVE, BELOW = 0.55, 0.1, 0.5, 0.45
@@ -54,7 +54,7 @@ def draw_strip(figure: Figure, strip: Strip, left: float, top: float) -> None:
             marks = np.where(tile.marked, 1, np.nan)
             paint(panel, strip.axes, marks, cmap=ListedColormap([DISCOUNTED]), interpolation="nearest")
         dress(panel, "", "$k_x$ (1/Å)" * (number == len(strip.tiles) // 2), "$k_y$ (1/Å)" * (number == 0))
-        panel.text(0, 1.04, tile.title, transform=panel.transAxes, size=8, color=MUTED)
+        panel.text(0, 1.04, literal(tile.title), transform=panel.transAxes, size=8, color=MUTED)
         if number == 0:
             panel.text(0, 1.19, strip.heading, transform=panel.transAxes, size=10, color=INK)
         panel.set(xticks=strip.ticks, yticks=[] if number else strip.ticks, xlim=view, ylim=view)

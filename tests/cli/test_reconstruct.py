@@ -64,6 +64,9 @@ def test_a_result_is_replaced_only_when_asked(folder, fasttomo):
     assert "seed was 0, now 1" in fasttomo(*QUICK, "--resume", "--seed", 1)[2]
     assert "would be lost" in fasttomo("export", "r.h5", "r.h5")[2]
     assert "would be lost" in fasttomo("export", "r.h5", "maps.npz")[2]
+    for name in ("new.csv", "new.npz", "new.cube.gz"):
+        assert "End the name in .cube" in fasttomo("export", "r.h5", name)[2]
+    assert not list(folder.glob("new*"))
     assert "already in" in fasttomo(*QUICK, "--resume")[1]
     assert Path("r.h5").read_bytes() == before
     assert fasttomo(*QUICK, "--force", "--seed", 1)[0] == 0
@@ -93,6 +96,11 @@ def test_bad_input_gets_one_message_and_leaves_no_file(folder, fasttomo, words, 
     assert (status, out, len(err.splitlines())) == (1, "", 1)
     assert cause in err
     assert sorted(path.name for path in folder.iterdir()) == ["maps.npz", "truth.cube"]
+
+
+def test_an_empty_geometry_gets_no_advice_on_maps(folder, fasttomo):
+    Path("empty.xyz").touch()
+    assert "the file is empty. Save the geometry" in fasttomo("info", "empty.xyz")[2]
 
 
 def test_simulate_and_export_replace_only_their_own_files(folder, fasttomo, model_result):
@@ -128,7 +136,8 @@ def test_its_own_files_among_the_maps_are_passed_over(folder, fasttomo, model_ma
     for maps in (["."], ["maps.h5", "r.h5"]):
         status, out, err = fasttomo("reconstruct", *maps, *QUICK[2:], "--resume")
         assert (status, "already in" in out, err) == (0, True, "")
-    assert "this is a result" in fasttomo("reconstruct", "r.h5", *RUN[2:], "-o", "other.h5")[2]
+    with pytest.raises(ft.InputError, match="this is a result"):
+        ft.read_maps("r.h5")
 
 
 def test_axes_that_are_not_used_get_a_warning(folder, fasttomo):

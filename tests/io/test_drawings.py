@@ -36,6 +36,7 @@ def test_each_bond_gets_the_length_of_its_elements(tmp_path, symbol, length):
 
 def test_true_geometries_are_no_drawings():
     idealised = [benzene(1.4, 1.09), benzene(1.42, 1.1), benzene(1.39, 0.93), ring("C", 18, 3.69)]
+    idealised.append(Atoms("CO", [(0, 0, 0), (0, 0, 1.128)]))
     for atoms in [*g2, molecule("C60"), *idealised]:
         for kept in (atoms, atoms[atoms.numbers > 1]):
             assert not drawn_length(kept.numbers, kept.positions), kept

@@ -290,6 +290,50 @@ def test_a_crystal_gives_one_molecule(read, caplog, symmetry):
     assert "2 molecules of C6H4Br2" in caplog.text
 
 
+def half_molecule():
+    half = ATOMS[[0, 1, 2, 6, 7, 8]]
+    half.rotate(30, "x")
+    return half
+
+
+def crystal_as(kind, symmetry, atoms=None):
+    atoms = atoms or half_molecule()
+    if kind == "cif":
+        return cif(atoms, parameters=MONOCLINIC, symmetry=symmetry + "\n")
+    cell = "{:9.3f}{:9.3f}{:9.3f}{:7.2f}{:7.2f}{:7.2f} ".format(*MONOCLINIC) + symmetry + "\n"
+    return "CRYST1" + cell + listed(atoms, PDB) if kind == "pdb" else mol2(atoms) + "@<TRIPOS>CRYSIN\n" + cell
+
+
+@pytest.mark.parametrize("saved", SAVED)
+@pytest.mark.parametrize(
+    ("kind", "symmetry"),
+    [
+        ("cif", "_space_group_name_Hall '-P 2yab'"),
+        ("cif", "_symmetry_space_group_name_H-M 'P 21/a'\n_symmetry_Int_Tables_number 14"),
+        ("cif", "_space_group_name_H-M_alt P2(1)/n\n_space_group_name_Hall ?"),
+        ("cif", "_space_group_IT_number 14"),
+        ("pdb", "P 1 21/a 1    2"),
+        ("pdb", "P -1"),
+        ("mol2", "14 3"),
+    ],
+)
+def test_the_space_group_completes_half_a_molecule(read, kind, symmetry, saved):
+    assert_same(read(SAVED[saved](crystal_as(kind, symmetry))), ATOMS)
+
+
+def test_a_stale_space_group_is_ignored_with_a_note(read, caplog):
+    moved = ATOMS.copy()
+    moved.translate([0.2, 0.1, 0])
+    with caplog.at_level(logging.INFO, "fasttomo"):
+        assert_same(read(crystal_as("pdb", "P 1 21/c 1", moved)), ATOMS)
+    assert "does not suit the atoms" in caplog.text
+
+
+def test_the_centre_of_a_ring_is_no_atom(read):
+    assert_same(read(cif(ATOMS, "label calc_flag", "{s}{i} d") + "C99 dum 0 0 0\n"), ATOMS)
+    assert_same(read(cif(ATOMS) + "Cg1 0 0 0\n"), ATOMS)
+
+
 def test_a_cell_may_hold_more_atoms_than_a_molecule_may(tmp_path):
     ase.io.write(tmp_path / "POSCAR", cut() * (3, 3, 3))
     assert_same(ft.read_molecule(tmp_path / "POSCAR"), ATOMS)
@@ -322,6 +366,8 @@ def meta_isomer():
 REFUSED = {
     r"several molecules \(C6H4Br2, H2O\)": beside(molecule("H2O")),
     r"several molecules \(2 × C6H4Br2\)": beside(meta_isomer()),
+    "space group is unknown": crystal_as("cif", "_symmetry_space_group_name_H-M 'Q 7'"),
+    r"atom 1 is 1e\+09 Å from the origin": "2\n\nC 0 0 1e9\nO 0 0 0\n",
     "takes them from Dimer.xyz": "! HF\n* xyzfile 0 1 Dimer.xyz\n",
     "takes them from coord": "$title\n$coord    file=coord\n$end\n",
     "takes them from a.xyz": "&SUBSYS\n&TOPOLOGY\n COORD_FILE_NAME a.xyz\n&END\n&END\n",

@@ -163,3 +163,22 @@ def test_xsf_from_ase_has_other_spans(tmp_path, periodic):
 def test_damaged_xsf_is_read_or_refused(tmp_path, pack):
     (tmp_path / "a").write_bytes(pack(xsf(np.arange(-4, 4).reshape(2, 2, 2)).encode()))
     survives(tmp_path / "a", read_cube)
+
+
+def chg(values, rest=""):
+    cell, places = ("".join(" {} {} {}\n".format(*row) for row in each) for each in (CELL, ATOMS))
+    rows = values.ravel("F").reshape(-1, 10)
+    table = "".join(" ".join(f"{value:.6E}" for value in row) + "\n" for row in rows)
+    grid = "{} {} {}\n".format(*SHAPE) + table
+    return f"C N\n1.0\n{cell} C N\n 1 1\nCartesian\n{places}\n{grid}{rest and rest + grid}"
+
+
+@pytest.mark.parametrize("rest", ["", "augmentation occupancies 1 2\n 0.1 0.2\n"])
+def test_an_orbital_in_the_layout_of_vasp(tmp_path, rest):
+    (tmp_path / "a").write_text(chg(PI.values, rest), newline="\r\n")
+    found = read_cube(tmp_path / "a")
+    for name in ("values", "origin", "axes", "numbers", "positions"):
+        np.testing.assert_allclose(getattr(found, name), getattr(PI, name), atol=1e-6)
+    (tmp_path / "a").write_text(chg(PI.values**2, rest))
+    with pytest.raises(InputError, match="density"):
+        read_cube(tmp_path / "a")

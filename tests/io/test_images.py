@@ -78,6 +78,23 @@ def test_more_columns_and_a_row_of_units(tmp_path):
     assert_is_image(*read_maps(tmp_path / "a", energies=[30]))
 
 
+def test_an_empty_last_column_is_not_lost_in_silence(tmp_path):
+    square = np.vstack([IMAGE, IMAGE[0]])
+    square[:, -1] = np.nan
+    (tmp_path / "a").write_text(table(square, ",").replace("nan", ""))
+    np.testing.assert_array_equal(read_maps(tmp_path / "a", energies=[30], **AXES)[0].intensity, square.T)
+    (tmp_path / "a").write_text(table(square[2:], ",").replace("nan", ""))
+    with pytest.warns(DataWarning, match="empty last column"):
+        read_maps(tmp_path / "a", energies=[30], **AXES)
+
+
+@pytest.mark.parametrize("corner", ["", "ky\\kx"])
+def test_a_gap_in_an_axis_is_named(tmp_path, corner):
+    (tmp_path / "a").write_text(table(with_axes([corner], [*KX[:2], "", *KX[3:]]), ","))
+    with pytest.raises(InputError, match="first row has no value in its cell 4"):
+        read_maps(tmp_path / "a", energies=[30], k_unit="1/Å")
+
+
 @pytest.mark.parametrize("blank", ["", "NaN", "#DIV/0!"])
 def test_empty_cells_are_unmeasured_even_in_whole_rows(tmp_path, blank):
     holed = IMAGE.copy()

@@ -20,16 +20,17 @@ NO_LOCKS = """#include <errno.h>
 int flock(int file, int operation) { errno = atoi(getenv("LOCK_ERROR")); return -1; }
 """
 READ = """import os, sys, h5py, pytest
-from fasttomo import read_maps
+from fasttomo import read_maps, write_maps
 for os.environ["LOCK_ERROR"] in sys.argv[1].split():
     with pytest.raises(OSError, match="lock"):
         h5py.File(sys.argv[2])
+    write_maps(sys.argv[2], read_maps(sys.argv[2]))
     print(*(read_maps(path)[0].intensity.sum() for path in sys.argv[2:]))
 """
 
 
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and a C compiler")
-def test_sound_files_are_read_without_locks(tmp_path):
+def test_sound_files_are_read_and_written_without_locks(tmp_path):
     library = tmp_path / "no_locks.so"
     subprocess.run(["cc", "-shared", "-fPIC", "-xc", "-", "-o", library], input=NO_LOCKS.encode(), check=True)
     write_maps(tmp_path / "a.nxs", maps := Maps.from_arrays(**ARRAYS))

@@ -39,14 +39,14 @@ def orbitals(spherical):
     return norms, coefficients / np.linalg.norm(coefficients / norms @ functions, axis=1)[:, None]
 
 
-def molden(spherical=True, spins=("Alpha",)):
+def molden(spherical=True, spins=("Alpha",), factors=1):
     text = "[Molden Format]\n[Atoms] AU\n"
     text += "C 1 6 {} {} {}\nS 2 6 {} {} {}\n[GTO]\n".format(*CENTRES.flat)  # sulphur without its core
     for atom in (1, 2):
         text += f"{atom} 0\n s 1 1.00\n{SP} 1.0\n p 1 1.00\n{SP} 1.0\n d 1 1.00\n{D} 1.0\n\n"
     text += "[5D]\n" * spherical + "[MO]\n"
     for spin in spins:
-        for energy, row in zip(ENERGIES, orbitals(spherical)[1], strict=True):
+        for energy, row in zip(ENERGIES, orbitals(spherical)[1] * factors, strict=True):
             text += f" Sym= 1a\n Ene= {energy}\n Spin= {spin}\n Occup= {(energy < 0) * 2 / len(spins)}\n"
             text += "".join(f"{i:4} {value:.8E}\n" for i, value in enumerate(row, 1))
     return text
@@ -115,6 +115,9 @@ DIALECTS = {
     "blank lines": lambda text: "\n" + text.replace("\n", "\n\n"),
     "no blank lines": lambda text: text.replace("\n\n", "\n"),
     "fortran": lambda text: re.sub(r"E(?=[-+])", "D", text),
+    "empty entries": lambda text: text + " Ene= 0.0\n Spin= Alpha\n Occup= 0.0\n" * 2,
+    "orbitals of zeros": lambda text: text + " Ene= 0.0\n Spin= Alpha\n Occup= 0.0\n 1 0.0\n 2 0.0\n",
+    "energies in eV": lambda text: re.sub(r"Ene= (.*)", lambda m: f"Ene= {float(m[1]) * 27.2114}", text),
     "capitals": str.upper,
     "windows": lambda text: text.replace("\n", "\r\n").encode("utf-16"),
     "packed": lambda text: gzip.compress(text.encode()),
@@ -127,8 +130,45 @@ def test_molden_as_programs_write_it(read, dialect):
     assert_right(read(DIALECTS[dialect](molden())))
 
 
-def test_the_alpha_orbitals_of_an_open_shell(read):
-    assert_right(read(molden(spins=("Beta", "Alpha"))), electrons=1)
+def test_a_file_may_hold_only_beta_orbitals(read):
+    assert_right(read(molden(spins=("Beta",)).replace("Occup= 2", "Occup= 1")), electrons=1)
+
+
+def primitive_norm(exponent, degree):
+    return (2 * exponent / np.pi) ** 0.75 * (4 * exponent) ** (degree / 2)
+
+
+# The contractions of the s, p and d shells, and by what xx and xy are multiplied to make up for their norms.
+CONVENTIONS = {
+    "xtb": ([primitive_norm(SP, 0), primitive_norm(SP, 1), primitive_norm(D, 2) / 3**0.5], 1, 1),
+    "CFOUR": ([0.7, 1.2, 0.9], 3**-0.5, 1),
+    "NWChem": ([1, 1, 1], 1, 3**0.5),
+    "Turbomole": ([1, 1, 1], 3**-0.5, 3**-0.5),
+}
+
+
+@pytest.mark.parametrize("program", CONVENTIONS)
+def test_cartesian_shells_as_programs_normalise_them(read, program):
+    contractions, xx, xy = CONVENTIONS[program]
+    text = molden(False, factors=np.tile(np.repeat([1, xx, xy], [4, 3, 3]), 2))
+    for shell, contraction in zip("spd", contractions, strict=True):
+        text = re.sub(rf"( {shell} 1 1.00\n\S+) 1.0", rf"\1 {contraction}", text)
+    assert_right(read(text), spherical=False)
+
+
+def test_functions_up_to_g_agree_with_pyscf(tmp_path):
+    pyscf = pytest.importorskip("pyscf")
+    from pyscf.tools.molden import from_mo
+
+    for cartesian in (False, True):
+        basis = [[l, [0.9, 0.6], [0.4, 0.5]] for l in range(5)]
+        atoms = pyscf.M(atom=list(zip("CS", CENTRES, strict=True)), unit="Bohr", basis=basis, cart=cartesian)
+        rows = np.random.default_rng(0).normal(size=(atoms.nao, 3))
+        rows /= np.sqrt(np.sum(rows * (atoms.intor("int1e_ovlp") @ rows), axis=0))
+        from_mo(atoms, tmp_path / "a", rows, ene=sorted(ENERGIES), occ=[2, 2, 0])
+        found = read_wavefunction(tmp_path / "a").on_grid(range(3), np.array([[0.3], [0.5], [-0.7]]) * BOHR)
+        expected = atoms.eval_gto("GTOval", [[0.3, 0.5, -0.7]]) @ rows / BOHR**1.5
+        np.testing.assert_allclose(found.ravel(), expected.ravel(), rtol=1e-5)
 
 
 REFUSED = {
@@ -138,6 +178,7 @@ REFUSED = {
     "not normalised": lambda: molden().rpartition("\n  10 ")[0],
     "do not match the 18 functions": lambda: molden(False).replace("[MO]", "[5D]\n[MO]"),
     "cut off or damaged": lambda: fchk()[:-200],
+    "are not normalised": lambda: fchk().replace("0.6 0.8", "0.3 0.8"),
     "NaN": lambda: molden().replace("-0.3\n Spin", "nan\n Spin"),
     "neither a Molden nor an fchk": lambda: "1\n\nH 0 0 0\n",
 }

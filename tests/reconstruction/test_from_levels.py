@@ -165,7 +165,6 @@ def test_a_candidate_that_stands_upright_in_its_file_is_laid_flat_with_its_atoms
     assert result.assignment[0].distance < 0.02
 
 
-QUARTER = np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
 
 
 @pytest.mark.parametrize(
@@ -179,7 +178,7 @@ QUARTER = np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
             {"candidates": {"other": huckel("anthracene", "HOMO")}},
             "orbital of C14H10, but the molecule is C10H8",
         ),
-        ({"candidates": {"turned": replace(HOMO, positions=HOMO.positions @ QUARTER)}}, "another frame"),
+        ({"candidates": {"wide": replace(HOMO, positions=HOMO.positions * [0.9, 1.12, 1])}}, "another shape"),
         ({"candidates": {"bare": ft.Orbital(HOMO.values, HOMO.origin + 3, HOMO.axes)}}, "another frame"),
         ({"candidates": ["homo.cube"]}, "read_candidates"),
         ({"candidates": ft.levels(CARBON_DIOXIDE)}, "other atoms"),

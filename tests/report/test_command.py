@@ -1,3 +1,4 @@
+import io
 from dataclasses import replace
 from pathlib import Path
 
@@ -6,13 +7,16 @@ import pytest
 
 import fasttomo as ft
 from fasttomo.cli import main
+from fasttomo.cli.guards import is_report
 from fasttomo.io.cube import write_cube
 from fasttomo.io.result import write_result
 from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.light import Light
 from fasttomo.reconstruction.inputs.settings import Settings
+from fasttomo.reconstruction.result import Assignment
 from fasttomo.report.call import python_call
-from fasttomo.report.figures import FIGURES
+from fasttomo.report.figures import FIGURES, PAINTERS
+from fasttomo.report.style import blank
 
 
 @pytest.fixture
@@ -27,6 +31,23 @@ def run(tmp_path, monkeypatch, capsys, result, model_orbital):
 def test_a_page_with_the_truth(run):
     assert run("result.h5 -o report.html --truth truth.cube") == (0, "report.html\n", "")
     assert "differs by E = 0.0" in Path("report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["mine.html", "mine.png", "mine.pdf", "mine.svg"])
+def test_only_its_own_files_are_replaced(run, monkeypatch, name):
+    monkeypatch.setitem(PAINTERS, "orbital", lambda _: blank(1))
+    Path(name).write_text("A year's work")
+    assert "--force" in run(f"result.h5 -o {name}")[2]
+    assert Path(name).read_text() == "A year's work"
+    assert run(f"result.h5 -o {name} --force")[0] == 0
+    assert is_report(Path(name))
+
+
+def test_a_name_is_never_taken_for_a_formula(result):
+    image = result.fitted_maps.fitted[0]
+    named = replace(result, assignment=(Assignment(r"$\foo_{$", 0.1, 0, 0, image),))
+    ft.figure(named, "levels").savefig(picture := io.StringIO(), format="svg")
+    assert r"1. $\foo_{$" in picture.getvalue()
 
 
 def test_one_figure(run):

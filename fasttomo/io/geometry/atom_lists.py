@@ -25,6 +25,7 @@ from fasttomo.io.geometry.frame import (
     vectors,
     words_of,
 )
+from fasttomo.io.geometry.space_groups import cell_from, completed, settings_of
 
 # An xyz frame begins with its count and a comment, which may be a number too.
 XYZ_HEADER = re.compile(r'^[ \t"]*(\d+)(?:[ \t]+atoms)?[ \t;,"]*\n(.*)\n', FLAGS)
@@ -137,9 +138,9 @@ def read_mol2(text: str) -> list[Frame]:
 
 
 def _mol2_record(record: str) -> Frame:
-    atoms, bonds = (
+    atoms, bonds, crystal = (
         words_of("".join(re.findall(rf"@<TRIPOS>{name}[ \t]*\n((?:(?![ \t]*@<).*\n?)*)", record, FLAGS)))
-        for name in ("ATOM", "BOND")
+        for name in ("ATOM", "BOND", "CRYSIN")
     )
     if count := re.match(r".*\n\s*(\d+)", record):
         check_count(len(atoms), int(count[1]))
@@ -150,7 +151,13 @@ def _mol2_record(record: str) -> Frame:
         for _, name, _, _, _, kind, *_ in atoms
     ]
     positions = vectors([words[2:5] for words in atoms])
-    return Frame(labels, positions, bonds=frozenset(frozenset(words[1:3]) for words in bonds))
+    frame = Frame(labels, positions, bonds=frozenset(frozenset(words[1:3]) for words in bonds))
+    if not crystal or len(words := crystal[0]) < 8:
+        return frame
+    # The cell, the group's number, and its setting. Programs count those differently, so all are tried.
+    settings, first = settings_of(number=words[6]), max(int(words[7]) - 1, 0)
+    cell = cell_from([number(word) for word in words[:6]])
+    return completed(replace(frame, cell=cell), settings[first:] + settings[:first])
 
 
 def read_xsf_atoms(text: str) -> list[Frame]:

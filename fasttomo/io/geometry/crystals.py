@@ -13,29 +13,21 @@ import numpy as np
 from fasttomo.errors import InputError
 from fasttomo.io.geometry.elements import is_symbol, stated
 from fasttomo.io.geometry.frame import FLAGS, Frame, check_count, leading_axes, number, vectors
+from fasttomo.io.geometry.space_groups import cell_from, completed, settings_of, whole_cell
 
-SAME_SITE = 2e-3  # of the cell: rounding parts the images of an atom on a mirror by less
-MAX_SITES = 10**6  # once the symmetries are applied
 DISORDER = "the crystal is disordered. Only the most occupied sites are taken."
-
-
-def cell_from(lengths_and_angles: list[float]) -> np.ndarray:
-    from ase.geometry import cellpar_to_cell
-
-    return cellpar_to_cell(lengths_and_angles)
 
 
 def read_pdb(text: str) -> list[Frame]:
     """The first and the last model."""
-    cell = np.zeros((3, 3))
-    if stated_cell := re.findall(r"^CRYST1(.{48})", text, FLAGS):
-        parameters = [number(word) for word in stated_cell[-1].split()]
-        cell = cell_from(parameters) if all(parameters) else cell
+    cell, group = np.zeros((3, 3)), ""
+    if crystal := re.findall(r"^CRYST1(.{48})(.{0,12})", text, FLAGS):
+        cell, group = cell_from([number(word) for word in crystal[-1][0].split()]), crystal[-1][1]
     models = (
         re.findall(r"^[ \t]*((?:ATOM|HETATM).*)", model, FLAGS) for model in re.split(r"(?im)^END", text)
     )
     listed = [lines for lines in models if lines]
-    return [_pdb_model(lines, cell) for lines in listed[:1] + listed[1:][-1:]]
+    return [completed(_pdb_model(lines, cell), settings_of(group)) for lines in listed[:1] + listed[1:][-1:]]
 
 
 def _pdb_model(lines: list[str], cell: np.ndarray) -> Frame:
@@ -71,7 +63,7 @@ def read_gro(text: str) -> list[Frame]:
 
 
 def read_cif(text: str) -> list[Frame]:
-    """The whole cell of each structure. ASE parses the text, and knows the space groups."""
+    """The whole cell of each structure. ASE parses the text."""
     from ase.io.cif import parse_cif
 
     text = re.sub(r"(?m)^[ \t]*_\S+", lambda tag: tag[0].replace(".", "_"), text)  # as mmCIF spells them
@@ -102,14 +94,28 @@ def _cif_block(block: Any) -> Frame:
         stated(str(symbol)) if is_symbol(str(symbol)) else str(name)
         for symbol, name in zip(symbols or ["?"] * len(names), names, strict=True)
     ]
-    kept = np.flatnonzero(_most_occupied(block, len(labels)))
-    note, cell = DISORDER * (len(kept) < len(labels)), block.get_cell().array
-    if not fractional:
-        return Frame([labels[site] for site in kept], places[kept], cell, note=note)
-    if not cell.any():
+    # A ring's centre is listed as an atom, often as a carbon.
+    flags = _column(block, "calc_flag") or [""] * len(names)
+    real = [
+        not re.match(r"(?i:dum)|.* Cg\d", f"{flag} {name}") for flag, name in zip(flags, names, strict=True)
+    ]
+    kept, cell = np.flatnonzero(real & _most_occupied(block, len(labels))), block.get_cell().array
+    if fractional and not cell.any():
         raise InputError("The CIF file gives fractional coordinates but no cell. Copy or export it again.")
-    sites, images = _whole_cell(block, places[kept])
-    return Frame([labels[site] for site in kept[sites]], images @ cell, cell, leading_axes(3), note=note)
+    positions, note = places[kept] @ cell if fractional else places[kept], DISORDER * (len(kept) < sum(real))
+    frame = Frame([labels[site] for site in kept], positions, cell, [fractional] * 3, note=note)
+
+    def stated_as(*tags: str) -> list[str]:
+        values = (np.atleast_1d(block[tag]).astype(str).tolist() for tag in block if tag.endswith(tags))
+        return next((each for each in values if each not in (["?"], ["."])), [""])
+
+    settings = settings_of(
+        stated_as("_group_name_h-m_alt", "_group_name_h-m")[0],
+        stated_as("_group_it_number", "_int_tables_number")[0],
+        stated_as("_group_name_hall")[0],
+        stated_as("_symop_operation_xyz", "_equiv_pos_as_xyz"),
+    )
+    return whole_cell(frame, settings) if fractional else completed(frame, settings)
 
 
 def _column(block: Any, name: str) -> list[Any]:
@@ -130,22 +136,3 @@ def _most_occupied(block: Any, count: int) -> np.ndarray:
         own = grouped & (parts == part)
         kept |= own & (groups == groups[own][shares[own].argmax()])
     return kept
-
-
-def _whole_cell(block: Any, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The site that each atom of the cell is an image of, and its fractional coordinates."""
-    from ase.spacegroup.spacegroup import parse_sitesym
-    from scipy.spatial import KDTree
-
-    listed = block.get("_space_group_symop_operation_xyz") or block.get("_symmetry_equiv_pos_as_xyz")
-    if listed:
-        operations = list(zip(*parse_sitesym([each.lower() for each in np.atleast_1d(listed)]), strict=True))
-    else:
-        operations = block.get_spacegroup(subtrans_included=True).get_symop()
-    if len(operations) * len(places) > MAX_SITES:
-        raise InputError(f"The cell holds more than {MAX_SITES:,} atoms. Save one molecule on its own.")
-    images = np.concatenate([places @ turn.T + shift for turn, shift in operations])
-    inside = images % 1 % 1  # twice, since a tiny negative number gives 1
-    twins = KDTree(inside, boxsize=1).query_pairs(SAME_SITE, output_type="ndarray")
-    distinct = np.setdiff1d(np.arange(len(images)), twins[:, 1])
-    return distinct % len(places), images[distinct]

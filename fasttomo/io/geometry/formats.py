@@ -22,6 +22,7 @@ from fasttomo.io.geometry import (
 )
 from fasttomo.io.geometry.frame import FLAGS, Frame
 from fasttomo.io.text import first_bytes, is_text, preview, read_text
+from fasttomo.io.vasp import grid_start
 
 _REAL = r"[ \t]*[-+]?[\d.]+(?:[ed][-+]?\d+)?"
 # The formats go by ASE's names. Outputs come first, since they echo their inputs.
@@ -102,7 +103,7 @@ def is_geometry(path: str | os.PathLike[str]) -> bool:
     kind = _format(file.name, head)
     if kind == "xsf":
         return not re.search("DATAGRID", head, FLAGS)
-    if kind == "xyz":  # a table of x, y and intensity has that suffix too
+    if kind == "xyz" and head.strip():  # a table of x, y and intensity has that suffix too
         return atom_lists.is_xyz(head) or bool(re.search(r"^[ \t]*[a-z]{1,2}\d*[ \t]+[-\d]", head, FLAGS))
     return kind != "cube" if kind else bool(_guessed_frames(file, head))
 
@@ -117,15 +118,22 @@ def read_frames(path: Path) -> list[Frame]:
         box = field.axes * np.array(field.values.shape)[:, None]
         return [Frame([str(int(z)) for z in field.numbers], field.positions, box)]
     if not (binary or text.strip()):
-        return []
+        raise InputError("No atoms are found: the file is empty. Save the geometry again.")
     if not kind:
         if frames := _guessed_frames(path, _head(text)):
             return frames
         raise InputError(UNKNOWN)
+    return frames_in(path if binary else text, kind)
+
+
+def frames_in(content: str | Path, kind: str) -> list[Frame]:
+    """Of a text, or of a binary file."""
     try:
+        if isinstance(content, Path):
+            return _read_with_ase(content, kind)
         if kind in READERS:
-            return READERS[kind](text + "\n" * (not text.endswith("\n")))
-        return _read_with_ase(path, kind) if binary else _read_text_with_ase(text, kind)
+            return READERS[kind](content.removesuffix("\n") + "\n")
+        return _read_text_with_ase(content, kind)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged file can raise almost anything
@@ -147,6 +155,8 @@ def _head(text: str) -> str:
 def _format(name: str, head: str) -> str:
     name = re.sub(r"\.(gz|bz2|xz)$", "", name.lower())
     by_name = SUFFIXES.get(Path(name).suffix[1:], "")
+    if grid_start(head):
+        return "cube"
     counted = re.match(r"\s*\d+[ \t]*\n", head)
     # The comments of cube and xyz files may quote any other program.
     if (by_name == "cube" and is_cube(head)) or (

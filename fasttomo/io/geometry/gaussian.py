@@ -75,7 +75,7 @@ def _with_cell(labels: list[str], positions: np.ndarray) -> Frame:
 
 def read_fchk_atoms(text: str) -> list[Frame]:
     numbers, charges, positions = (
-        _fchk_array(text, name)
+        fchk_array(text, name)
         for name in ("Atomic numbers", "Nuclear charges", "Current cartesian coordinates")
     )
     if not numbers.size or positions.size != 3 * numbers.size:
@@ -85,6 +85,6 @@ def read_fchk_atoms(text: str) -> list[Frame]:
     return [Frame([str(int(z)) for z in numbers], positions.reshape(-1, 3) * BOHR)]
 
 
-def _fchk_array(text: str, name: str) -> np.ndarray:
-    found = re.search(rf"^{name} +[IR] +N= *\d+[ \t]*\n((?:[ \t]*[-\d].*\n?)*)", text, FLAGS)
+def fchk_array(text: str, name: str) -> np.ndarray:
+    found = re.search(rf"^{re.escape(name)} +[IR] +N= *\d+[ \t]*\n((?:\s*[-\d].*\n?)*)", text, FLAGS)
     return parse_numbers(found[1] if found else "")

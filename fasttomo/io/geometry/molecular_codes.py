@@ -5,7 +5,6 @@ import re
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.io.geometry.crystals import cell_from
 from fasttomo.io.geometry.elements import stated
 from fasttomo.io.geometry.frame import (
     FLAGS,
@@ -19,6 +18,7 @@ from fasttomo.io.geometry.frame import (
     vectors,
     words_of,
 )
+from fasttomo.io.geometry.space_groups import cell_from
 from fasttomo.io.geometry.z_matrix import positions_from
 from fasttomo.io.signs import BOHR
 

@@ -17,6 +17,7 @@ from fasttomo.io.maps.foreign import refusal
 from fasttomo.io.maps.listing import is_listing
 from fasttomo.io.maps.mapfile import MapFile
 from fasttomo.io.maps.recording import NotMaps, OwnOutput, Reading, Recording
+from fasttomo.io.vasp import grid_start
 from fasttomo.io.xsf import is_xsf
 
 # "arrays" can describe themselves. An "image" or "text" seldom does, and may be a preview or a logbook.
@@ -88,7 +89,9 @@ def _kind_of_text(file: MapFile) -> Kind | None:
     """The kind of a text that is not for any reader of maps."""
     if is_listing(file.text):
         return "listing"
-    holds_grid = is_cube(file.text) or is_xsf(file.text) or CUBE_NAME.search(file.path.name)
+    holds_grid = (
+        is_cube(file.text) or is_xsf(file.text) or grid_start(file.text) or CUBE_NAME.search(file.path.name)
+    )
     return "cube" if file.text and holds_grid else None
 
 

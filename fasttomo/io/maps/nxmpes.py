@@ -37,7 +37,8 @@ def write_nexus(
     def quantity(parent: h5py.Group, name: str, values: np.ndarray | float, units: str) -> None:
         parent.create_dataset(name, data=values).attrs["units"] = units
 
-    with h5py.File(path, "w") as file:
+    # Nobody else knows the temporary file, and some file systems have no locks.
+    with h5py.File(path, "w", locking=False) as file:
         file.attrs.update(NX_class="NXroot", default="entry", creator=CREATOR, notes=as_text(notes))
         now = datetime.now(UTC).isoformat(timespec="seconds")
         title = "Momentum maps written by fasttomo; the instrument and its photon energies are nominal"

@@ -2,13 +2,14 @@
 
 import math
 import re
+import warnings
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from fasttomo.errors import InputError
+from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.maps.arrays import warn_of_guess
 from fasttomo.io.maps.axes import ENERGIES, MOMENTA, Axis, Role, is_numbering, plain, role_of
 from fasttomo.io.maps.cells import MISSING, Row, parse_rows, split_rows
@@ -101,13 +102,19 @@ def _body(rows: list[Row], first: Row, last: Row, source: str) -> list[Row]:
             )
     used = [column for column in range(len(first.cells)) if any(row.cells[column] for row in body)]
     trimmed = [replace(row, cells=row.cells[used[0] : used[-1] + 1]) for row in body]
-    if all(all(row.cells) for row in trimmed[1:]) or _are_axes(
-        trimmed[0].cells[1:], [row.cells[0] for row in trimmed[1:]]
-    ):
+    if _are_axes(trimmed[0].cells[1:], [row.cells[0] for row in trimmed[1:]]):
+        return trimmed
+    width = len(first.cells)
+    if all(all(row.cells) for row in trimmed[1:]):
+        # A last column that is empty may be unmeasured, or come from a separator at each line's end.
+        if used[-1] + 1 < width and SMALLEST <= len(used) != len(body) <= SLIMMEST * width:
+            if len(body) == width:
+                return [replace(row, cells=row.cells[:width]) for row in body]
+            message = f"{source}: the empty last column is left out. Write NaN if it is part of the map."
+            warnings.warn(message, DataWarning, stacklevel=2)
         return trimmed
     # Where an empty cell means "not measured", empty rows and columns are part of the map.
     titles = [row.line for row in rows if row.line < first.line and not row.is_blank]
-    width = len(first.cells)
     blank = [r for r in rows if r.is_blank and len(r.cells) == width and r.line > max(titles, default=0)]
     return [replace(row, cells=row.cells[:width]) for row in sorted(body + blank, key=lambda row: row.line)]
 
@@ -128,12 +135,26 @@ def _evenly_spaced(values: np.ndarray) -> bool:
     return bool(np.abs(steps - steps.mean()).max() < 0.25 * abs(steps.mean()) > 1e-4 * np.abs(values).max())
 
 
+def _has_gap(edge: np.ndarray) -> bool:
+    """Whether it would be an axis, but for some empty cells."""
+    known = np.flatnonzero(~np.isnan(edge))
+    if not len(edge) > len(known) > len(edge) / 2:
+        return False
+    return _evenly_spaced(np.interp(np.arange(known[0], known[-1] + 1), known, edge[known]))
+
+
 def _from_image(body: list[Row], titles: list[Row], short: bool, source: str, reading: Reading) -> Recording:
     """The first row and column are axes if they are evenly spaced, and their neighbours are not."""
     corner, *others = body[0].cells
     labelled = corner.lstrip("-")[:1].isalpha() and not MISSING.fullmatch(corner) and corner.lower() != "inf"
     values = parse_rows([replace(body[0], cells=["" if labelled else corner, *others]), *body[1:]], source)
     top, left = (_evenly_spaced(v[0, 1:]) and not _evenly_spaced(v[1, 1:]) for v in (values, values.T))
+    for edge, place in ((values[0, 1:], "first row"), (values[1:, 0], "first column")):
+        if np.isnan(values[0, 0]) and (labelled or top or left) and _has_gap(edge):
+            raise InputError(
+                f"{source}: the axis in the {place} has no value in its cell {np.isnan(edge).argmax() + 2}. "
+                "Fill it in."
+            )
     if (short or labelled) and not top:
         fault = "is one cell short" if short else f"begins with {corner[:40]!r}"
         raise InputError(f"{source}: line {body[0].line} {fault}, and is not an axis. Correct it.")
