@@ -5,12 +5,14 @@ import os
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor
+from contextlib import suppress
 from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
 
+from fasttomo import __version__
 from fasttomo.cli.app import explain
 from fasttomo.cli.options import PER_MAP_KEYS, load
 from fasttomo.cli.reconstruct import reconstruct
@@ -18,6 +20,7 @@ from fasttomo.cli.running import HOW_IT_RUNS, as_word, reconstruct_files
 from fasttomo.errors import InputError
 from fasttomo.io.job_paths import located, matches
 from fasttomo.io.jobs import Job, listed
+from fasttomo.io.stamps import Stamp, files_behind, stamp_of
 
 FLAGS = {
     parameter.opts[-1].removeprefix("--"): parameter
@@ -46,6 +49,7 @@ def attempt(task: Task, executor: Executor | None = None, quiet: bool = False) -
         if not task.job.may_merge and len(context.params["maps"]) > 1:
             refuse_repeats(context.params, task.job.options["maps"])
         given = task.job.options.get("truth")
+        inputs = stamp_of_inputs(task, context.params)  # before they are read, so that no change is missed
         truth = None if given is None else read_cube(located(task.home, str(given)))
         result, was_done = reconstruct_files(context, executor, quiet)
         error_of = {} if truth is None else {"error": compare(result, truth)}
@@ -64,7 +68,30 @@ def attempt(task: Task, executor: Executor | None = None, quiet: bool = False) -
         "result": task.job.file_name,
         **result.summary(),
         **error_of,
+        "stamp": inputs and {"terms": terms_of(task), "files": inputs | stamp_of([output.absolute()])},
     }
+
+
+def stamp_of_inputs(task: Task, options: dict[str, Any]) -> Stamp | None:
+    """None if the files cannot all be named. The job is then checked by reading them."""
+    truth = task.job.options.get("truth")
+    given = [truth and located(task.home, str(truth)), options["molecule"], options["bad_pixels"]]
+    given += [*options["maps"], *options["substrate"], *options["candidates"]]
+    try:
+        return stamp_of(each for path in filter(None, given) for each in files_behind(Path(path).absolute()))
+    except (LookupError, OSError, InputError, RecursionError):
+        return None
+
+
+def terms_of(task: Task) -> list[str]:
+    """The arguments name the files that a pattern matches today."""
+    return [__version__, *arguments(task.job, task.home.absolute())]
+
+
+def is_unchanged(task: Task, stamp: dict[str, Any]) -> bool:
+    with suppress(InputError):
+        return stamp["files"] == stamp_of(stamp["files"]) and stamp["terms"] == terms_of(task)
+    return False
 
 
 def attempt_if_in_reach(task: Task) -> dict[str, Any] | None:

@@ -7,12 +7,10 @@ from contextlib import closing, suppress
 
 import click
 
-from fasttomo.cli.job import Task, attempt, attempt_if_in_reach, failure
+from fasttomo.cli.job import Task, attempt, attempt_if_in_reach, failure, is_unchanged
 from fasttomo.cli.running import dask_client
 from fasttomo.cli.workers import Workers, cause_of_death
 from fasttomo.io.ledger import Ledger, Row
-from fasttomo.reconstruction.inputs.execution import thread_count
-from fasttomo.solver.dispatch import losses_explained, outcome_of, submitted
 
 Outcomes = Generator[tuple[int, Row], None, None]  # the number of each job and its row, as they end
 QUEUED = 2  # jobs handed out for each of a cluster's cores, so that none waits for the client
@@ -21,8 +19,14 @@ POLL_SECONDS = 1.0  # between looks at the claims of other processes
 
 def outcomes(tasks: Sequence[Task], ledger: Ledger, threads: int | None, scheduler: str | None) -> Outcomes:
     """Of the jobs that this process does. It ends when every job has ended, here or elsewhere."""
-    cores = thread_count(threads)
-    return on_cluster(tasks, ledger, cores, scheduler) if scheduler else on_cores(tasks, ledger, cores)
+    yield from ledger.unchanged(lambda number, stamp: is_unchanged(tasks[number], stamp))
+    if ledger.unclaimed:
+        from fasttomo.reconstruction.inputs.execution import thread_count  # which loads the solver
+
+        cores = thread_count(threads)
+        yield from (
+            on_cluster(tasks, ledger, cores, scheduler) if scheduler else on_cores(tasks, ledger, cores)
+        )
 
 
 def with_threads(task: Task, threads: int) -> Task:
@@ -31,7 +35,7 @@ def with_threads(task: Task, threads: int) -> Task:
 
 def on_cores(tasks: Sequence[Task], ledger: Ledger, cores: int) -> Outcomes:
     """Even a single worker is a process of its own, so that the batch outlives a job that crashes."""
-    count = min(cores, len(tasks))
+    count = min(cores, len(ledger.unclaimed))
     with closing(Workers(quiet=count > 1)) as workers:
 
         def submit(number: int) -> Future:
@@ -49,6 +53,8 @@ def on_cores(tasks: Sequence[Task], ledger: Ledger, cores: int) -> Outcomes:
 
 def on_cluster(tasks: Sequence[Task], ledger: Ledger, cores: int, address: str) -> Outcomes:
     """A job whose files the workers cannot see is read here, and only its parts go to them."""
+    from fasttomo.solver.dispatch import losses_explained, outcome_of, submitted
+
     sent = [with_threads(t._replace(home=t.home.absolute(), folder=t.folder.absolute()), 1) for t in tasks]
     allow_many_open_files()
     with dask_client(address) as client:

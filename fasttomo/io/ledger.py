@@ -8,7 +8,7 @@ import hashlib
 import json
 import secrets
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,7 @@ class Ledger:
     """One process's view of the jobs. `terms` is whatever else, besides a job's settings, decides its row.
 
     A row that another process records while this one runs is believed. One from before is not, since the maps
-    may have changed or a fault been mended: that job is tried again, and skipped if its result still holds.
+    may have changed or a fault been mended: that job is tried again, unless its `stamp` shows no change.
     """
 
     def __init__(self, folder: Path, jobs: Sequence[Job], terms: Any) -> None:
@@ -42,6 +42,16 @@ class Ledger:
         # Those of others are kept too, because a lease measures how long it has seen no touch.
         self.leases: dict[int, SoftFileLease] = {}
         self.ended: dict[int, Row] = {}
+
+    def unchanged(self, holds: Callable[[int, dict[str, Any]], bool]) -> Iterator[tuple[int, Row]]:
+        """The jobs from before whose stamp `holds`. They are to be settled, and need no claim."""
+        for _ in range(len(self.unclaimed)):
+            record = self._record(number := self.unclaimed.popleft())
+            stamp = record.get("stamp")
+            if stamp and record["writer"] == self.earlier_writers[number] and holds(number, stamp):
+                yield number, record["row"] | {"status": "skipped", "stamp": stamp}
+            else:
+                self.unclaimed.append(number)
 
     def claim(self) -> int | None:
         """The number of a job that is now this process's to do, or None if none is free at present."""
@@ -62,7 +72,8 @@ class Ledger:
 
     def settle(self, number: int, row: Row) -> None:
         """Record how a claimed job ended."""
-        record = {"job": self._digest(number), "writer": self.writer, "row": row}
+        stamp = row.pop("stamp", None)
+        record = {"job": self._digest(number), "writer": self.writer, "row": row, "stamp": stamp}
         with atomic_write(self._path(number, ".json")) as temporary:
             temporary.write_text(json.dumps(record), encoding="ascii")
         self._end(number, row)
@@ -88,7 +99,8 @@ class Ledger:
 
     def _end(self, number: int, row: Row) -> None:
         self.ended[number] = row
-        self.leases.pop(number).release()
+        if lease := self.leases.pop(number, None):
+            lease.release()
 
     def _record(self, number: int) -> dict[str, Any]:
         """Empty if there is none for the job as it is now."""

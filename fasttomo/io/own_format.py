@@ -52,7 +52,7 @@ class OwnFormat:
 def created(path: str | os.PathLike[str]) -> Iterator[h5py.File]:
     """Built in memory: HDF5 does not fail cleanly on a full disk."""
     buffer = io.BytesIO()
-    with h5py.File(buffer, "w") as file:
+    with h5py.File(buffer, "w", libver="v108") as file:  # whose groups are a tenth of the size
         yield file
     with atomic_write(path) as temporary:
         temporary.write_bytes(buffer.getbuffer())

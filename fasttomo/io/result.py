@@ -32,7 +32,7 @@ from fasttomo.reconstruction.result import (
 )
 
 # Version 2 added the atoms and the sample, 3 the levels and the instrument, and 4 what was adopted,
-# the shape, the uncertainties and the versions.
+# the shape, the uncertainties and the versions, and rounds the computed arrays.
 FORMAT = OwnFormat(RESULT_FORMAT, 4, "result", "reconstruct")
 
 # The names of these classes and of their fields are the file's format.
@@ -50,6 +50,7 @@ UNITS = {
     "eV": ("kinetic_energy", "energies", "inner_potential", "energy", "binding_energy"),
     "degree": ("incidence", "azimuth", "molecule_azimuth", "tilt"),
 }
+UNIT_OF = {name: unit for unit, names in UNITS.items() for name in names}
 
 
 def write_result(path: str | os.PathLike[str], result: Result) -> None:
@@ -68,10 +69,9 @@ def write_result(path: str | os.PathLike[str], result: Result) -> None:
 
 
 def label_units(path: str, node: h5py.Group | h5py.Dataset) -> None:
-    for unit, names in UNITS.items():
-        if isinstance(node, h5py.Dataset) and path.rpartition("/")[2] in names:
-            node.attrs["units"] = unit
-        node.attrs.update({f"{name}_units": unit for name in names if name in node.attrs})
+    node.attrs.update({f"{name}_units": UNIT_OF[name] for name in node.attrs if name in UNIT_OF})
+    if isinstance(node, h5py.Dataset) and (unit := UNIT_OF.get(path.rpartition("/")[2])):
+        node.attrs["units"] = unit
 
 
 def is_result(path: Path) -> bool:

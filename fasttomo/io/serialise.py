@@ -19,6 +19,11 @@ from fasttomo.errors import InputError
 from fasttomo.measurement import limits
 
 SEQUENCE, MAPPING = "sequence", "mapping"
+# The bits below its largest value to which a computed array is stored: single precision for an orbital, and
+# less for what is only drawn. All others, such as the measured maps, are exact.
+BITS = {"values": 24} | dict.fromkeys(
+    ("spread", "measured", "fitted", "domains", "background", "final_state", "image"), 18
+)
 
 
 def fields_of(record: Any) -> dict[str, Any] | None:
@@ -31,7 +36,11 @@ def put(group: h5py.Group, name: str, value: Any, compress: bool = False) -> Non
     if value is None:
         return
     if isinstance(value, np.ndarray):
-        packing = {"compression": "gzip", "compression_opts": 1} if compress and value.size > 1000 else {}
+        packing: dict[str, Any] = {}
+        if compress and value.size > 1000:
+            value = rounded(value, BITS[name]) if name in BITS else value
+            packing = {"compression": "gzip", "compression_opts": 1, "shuffle": name in BITS}
+            packing["chunks"] = value.shape if value.nbytes < 2**30 else True
         group.create_dataset(name, data=value, fletcher32=value.size > 0, **packing)
     elif (fields := fields_of(value)) is not None:
         put_fields(group.create_group(name), type(value).__name__, fields, compress)
@@ -43,6 +52,13 @@ def put(group: h5py.Group, name: str, value: Any, compress: bool = False) -> Non
         )
     else:
         group.attrs[name] = storable(value)
+
+
+def rounded(values: np.ndarray, bits: int) -> np.ndarray:
+    """The digits that this clears are noise, which would not compress."""
+    _, exponent = math.frexp(np.abs(values[np.isfinite(values)]).max(initial=0))
+    step = 2.0 ** (exponent - bits)
+    return (np.rint(values / step) * step + 0.0).astype("f4") if abs(exponent) < 100 else values
 
 
 def put_fields(group: h5py.Group, kind: str, fields: Mapping[str, Any], compress: bool) -> None:

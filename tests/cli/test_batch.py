@@ -5,6 +5,7 @@ import os
 import unicodedata
 from pathlib import Path
 
+import h5py
 import pytest
 
 import fasttomo as ft
@@ -12,6 +13,7 @@ from fasttomo.cli import job
 from fasttomo.cli.running import reconstruct_files
 from fasttomo.io.jobs import Job, cell, read_jobs, write_summary
 from fasttomo.io.maps.listing import locate
+from fasttomo.io.stamps import files_behind
 
 JOBS = """
 output = "out"
@@ -80,6 +82,38 @@ def test_patterns_span_folders_and_pass_over_results(folder, fasttomo, model_map
     Path("day [1]/jobs.toml").write_text(JOBS.partition("[[job]]")[0] + entry)
     for status in ("done", "skipped"):
         assert f"r: {status}" in fasttomo("batch", "day [1]/jobs.toml")[1]
+
+
+def test_a_finished_job_is_read_again_only_if_one_of_its_files_has_changed(
+    folder, fasttomo, model_maps, monkeypatch
+):
+    Path("list.toml").write_text('[[map]]\nfile = "maps.npz"')
+    Path("jobs.toml").write_text(JOBS.partition("[[job]]")[0] + '[[job]]\nname = "r"\nmaps = "l*.toml"')
+    assert "r: done" in fasttomo("batch", "jobs.toml")[1]
+    (first,) = json.loads(Path("out/summary.json").read_text())
+    with monkeypatch.context() as patch:
+        patch.setattr("fasttomo.cli.scheduling.on_cores", None)
+        assert [fasttomo("batch", "jobs.toml")[0] for _ in range(2)] == [0, 0]
+    assert json.loads(Path("out/summary.json").read_text()) == [first | {"status": "skipped"}]
+
+    task = job.Task(read_jobs(Path("jobs.toml"))[1][0], Path(), Path("out"), ["--resume"])
+    for change in (
+        lambda: ft.write_maps("maps.npz", model_maps),
+        Path("out/r.h5").touch,
+        Path("l2.toml").touch,
+    ):
+        assert job.is_unchanged(task, stamp := job.attempt(task)["stamp"])
+        change()
+        assert not job.is_unchanged(task, stamp)
+
+
+def test_data_that_lie_in_another_file_get_no_stamp(folder, model_maps):
+    ft.write_maps("a.nxs", model_maps)
+    with h5py.File("linked.nxs", "w") as file:
+        file["entry"] = h5py.ExternalLink("a.nxs", "entry")
+    assert set(files_behind(Path("a.nxs"))) == {Path("a.nxs")}
+    with pytest.raises(LookupError):
+        list(files_behind(Path("linked.nxs")))
 
 
 def write_sweep(maps, output="out"):

@@ -10,10 +10,16 @@ import fasttomo as ft
 from fasttomo.io.serialise import fields_of
 from fasttomo.reconstruction.result import Rival
 
+ROUNDED = {"values": 24} | dict.fromkeys(("spread", "measured", "fitted", "background", "final_state"), 18)
 
-def assert_same(a, b):
+
+def assert_same(a, b, bits=None):
+    """Exactly, but for the arrays that are stored to so many `bits` below their largest value."""
     if is_dataclass(a):
-        assert_same(list(fields_of(a).values()), list(fields_of(b).values()))
+        for name, value in fields_of(a).items():
+            assert_same(value, getattr(b, name), ROUNDED.get(name))
+    elif isinstance(a, np.ndarray) and bits:
+        np.testing.assert_allclose(b, a, rtol=0, atol=np.nanmax(np.abs(a)) / 2**bits)
     elif isinstance(a, np.ndarray):
         np.testing.assert_array_equal(a, b, strict=True)
     elif isinstance(a, list | tuple | ft.Maps):
@@ -40,6 +46,13 @@ def test_a_result_comes_back_whole(model_result, model_orbital, tmp_path):
         assert file.attrs["format_version"] == 4
         assert file["maps/0/kx"].attrs["units"] == "1/angstrom"
         assert file["settings"].attrs["size_units"] == "angstrom"
+
+
+def test_the_computed_arrays_take_a_fraction_of_their_size(model_result, tmp_path):
+    ft.write_result(tmp_path / "r.h5", model_result)
+    with h5py.File(tmp_path / "r.h5") as file:
+        for name in ("orbital/values", "trust/spread", "fitted_maps/measured", "fitted_maps/fitted"):
+            assert file[name].id.get_storage_size() < 8 * file[name].size / 3
 
 
 def test_format_version_1_opens():

@@ -165,8 +165,6 @@ def test_a_candidate_that_stands_upright_in_its_file_is_laid_flat_with_its_atoms
     assert result.assignment[0].distance < 0.02
 
 
-
-
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

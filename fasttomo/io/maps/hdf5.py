@@ -130,6 +130,11 @@ def datasets(root: h5py.Group) -> dict[str, h5py.Dataset]:
     return found
 
 
+def is_whole(file: h5py.File) -> bool:
+    """Whether none of its data lie in other files."""
+    return not any(each.is_virtual or each.external or each.file != file for each in datasets(file).values())
+
+
 def stored(dataset: h5py.Dataset, source: str) -> Stored:
     """A dataset among named arrays, with the packing that NetCDF's attributes state."""
 
