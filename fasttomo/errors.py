@@ -1,5 +1,7 @@
 """What fasttomo raises and warns of when the fault lies in its input."""
 
+import warnings
+
 
 class InputError(ValueError):
     """An argument or a file that cannot be used. The message names the cause and the remedy."""
@@ -7,6 +9,10 @@ class InputError(ValueError):
 
 class DataWarning(UserWarning):
     """The data can be used, but the result deserves caution."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def require_type(name: str, value: object, kind: type, advice: str) -> None:

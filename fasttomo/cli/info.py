@@ -29,23 +29,22 @@ def info(
     from fasttomo.io.maps.formats import identify
     from fasttomo.io.result import is_result
 
-    single = len(paths) == 1 and paths[0].is_file()
-    if (together := options.pop("together")) or candidates:
-        facts, lines = describe_molecule(paths[0], candidates, together)
-    elif single and ((has_orbital := is_result(paths[0])) or is_decomposition(paths[0])):
+    path, together = paths[0], options.pop("together")
+    single = len(paths) == 1 and path.is_file()
+
+    def refuse_plot(kind: str, remedy: str = "Simulate maps from it.") -> None:
         if plot:
-            raise InputError(f"{paths[0]}: --plot draws maps, and this is a result. Use `fasttomo report`.")
-        facts, lines = (describe_result if has_orbital else describe_decomposition)(paths[0])
-    elif single and identify(paths[0]) == "cube":
-        if plot:
-            raise InputError(
-                f"{paths[0]}: --plot draws maps, and this is a cube file. Simulate maps from it."
-            )
-        facts, lines = describe_cube(paths[0])
-    elif single and is_geometry(paths[0]):
-        if plot:
-            raise InputError(f"{paths[0]}: --plot draws maps, and this is a geometry. Simulate maps from it.")
-        facts, lines = describe_molecule(paths[0], candidates, together)
+            raise InputError(f"{path}: --plot draws maps, and this is {kind}. {remedy}")
+
+    if single and ((has_orbital := is_result(path)) or is_decomposition(path)):
+        refuse_plot("a result", "Use `fasttomo report`.")
+        facts, lines = (describe_result if has_orbital else describe_decomposition)(path)
+    elif single and identify(path) == "cube" and not (together or candidates):
+        refuse_plot("a cube file")
+        facts, lines = describe_cube(path)
+    elif together or candidates or (single and is_geometry(path)):
+        refuse_plot("a geometry")
+        facts, lines = describe_molecule(path, candidates, together)
     else:
         facts, lines = describe_maps(paths, plot, options)
     click.echo(json.dumps(facts) if as_json else "\n".join(lines))

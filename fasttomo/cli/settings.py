@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ import click
 
 from fasttomo import __version__
 from fasttomo.cli.options import CLEANING_KEYS, PER_MAP_KEYS, READING_KEYS, load, pop_light, pop_sample
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import InputError, warn
 
 if TYPE_CHECKING:
     from fasttomo.measurement.cleaning import Cleaning
@@ -76,10 +75,7 @@ def stored_result(paths: tuple[Path, ...]) -> Result | None:
         return None
     earlier = read_result(paths[0])
     if (version := earlier.versions.get("fasttomo")) != __version__:
-        message = (
-            f"{paths[0]} is of fasttomo {version}. This version, {__version__}, may give another result."
-        )
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(f"{paths[0]} is of fasttomo {version}. This version, {__version__}, may give another result.")
     return earlier
 
 

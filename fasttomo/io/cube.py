@@ -3,13 +3,12 @@
 import math
 import os
 import re
-import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from fasttomo.errors import DataWarning, InputError, require_type
+from fasttomo.errors import InputError, require_type, warn
 from fasttomo.io.atomic import atomic_write
 from fasttomo.io.lines import Lines
 from fasttomo.io.signs import BOHR, has_one_sign, is_normalised, warn_unless_orbital
@@ -170,11 +169,9 @@ def _length_unit(negative_count: bool, positions: np.ndarray, source: str) -> fl
     distances = np.linalg.norm(positions[:500, None] - positions[:500], axis=-1)
     if not distances.any() or distances[distances > 0].min() < SHORTEST_BOND:
         return 1.0
-    warnings.warn(
+    warn(
         f"{source}: a negative voxel count can mean Å, but the bond lengths only make sense in Bohr, "
-        "so Bohr is used.",
-        DataWarning,
-        stacklevel=5,
+        "so Bohr is used."
     )
     return BOHR
 

@@ -22,7 +22,7 @@ SEQUENCE, MAPPING = "sequence", "mapping"
 # The bits below its largest value to which a computed array is stored: single precision for an orbital, and
 # less for what is only drawn. All others, such as the measured maps, are exact.
 BITS = {"values": 24} | dict.fromkeys(
-    ("spread", "measured", "fitted", "domains", "background", "final_state", "image"), 18
+    ("spread", "measured", "fitted", "domains", "background", "final_state", "image"), 16
 )
 
 

@@ -1,10 +1,8 @@
 """Whether the values on a grid are an orbital ψ, or what programs write in its place: |ψ|, ψ², sign(ψ)·ψ²."""
 
-import warnings
-
 import numpy as np
 
-from fasttomo.errors import DataWarning
+from fasttomo.errors import warn
 from fasttomo.model.orbital import Orbital
 
 BOHR = 0.529177210903  # Å
@@ -22,7 +20,7 @@ def is_normalised(field: Orbital) -> bool:
 
 def warn_unless_orbital(field: Orbital, title: str, source: str) -> None:
     if doubt := _doubt(field, title):
-        warnings.warn(f"{source}: {doubt}", DataWarning, stacklevel=3)
+        warn(f"{source}: {doubt}")
 
 
 def _doubt(field: Orbital, title: str) -> str:

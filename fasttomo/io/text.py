@@ -4,14 +4,13 @@ import codecs
 import os
 import re
 import tomllib
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import InputError, warn
 from fasttomo.measurement import limits
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
@@ -55,12 +54,9 @@ def read_text(path: str | os.PathLike[str], names_matter: bool = False) -> str:
             raise InputError(
                 f"{path}: the text is cut off or damaged. Copy or save the file again."
             ) from None
-        text = _western(data.removeprefix(codecs.BOM_UTF8))
+        text = decoded(data.removeprefix(codecs.BOM_UTF8))
         if names_matter:
-            message = (
-                f"{path} is not UTF-8, and was read as Western text. If names look wrong, save it as UTF-8."
-            )
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(f"{path} is not UTF-8, and was read as Western text. If names look wrong, save it as UTF-8.")
     return _plain(text)
 
 
@@ -104,8 +100,8 @@ def _is_too_long(path: Path) -> bool:
     return size > limits.MAX_TEXT_BYTES
 
 
-def _western(data: bytes) -> str:
-    """Windows-1252; or, where most accents are in UTF-8 already, only the stray bytes among them."""
+def decoded(data: bytes) -> str:
+    """UTF-8 or Windows-1252; or, where most accents are in UTF-8, only the stray bytes in the second."""
     mixed, strays = re.subn(
         "[\udc80-\udcff]",
         lambda stray: bytes([ord(stray[0]) - 0xDC00]).decode("cp1252", errors="replace"),

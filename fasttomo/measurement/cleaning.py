@@ -1,12 +1,11 @@
 """From maps as they were measured to maps that can be fitted: the steps, in their order."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import InputError, warn
 from fasttomo.measurement import dropping, exposure, framing, noise
 from fasttomo.measurement.cleaning_settings import Cleaning
 from fasttomo.measurement.cleanmap import CleanMap, is_uniform, merged, symmetrised, upright
@@ -94,5 +93,5 @@ def _with_signal(maps: list[CleanMap], steps: list[str]) -> list[int]:
     if empty:
         energies = exposure.listed(each.kinetic_energy for each in empty)
         steps.append(f"Left out the maps at {energies} eV: they hold no signal.")
-        warnings.warn(steps[-1], DataWarning, stacklevel=3)
+        warn(steps[-1])
     return [number for number, each in enumerate(maps) if each not in empty]

@@ -1,6 +1,5 @@
 """Momentum maps as they were measured."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
@@ -8,7 +7,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import InputError, warn
 from fasttomo.extras import optional_library
 from fasttomo.measurement import limits
 from fasttomo.measurement.line_shapes import LineShapes
@@ -227,9 +226,7 @@ def require_shells(energies: ArrayLike) -> None:
             "four or more, or leave out --plain, so that the profile along z is taken from the atoms."
         )
     if count < 4:
-        warnings.warn(
+        warn(
             f"The maps hold only {count} shells, so the orbital is poorly determined along z. "
-            "Four or more photon energies are advised.",
-            DataWarning,
-            stacklevel=2,
+            "Four or more photon energies are advised."
         )

@@ -4,14 +4,13 @@ Orbitals are bright in different places, so the regions mix the peaks in many pr
 shapes apart where the total spectrum shows a single hump. Each region's amplitudes are projected out.
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import InputError, warn
 from fasttomo.measurement import limits
 from fasttomo.measurement.line_shapes import LineShapes
 
@@ -198,9 +197,7 @@ def _warn_of_misfit(regions: _Regions, fit: PeakFit, wanted: int, source: str) -
         fit.filters[wanted] / root @ regions.values
     )
     if excess > UNEXPLAINED * peak:
-        warnings.warn(
+        warn(
             f"{source}: the peaks leave {excess / peak:.0%} of the wanted one unexplained. Look at `fasttomo "
-            "info --plot`, and add any further peak to --peaks or narrow --window.",
-            DataWarning,
-            stacklevel=2,
+            "info --plot`, and add any further peak to --peaks or narrow --window."
         )

@@ -10,7 +10,7 @@ import fasttomo as ft
 from fasttomo.io.serialise import fields_of
 from fasttomo.reconstruction.result import Rival
 
-ROUNDED = {"values": 24} | dict.fromkeys(("spread", "measured", "fitted", "background", "final_state"), 18)
+ROUNDED = {"values": 24} | dict.fromkeys(("spread", "measured", "fitted", "background", "final_state"), 16)
 
 
 def assert_same(a, b, bits=None):

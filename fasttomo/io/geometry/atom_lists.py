@@ -160,6 +160,11 @@ def _mol2_record(record: str) -> Frame:
     return completed(replace(frame, cell=cell), settings[first:] + settings[:first])
 
 
+def cartesian(body: str, unit: float = 1, text_around: bool = False) -> Frame:
+    rows = parse_rows(body.split("\n"), text_around)
+    return Frame([stated(row.label) for row in rows], unit * positions_of(rows))
+
+
 def read_xsf_atoms(text: str) -> list[Frame]:
     """The last step of an XSF file, with or without a grid."""
     text = re.sub("#.*", "", re.split(r"^[ \t]*BEGIN_BLOCK", text, maxsplit=1, flags=FLAGS)[0])
@@ -168,8 +173,7 @@ def read_xsf_atoms(text: str) -> list[Frame]:
     lines = filled(sections.get("primcoord", sections.get("atoms", "")).split("\n"))
     if "primcoord" in sections:
         check_count(len(lines) - 1, int(lines.pop(0).split()[0]))
-    rows = parse_rows(lines)
-    frame = Frame([stated(row.label) for row in rows], positions_of(rows))
+    frame = cartesian("\n".join(lines))
     if "primvec" not in sections:
         return [frame]
     dimensions = {"molecule": 0, "polymer": 1, "slab": 2}

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from fasttomo.errors import InputError
+from fasttomo.io.geometry.atom_lists import cartesian
 from fasttomo.io.geometry.elements import stated
 from fasttomo.io.geometry.frame import (
     FLAGS,
@@ -13,8 +14,6 @@ from fasttomo.io.geometry.frame import (
     leading_axes,
     not_an_atom,
     number,
-    parse_rows,
-    positions_of,
     vectors,
     words_of,
 )
@@ -40,7 +39,7 @@ def read_orca_input(text: str) -> list[Frame]:
     unit = BOHR if re.search(r"^[ \t]*!.*\bbohrs\b|\bunits\s+bohr", text, FLAGS) else 1
     body = re.sub(r"[ \t]+:", ":", re.sub(r"\(\d+\)|\$", " ", body))  # fragments, frozen coordinates, ghosts
     if kind == "xyz":
-        return [_cartesian(body, unit)]
+        return [cartesian(body, unit)]
     rows = words_of(body)
     if kind == "int":  # three atoms, then three values
         rows = [
@@ -58,7 +57,7 @@ def read_orca_output(text: str) -> list[Frame]:
     }
     if not tables["ANGSTROEM"]:
         return []
-    frame = _cartesian(tables["ANGSTROEM"][-1], 1)
+    frame = cartesian(tables["ANGSTROEM"][-1], 1)
     # Only the second table shows a ghost, by its charge.
     charges = [words[2] for words in words_of("".join(tables["A.U."][-1:])) if words[0].isdigit()]
     ghosts = {atom for atom, charge in enumerate(charges) if re.fullmatch(r"0\.0+", charge)}
@@ -75,12 +74,7 @@ def read_nwchem_input(text: str) -> list[Frame]:
     options, body = blocks[-1]
     units = {"au|a\\.u|atomic|bohr": BOHR, "nm|nanometer": 10, "pm|picometer": 0.01}
     unit = next((length for name, length in units.items() if re.search(rf"units\s+({name})", options)), 1)
-    return [_cartesian(re.sub("symmetry.*", "", body), unit, text_around=True)]
-
-
-def _cartesian(body: str, unit: float, text_around: bool = False) -> Frame:
-    rows = parse_rows(body.split("\n"), text_around)
-    return Frame([stated(row.label) for row in rows], unit * positions_of(rows))
+    return [cartesian(re.sub("symmetry.*", "", body), unit, text_around=True)]
 
 
 def read_turbomole(text: str) -> list[Frame]:

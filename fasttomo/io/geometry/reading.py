@@ -2,13 +2,12 @@
 
 import logging
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import InputError, warn
 from fasttomo.io.geometry.cells import are_alike, has_loose_ends, joined, near_pairs, real_vectors
 from fasttomo.io.geometry.elements import atomic_number, by_bond_lengths, is_symbol, readings
 from fasttomo.io.geometry.formats import read_frames
@@ -37,12 +36,11 @@ def read_molecule(path: str | os.PathLike[str], *, together: bool = False) -> Mo
         check_atoms(numbers, positions)
         if length := drawn_length(numbers, positions):
             positions = with_ordinary_bonds(numbers, positions)
-            message = (
+            warn(
                 f"{path}: this is a 2D drawing, whose bonds are all about {length:.2f} Å long. They were "
                 "brought to ordinary lengths, and the molecule stays flat. A relaxed geometry is more "
                 "accurate."
             )
-            warnings.warn(message, DataWarning, stacklevel=2)
         molecule = Molecule(numbers, positions, together)
     except InputError as error:
         named = str(error).startswith((f"{path}:", f"{Path(path)}:"))

@@ -4,7 +4,6 @@ Such a file does not tie its axes to the dimensions, so their order follows from
 """
 
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import permutations
@@ -13,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import InputError, warn
 from fasttomo.io.maps.axes import ANALYSER_WORK_FUNCTION, ENERGIES, MOMENTA, Axis, Role, plain, role_of
 from fasttomo.io.maps.energies import at_energy, electronvolts
 from fasttomo.io.maps.mapfile import MapFile
@@ -126,11 +125,9 @@ def _are_separate(kinetic: Axis, reading: Reading, source: str) -> bool:
 
 
 def warn_of_guess(source: str, labels: Sequence[str]) -> None:
-    warnings.warn(
+    warn(
         f"{source} does not say which dimension is which, and is taken as "
-        f"[{', '.join(labels)}]. Confirm or change that with --axes (axes in Python).",
-        DataWarning,
-        stacklevel=2,
+        f"[{', '.join(labels)}]. Confirm or change that with --axes (axes in Python)."
     )
 
 

@@ -1,12 +1,11 @@
 """The kinetic energy of each map in a recording, and the slices of a spectrum that make it up."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import InputError, warn
 from fasttomo.io.maps.axes import ENERGIES, Axis, Role, plain
 from fasttomo.io.maps.recording import Reading, Recording
 from fasttomo.io.maps.units import energy_scale
@@ -237,7 +236,7 @@ class Energies:
             )
         else:
             return sign
-        warnings.warn(f"{self.source}: the energy axis {doubt}", DataWarning, stacklevel=2)
+        warn(f"{self.source}: the energy axis {doubt}")
         return sign
 
 
@@ -256,12 +255,10 @@ def _warn_of_sign(source: str, axis: Axis, energy: float) -> None:
     """If an energy's name and sign leave open on which side of the Fermi level it lies."""
     unnamed = axis.role is Role.ENERGY and plain(axis.label) != "ev"  # eV is E − E_F in ERLabPy and PyARPES
     if (unnamed and energy > 0) or (axis.role is Role.BINDING and energy < 0):
-        warnings.warn(
+        warn(
             f"{source}: {axis.label!r} is taken as E − E_F, so that {energy:.3g} eV lies "
             f"{'above' if energy > 0 else 'below'} the Fermi level. Confirm or change that with the "
-            "--binding-energy of a peak, which is positive below it.",
-            DataWarning,
-            stacklevel=2,
+            "--binding-energy of a peak, which is positive below it."
         )
 
 

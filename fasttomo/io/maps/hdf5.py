@@ -15,6 +15,7 @@ from fasttomo.io.maps.axes import Axis
 from fasttomo.io.maps.energies import electronvolts
 from fasttomo.io.maps.locks import open_hdf5
 from fasttomo.io.maps.views import Converted
+from fasttomo.io.text import decoded
 from fasttomo.measurement import limits
 
 PACKING = {"scale_factor", "add_offset", "_FillValue", "missing_value"}
@@ -44,10 +45,7 @@ def text(value: Any) -> str:
     if isinstance(value, str):  # h5py escapes the bytes that are not UTF-8
         value = value.encode(errors="surrogateescape")
     if isinstance(value, bytes):
-        try:
-            value = value.decode()
-        except UnicodeDecodeError:
-            value = value.decode("latin-1")
+        value = decoded(value)
     return "" if value is None else str(value).strip("\ufeff\0 \t\r\n")
 
 

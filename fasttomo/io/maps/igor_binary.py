@@ -16,6 +16,7 @@ from fasttomo.extras import optional_library
 from fasttomo.io.maps.igor import Scale, wave_recording
 from fasttomo.io.maps.mapfile import MapFile
 from fasttomo.io.maps.recording import Recording
+from fasttomo.io.text import decoded
 from fasttomo.measurement import limits
 
 # The version, 14 sizes of sections, the number of points, the type, the name and the four lengths.
@@ -141,8 +142,4 @@ def _scales(wave: dict[str, Any], labels: list[str]) -> list[Scale]:
 
 def _text(raw: bytes) -> str:
     """Igor 7 and later write UTF-8; earlier ones the system's code page."""
-    raw = raw.partition(b"\0")[0]
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
+    return decoded(raw.partition(b"\0")[0])

@@ -1,21 +1,28 @@
-"""The HDF5 files of kMap: measurements, and the scans and maps that it simulates."""
+"""The files of kMap: measurements and simulated scans in HDF5, and what it exports for NumPy."""
 
 import h5py
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.io.maps import hdf5
-from fasttomo.io.maps.axes import Axis, Role
+from fasttomo.io.maps import hdf5, npz
+from fasttomo.io.maps.arrays import warn_of_guess
+from fasttomo.io.maps.axes import Axis, Role, role_of
 from fasttomo.io.maps.mapfile import MapFile
 from fasttomo.io.maps.recording import Recording
 from fasttomo.measurement.maps import real_array, wavenumber
 
+ONE_MAP = {"axis_1.npy", "axis_2.npy", "data.npy"}
+SLICES = {"axis_1.npy", "axis_2.npy", "axis_3.npy", "slices.npy"}
+
 
 def recognises(file: MapFile) -> bool:
-    return hdf5.member(file.hdf5, "axis_1_label") is not None and file.allows("data")
+    labelled = hdf5.member(file.hdf5, "axis_1_label") is not None and file.allows("data")
+    return labelled or npz.members(file) in (ONE_MAP, SLICES)
 
 
 def read(opened: MapFile) -> list[Recording]:
+    if not opened.is_hdf5:
+        return _read_export(opened)
     file, source = opened.hdf5, opened.source
 
     def number(name: str) -> float | None:
@@ -68,3 +75,19 @@ def _scanned_photon_energies(stated: Axis, kx: Axis, level: float) -> Axis:
     if not (count > 1 and last < end <= last + (last - first) / (count - 1) + 1e-3):
         last = end - (end - first) / count
     return Axis(stated.label, np.linspace(first, last, count), stated.unit)
+
+
+def _read_export(file: MapFile) -> list[Recording]:
+    """The picture on kMap's screen, whose rows run along the vertical axis."""
+    arrays = npz.stored_arrays(file)
+    if "data" in arrays:
+        data, labels = arrays["data"].load(), {"axis_2": "ky", "axis_1": "kx"}
+    else:
+        # The vertical axis is ky for simulated slices, but kx for measured ones.
+        data, labels = arrays["slices"].load(), {"axis_1": "energy", "axis_3": "ky", "axis_2": "kx"}
+        if not file.reading.axes:
+            warn_of_guess(file.source, list(labels.values()))
+        elif role_of(file.reading.axes[-1]) is Role.KY:
+            labels |= {"axis_3": "kx", "axis_2": "ky"}
+    axes = tuple(Axis(label, arrays[name].load()[...].ravel()) for name, label in labels.items())
+    return [Recording(file.source, "kMap npz", data, axes, k_unit="1/Å")]

@@ -1,11 +1,10 @@
 """Which dimension of a recording is which, and its momenta in Å⁻¹."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import InputError, warn
 from fasttomo.io.maps.axes import MOMENTA, Axis, Role, is_numbering
 from fasttomo.io.maps.delays import listed
 from fasttomo.io.maps.energies import electronvolts, is_spectrum
@@ -178,4 +177,4 @@ def _warn_of_unused(source: str, unit: str, reading: Reading) -> None:
         message = f"{source} states that its momenta are in {unit}, so --k-unit is not used for it."
     else:
         return
-    warnings.warn(message, DataWarning, stacklevel=2)
+    warn(message)

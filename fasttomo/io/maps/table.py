@@ -2,14 +2,13 @@
 
 import math
 import re
-import warnings
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import InputError, warn
 from fasttomo.io.maps.arrays import warn_of_guess
 from fasttomo.io.maps.axes import ENERGIES, MOMENTA, Axis, Role, is_numbering, plain, role_of
 from fasttomo.io.maps.cells import MISSING, Row, parse_rows, split_rows
@@ -110,8 +109,7 @@ def _body(rows: list[Row], first: Row, last: Row, source: str) -> list[Row]:
         if used[-1] + 1 < width and SMALLEST <= len(used) != len(body) <= SLIMMEST * width:
             if len(body) == width:
                 return [replace(row, cells=row.cells[:width]) for row in body]
-            message = f"{source}: the empty last column is left out. Write NaN if it is part of the map."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(f"{source}: the empty last column is left out. Write NaN if it is part of the map.")
         return trimmed
     # Where an empty cell means "not measured", empty rows and columns are part of the map.
     titles = [row.line for row in rows if row.line < first.line and not row.is_blank]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import InputError, warn
 from fasttomo.extras import optional_library
 from fasttomo.io.maps import npz
 from fasttomo.io.maps.cells import COMMENT, Row
@@ -53,11 +53,9 @@ def read(file: MapFile) -> list[Recording]:
         )
     for each in found:
         if any(axis.values is None for axis in each.axes) and np.isnan(each.data[[0, -1]]).any():
-            warnings.warn(
+            warn(
                 f"{each.source} has empty cells and no axes, and a sheet does not keep empty rows and "
-                f"columns at its end. Check that {' × '.join(map(str, each.data.shape))} pixels are all.",
-                DataWarning,
-                stacklevel=2,
+                f"columns at its end. Check that {' × '.join(map(str, each.data.shape))} pixels are all."
             )
     return found
 
