@@ -17,7 +17,7 @@ WAVES = np.array(
     [f(m * ANGLES) for m, f in zip([0, 1, 1, 2, 2, 3], [np.cos] * 2 + [np.sin, np.cos] * 2, strict=True)]
 )
 OVERLAPS = np.exp(-EXPONENT / 2 * (BENZENE.get_all_distances()[:6, :6] / BOHR) ** 2)
-ENERGIES = np.array([-0.36, -0.25, -0.25, 0.0, 0.0, 0.15])
+ENERGIES = np.array([-0.36, -0.25, -0.25, -0.02, -0.02, 0.15])
 NAMES = [("HOMO-1", 1), ("HOMO", 2), ("LUMO", 2), ("LUMO+1", 1)]
 
 
