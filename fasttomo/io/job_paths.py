@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fasttomo.errors import InputError
-from fasttomo.io.maps.listing import locate
+from fasttomo.io.maps.readers.listing import locate
 
 BATCH_FILES = ("summary.json", "summary.csv")
 

@@ -21,9 +21,9 @@ def _state(path: str | Path) -> list[int] | None:
 def files_behind(path: Path) -> Iterator[Path]:
     """With a folder's files and those that a list names. LookupError if the file's data lie in others."""
     from fasttomo.io.maps.formats import identify
-    from fasttomo.io.maps.hdf5 import is_whole
-    from fasttomo.io.maps.listing import read_listing
     from fasttomo.io.maps.locks import open_hdf5
+    from fasttomo.io.maps.readers.listing import read_listing
+    from fasttomo.io.maps.readers.shared.hdf5 import is_whole
     from fasttomo.io.maps.recording import Reading
 
     yield path

@@ -12,7 +12,7 @@ import fasttomo as ft
 from fasttomo.cli import job
 from fasttomo.cli.running import reconstruct_files
 from fasttomo.io.jobs import Job, cell, read_jobs, write_summary
-from fasttomo.io.maps.listing import locate
+from fasttomo.io.maps.readers.listing import locate
 from fasttomo.io.stamps import files_behind
 
 JOBS = """

@@ -16,10 +16,10 @@ import numpy as np
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.maps.axes import Axis, Role
 from fasttomo.io.maps.completion import completed
-from fasttomo.io.maps.dataarray import is_dataarray, read_dataarray
 from fasttomo.io.maps.delays import by_delay, delay_of, holds, listed
 from fasttomo.io.maps.formats import identify, open_recordings
-from fasttomo.io.maps.listing import read_listing
+from fasttomo.io.maps.readers.dataarray import is_dataarray, read_dataarray
+from fasttomo.io.maps.readers.listing import read_listing
 from fasttomo.io.maps.recording import NoDelays, NotMaps, OwnOutput, Reading, Recording
 
 NUMBER_IN_NAME = re.compile(r"(\d+(?:\.\d+)?)")

@@ -13,9 +13,9 @@ import numpy as np
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.cube import is_cube
 from fasttomo.io.maps.axes import Role
-from fasttomo.io.maps.foreign import refusal
-from fasttomo.io.maps.listing import is_listing
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.listing import is_listing
+from fasttomo.io.maps.readers.shared.foreign import refusal
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
 from fasttomo.io.maps.recording import NotMaps, OwnOutput, Reading, Recording
 from fasttomo.io.vasp import grid_start
 from fasttomo.io.xsf import is_xsf
@@ -23,7 +23,7 @@ from fasttomo.io.xsf import is_xsf
 # "arrays" can describe themselves. An "image" or "text" seldom does, and may be a preview or a logbook.
 Kind = Literal["hdf5", "arrays", "image", "workbook", "text", "cube", "listing", "unknown"]
 
-# Modules of this package with `recognises(file)` and `read(file)`. The first to recognise a file reads it.
+# Modules of `readers` with `recognises(file)` and `read(file)`. The first to recognise a file reads it.
 READERS: dict[str, Kind] = {
     "sed": "hdf5",
     "mpes": "hdf5",
@@ -97,7 +97,7 @@ def _kind_of_text(file: MapFile) -> Kind | None:
 def _reader(file: MapFile) -> tuple[ModuleType | None, Kind]:
     for name, kind in READERS.items():
         if kind != "hdf5" or file.is_hdf5:
-            reader = import_module(f"{__package__}.{name}")
+            reader = import_module(f"{__package__}.readers.{name}")
             if reader.recognises(file):
                 return reader, kind
     return None, "unknown"

@@ -21,7 +21,7 @@ from fasttomo.io.maps.formats import damage_reported, identify, read_marks
 from fasttomo.io.maps.layout import check_reach, layout_of
 from fasttomo.io.maps.locks import open_hdf5
 from fasttomo.io.maps.mixing import Sum, differences, summed
-from fasttomo.io.maps.npz import own_notes, write_npz
+from fasttomo.io.maps.readers.npz import own_notes, write_npz
 from fasttomo.io.maps.recording import CREATOR, Reading, Recording
 from fasttomo.io.maps.units import momentum_scale
 from fasttomo.measurement import limits

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.io.maps.arrays import warn_of_guess
 from fasttomo.io.maps.axes import Axis
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.shared.arrays import warn_of_guess
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
+from fasttomo.io.maps.readers.shared.streamed import LARGE, Streamed
 from fasttomo.io.maps.recording import Recording
-from fasttomo.io.maps.streamed import LARGE, Streamed
 from fasttomo.io.maps.units import energy_scale, is_time_unit, momentum_scale
 from fasttomo.io.maps.views import Converted
 from fasttomo.measurement import limits

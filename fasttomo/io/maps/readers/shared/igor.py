@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from fasttomo.io.maps.arrays import warn_of_guess
 from fasttomo.io.maps.axes import ENERGIES, Axis, Role, name_and_unit, plain, role_of
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.shared.arrays import warn_of_guess
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
 from fasttomo.io.maps.recording import Recording
 from fasttomo.io.maps.units import (
     energy_scale,

@@ -8,10 +8,10 @@ import h5py
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.io.maps import hdf5
 from fasttomo.io.maps.axes import Axis
-from fasttomo.io.maps.mapfile import MapFile
-from fasttomo.io.maps.nxdata import NXdata
+from fasttomo.io.maps.readers.shared import hdf5
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
+from fasttomo.io.maps.readers.shared.nxdata import NXdata
 from fasttomo.io.maps.recording import Recording
 
 DEEPEST = 4  # levels of groups that are searched below an entry

@@ -9,9 +9,9 @@ from typing import IO, Any
 
 import numpy as np
 
-from fasttomo.io.maps import hdf5
-from fasttomo.io.maps.arrays import Stored, choose_array, read_arrays
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.shared import hdf5
+from fasttomo.io.maps.readers.shared.arrays import Stored, choose_array, read_arrays
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
 from fasttomo.io.maps.recording import Recording
 from fasttomo.io.maps.views import Transposed
 from fasttomo.measurement import limits

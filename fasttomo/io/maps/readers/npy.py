@@ -6,10 +6,10 @@ from typing import IO, Any
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.io.maps.arrays import Stored, read_arrays
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.shared.arrays import Stored, read_arrays
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
+from fasttomo.io.maps.readers.shared.streamed import LARGE, streamed
 from fasttomo.io.maps.recording import Recording
-from fasttomo.io.maps.streamed import LARGE, streamed
 
 
 def recognises(file: MapFile) -> bool:

@@ -13,11 +13,11 @@ from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.maps.reading import read_maps
 from fasttomo.io.maps.recording import NoDelays
 from fasttomo.io.maps.spectra import read_spectra
+from tests.io.maps.readers.test_arrays import save_hdf5, save_matlab_5, save_matlab_73, save_npz
+from tests.io.maps.readers.test_reading import save_kmap
+from tests.io.maps.readers.test_stated_layouts import save_workbook, text
+from tests.io.maps.test_axes import save_wave
 from tests.io.samples import ENDS, KX, KY, STACK
-from tests.io.test_arrays import save_hdf5, save_matlab_5, save_matlab_73, save_npz
-from tests.io.test_axes import save_wave
-from tests.io.test_reading import save_kmap
-from tests.io.test_stated_layouts import save_workbook, text
 
 pytestmark = pytest.mark.filterwarnings("error::fasttomo.errors.DataWarning")
 
@@ -130,9 +130,9 @@ def size(request, monkeypatch):
     if request.param == "large":
         monkeypatch.setattr("fasttomo.io.maps.blocks.BLOCK", 80)
         monkeypatch.setattr("fasttomo.io.maps.views.RUN", 20)
-        monkeypatch.setattr("fasttomo.io.maps.streamed.LONGEST_READ", 400)
+        monkeypatch.setattr("fasttomo.io.maps.readers.shared.streamed.LONGEST_READ", 400)
         for reader in ("npy", "npz", "tiff", "netcdf"):
-            monkeypatch.setattr(f"fasttomo.io.maps.{reader}.LARGE", 100)
+            monkeypatch.setattr(f"fasttomo.io.maps.readers.{reader}.LARGE", 100)
 
 
 @pytest.mark.parametrize("name", FORMATS)

@@ -4,10 +4,11 @@ import h5py
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.io.maps import hdf5, npz
-from fasttomo.io.maps.arrays import warn_of_guess
 from fasttomo.io.maps.axes import Axis, Role, role_of
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers import npz
+from fasttomo.io.maps.readers.shared import hdf5
+from fasttomo.io.maps.readers.shared.arrays import warn_of_guess
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
 from fasttomo.io.maps.recording import Recording
 from fasttomo.measurement.maps import real_array, wavenumber
 

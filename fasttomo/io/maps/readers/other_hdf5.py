@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fasttomo.io.maps import hdf5
-from fasttomo.io.maps.arrays import choose_array, read_arrays
 from fasttomo.io.maps.axes import MOMENTA, role_of
-from fasttomo.io.maps.igor import Scale, wave_recording
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.shared import hdf5
+from fasttomo.io.maps.readers.shared.arrays import choose_array, read_arrays
+from fasttomo.io.maps.readers.shared.igor import Scale, wave_recording
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
 from fasttomo.io.maps.recording import Recording
 
 SCALING = "IGORWaveScaling"

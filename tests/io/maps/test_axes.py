@@ -11,9 +11,9 @@ from igorwriter import IgorWave
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.maps.reading import read_maps
 from fasttomo.io.maps.units import energy_scale, momentum_scale
+from tests.io.maps.readers.test_arrays import SAVERS, save_hdf5, save_npz
+from tests.io.maps.readers.test_stated_layouts import rows, text
 from tests.io.samples import BELOW_FERMI, ENDS, KX, KY, PEAK, SPECTRA, STACK, assert_maps
-from tests.io.test_arrays import SAVERS, save_hdf5, save_npz
-from tests.io.test_stated_layouts import rows, text
 
 pytestmark = pytest.mark.filterwarnings("error::fasttomo.errors.DataWarning")
 

@@ -15,7 +15,7 @@ import numpy as np
 from fasttomo.errors import InputError, warn
 from fasttomo.io.maps.axes import ANALYSER_WORK_FUNCTION, ENERGIES, MOMENTA, Axis, Role, plain, role_of
 from fasttomo.io.maps.energies import at_energy, electronvolts
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
 from fasttomo.io.maps.recording import NotMaps, Reading, Recording
 from fasttomo.measurement import limits
 from fasttomo.measurement.maps import real_array

@@ -2,7 +2,7 @@
 
 import re
 
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
 from fasttomo.io.maps.recording import NotMaps
 from fasttomo.io.text import is_compressed
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.extras import optional_library
-from fasttomo.io.maps.arrays import Stored
 from fasttomo.io.maps.axes import Axis
 from fasttomo.io.maps.energies import electronvolts
 from fasttomo.io.maps.locks import open_hdf5
+from fasttomo.io.maps.readers.shared.arrays import Stored
 from fasttomo.io.maps.views import Converted
 from fasttomo.io.text import decoded
 from fasttomo.measurement import limits

@@ -8,8 +8,8 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.io.lines import Lines, parse_numbers
-from fasttomo.io.maps.igor import DIMENSIONS, Scale, wave_recording
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.shared.igor import DIMENSIONS, Scale, wave_recording
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
 from fasttomo.io.maps.recording import Recording
 from fasttomo.io.text import read_text
 from fasttomo.measurement import limits

@@ -9,9 +9,9 @@ from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.maps.reading import read_maps, write_maps
 from fasttomo.io.maps.spectra import read_spectra
 from fasttomo.measurement.maps import Maps
+from tests.io.maps.readers.test_arrays import SAVERS, save_hdf5, save_npz
+from tests.io.maps.readers.test_reading import save_kmap
 from tests.io.samples import KX, KY, STACK
-from tests.io.test_arrays import SAVERS, save_hdf5, save_npz
-from tests.io.test_reading import save_kmap
 
 pytestmark = pytest.mark.filterwarnings("error::fasttomo.errors.DataWarning")
 

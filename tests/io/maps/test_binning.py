@@ -5,7 +5,7 @@ import pytest
 
 from fasttomo.errors import InputError
 from fasttomo.io.maps.reading import read_maps
-from tests.io.test_arrays import save_npz
+from tests.io.maps.readers.test_arrays import save_npz
 
 KX, KY = np.linspace(-2, 2, 33), np.linspace(-1, 2, 24)
 COUNTS = np.random.default_rng(0).poisson(50, (4, 33, 24)).astype(float)

@@ -9,10 +9,10 @@ import h5py
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.io.maps import hdf5
 from fasttomo.io.maps.axes import MOMENTA, Axis, Role, role_of
 from fasttomo.io.maps.delays import one_position
 from fasttomo.io.maps.energies import electronvolts, is_spectrum
+from fasttomo.io.maps.readers.shared import hdf5
 from fasttomo.io.maps.recording import Recording
 from fasttomo.io.maps.units import energy_scale
 from fasttomo.io.maps.views import Converted

@@ -9,11 +9,11 @@ import numpy as np
 
 from fasttomo.errors import InputError, warn
 from fasttomo.extras import optional_library
-from fasttomo.io.maps import npz
-from fasttomo.io.maps.cells import COMMENT, Row
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers import npz
+from fasttomo.io.maps.readers.shared.cells import COMMENT, Row
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
+from fasttomo.io.maps.readers.table import read_rows
 from fasttomo.io.maps.recording import NotMaps, Recording
-from fasttomo.io.maps.table import read_rows
 from fasttomo.measurement import limits
 
 LAST_ROW = 2**20  # that a sheet can have

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from fasttomo.extras import optional_library
-from fasttomo.io.maps import hdf5
 from fasttomo.io.maps.axes import Role, plain, role_of
-from fasttomo.io.maps.dataarray import read_dataarray
 from fasttomo.io.maps.locks import locking_of
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.dataarray import read_dataarray
+from fasttomo.io.maps.readers.shared import hdf5
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
+from fasttomo.io.maps.readers.shared.streamed import LARGE, Streamed
 from fasttomo.io.maps.recording import Recording
-from fasttomo.io.maps.streamed import LARGE, Streamed
 from fasttomo.measurement import limits
 
 AS_STORED = {"decode_times": False, "decode_timedelta": False, "cache": False}

@@ -1,8 +1,8 @@
 """The HDF5 files of sed-processor."""
 
 from fasttomo.errors import InputError
-from fasttomo.io.maps import hdf5
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.shared import hdf5
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
 from fasttomo.io.maps.recording import Recording
 
 DATA = "binned/BinnedData"

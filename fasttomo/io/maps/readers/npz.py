@@ -14,11 +14,11 @@ from typing import IO, Any
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.io.maps.arrays import Stored, choose_array, read_arrays
-from fasttomo.io.maps.mapfile import MapFile
-from fasttomo.io.maps.npy import check_numbers, read_header
+from fasttomo.io.maps.readers.npy import check_numbers, read_header
+from fasttomo.io.maps.readers.shared.arrays import Stored, choose_array, read_arrays
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
+from fasttomo.io.maps.readers.shared.streamed import LARGE, streamed
 from fasttomo.io.maps.recording import CREATOR, NotMaps, OwnOutput, Recording, as_text
-from fasttomo.io.maps.streamed import LARGE, streamed
 from fasttomo.measurement import limits
 
 ENTRY_HEADER = struct.Struct("<26xHH")  # ends with the lengths of the name and the extra field that follow

@@ -1,9 +1,9 @@
 """The HDF5 files of mpes, the forerunner of sed. They name their axes, but do not number them."""
 
-from fasttomo.io.maps import hdf5
-from fasttomo.io.maps.arrays import Stored, read_arrays
 from fasttomo.io.maps.axes import ENERGIES, MOMENTA, role_of
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.shared import hdf5
+from fasttomo.io.maps.readers.shared.arrays import Stored, read_arrays
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
 from fasttomo.io.maps.recording import NotMaps, Recording
 from fasttomo.io.maps.views import Stacked
 

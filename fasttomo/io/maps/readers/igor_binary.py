@@ -13,8 +13,8 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.extras import optional_library
-from fasttomo.io.maps.igor import Scale, wave_recording
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.shared.igor import Scale, wave_recording
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
 from fasttomo.io.maps.recording import Recording
 from fasttomo.io.text import decoded
 from fasttomo.measurement import limits

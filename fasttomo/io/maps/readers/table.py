@@ -9,13 +9,13 @@ from itertools import pairwise
 import numpy as np
 
 from fasttomo.errors import InputError, warn
-from fasttomo.io.maps.arrays import warn_of_guess
 from fasttomo.io.maps.axes import ENERGIES, MOMENTA, Axis, Role, is_numbering, plain, role_of
-from fasttomo.io.maps.cells import MISSING, Row, parse_rows, split_rows
 from fasttomo.io.maps.completion import CONVERT
-from fasttomo.io.maps.foreign import what_it_is
-from fasttomo.io.maps.headers import refuse_other_axes
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.shared.arrays import warn_of_guess
+from fasttomo.io.maps.readers.shared.cells import MISSING, Row, parse_rows, split_rows
+from fasttomo.io.maps.readers.shared.foreign import what_it_is
+from fasttomo.io.maps.readers.shared.headers import refuse_other_axes
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
 from fasttomo.io.maps.recording import NotMaps, Reading, Recording
 from fasttomo.io.maps.units import momentum_scale
 from fasttomo.io.text import read_text

@@ -1,0 +1,1 @@
+"""What the readers are built from: the open file, named arrays, HDF5, NXdata, waves and tables."""
