@@ -64,6 +64,9 @@ def test_a_result_is_replaced_only_when_asked(folder, fasttomo):
     assert "seed was 0, now 1" in fasttomo(*QUICK, "--resume", "--seed", 1)[2]
     assert "would be lost" in fasttomo("export", "r.h5", "r.h5")[2]
     assert "would be lost" in fasttomo("export", "r.h5", "maps.npz")[2]
+    for name in ("new.csv", "new.npz", "new.cube.gz"):
+        assert "End the name in .cube" in fasttomo("export", "r.h5", name)[2]
+    assert not list(folder.glob("new*"))
     assert "already in" in fasttomo(*QUICK, "--resume")[1]
     assert Path("r.h5").read_bytes() == before
     assert fasttomo(*QUICK, "--force", "--seed", 1)[0] == 0
@@ -93,6 +96,11 @@ def test_bad_input_gets_one_message_and_leaves_no_file(folder, fasttomo, words, 
     assert (status, out, len(err.splitlines())) == (1, "", 1)
     assert cause in err
     assert sorted(path.name for path in folder.iterdir()) == ["maps.npz", "truth.cube"]
+
+
+def test_an_empty_geometry_gets_no_advice_on_maps(folder, fasttomo):
+    Path("empty.xyz").touch()
+    assert "the file is empty. Save the geometry" in fasttomo("info", "empty.xyz")[2]
 
 
 def test_simulate_and_export_replace_only_their_own_files(folder, fasttomo, model_result):

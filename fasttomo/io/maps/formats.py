@@ -13,26 +13,26 @@ import numpy as np
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.cube import is_cube
 from fasttomo.io.maps.axes import Role
-from fasttomo.io.maps.foreign import refusal
-from fasttomo.io.maps.listing import is_listing
-from fasttomo.io.maps.mapfile import MapFile
+from fasttomo.io.maps.readers.listing import is_listing
+from fasttomo.io.maps.readers.shared.foreign import refusal
+from fasttomo.io.maps.readers.shared.mapfile import MapFile
 from fasttomo.io.maps.recording import NotMaps, OwnOutput, Reading, Recording
+from fasttomo.io.vasp import grid_start
 from fasttomo.io.xsf import is_xsf
 
 # "arrays" can describe themselves. An "image" or "text" seldom does, and may be a preview or a logbook.
 Kind = Literal["hdf5", "arrays", "image", "workbook", "text", "cube", "listing", "unknown"]
 
-# Modules of this package with `recognises(file)` and `read(file)`. The first to recognise a file reads it.
+# Modules of `readers` with `recognises(file)` and `read(file)`. The first to recognise a file reads it.
 READERS: dict[str, Kind] = {
     "sed": "hdf5",
     "mpes": "hdf5",
-    "kmap": "hdf5",
+    "kmap": "arrays",
     "nexus": "hdf5",
     "netcdf": "arrays",
     "matlab": "arrays",
     "other_hdf5": "hdf5",
     "workbook": "workbook",
-    "kmap_npz": "arrays",
     "npz": "arrays",
     "npy": "image",
     "tiff": "image",
@@ -88,14 +88,16 @@ def _kind_of_text(file: MapFile) -> Kind | None:
     """The kind of a text that is not for any reader of maps."""
     if is_listing(file.text):
         return "listing"
-    holds_grid = is_cube(file.text) or is_xsf(file.text) or CUBE_NAME.search(file.path.name)
+    holds_grid = (
+        is_cube(file.text) or is_xsf(file.text) or grid_start(file.text) or CUBE_NAME.search(file.path.name)
+    )
     return "cube" if file.text and holds_grid else None
 
 
 def _reader(file: MapFile) -> tuple[ModuleType | None, Kind]:
     for name, kind in READERS.items():
         if kind != "hdf5" or file.is_hdf5:
-            reader = import_module(f"{__package__}.{name}")
+            reader = import_module(f"{__package__}.readers.{name}")
             if reader.recognises(file):
                 return reader, kind
     return None, "unknown"
