@@ -118,10 +118,10 @@ class Sample:
             geometry = replace(geometry, lean=self.tilt_shares[0] / sum(self.tilt_shares))
         return geometry.with_shares(np.array(self.shares)) if self.shares else geometry
 
-    def period(self, molecule: Molecule | None) -> int:
-        """The turn in degrees after which a domain gives the same maps."""
+    def is_alike_after_half_turn(self, molecule: Molecule | None) -> bool:
+        """Whether the maps of a domain are."""
         leaning = self.tilt_shares and self.tilt_shares[0] != self.tilt_shares[1]
-        return 360 if leaning or (molecule and not molecule.is_alike_after_half_turn) else 180
+        return not leaning and (molecule is None or molecule.is_alike_after_half_turn)
 
     def check_distinct(self, molecule: Molecule | None) -> None:
         """Refuse domains whose maps would be the same, since nothing could tell their shares."""
@@ -131,7 +131,7 @@ class Sample:
                 "List all of them with --domains."
             )
         for first, second in (*combinations(self.domains, 2), *combinations(self.mirror_domains, 2)):
-            period = self.period(molecule)
+            period = 180 if self.is_alike_after_half_turn(molecule) else 360
             alike = abs((second - first + period / 2) % period - period / 2) < SAME_ANGLE
             if molecule and not alike and not self.tilt:
                 alike = any(turns_into_itself(molecule, second - first + a) for a in range(0, 360, period))

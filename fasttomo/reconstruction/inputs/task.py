@@ -92,7 +92,11 @@ class Task:
     @property
     def period(self) -> int:
         """The turn in degrees after which a domain gives the same maps."""
-        return self.settings.sample.period(self.settings.molecule and self.molecule)
+        return (
+            180
+            if self.settings.sample.is_alike_after_half_turn(self.settings.molecule and self.molecule)
+            else 360
+        )
 
     @property
     def shells(self) -> int:

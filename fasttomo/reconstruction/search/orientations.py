@@ -20,7 +20,8 @@ MOST_DOMAINS = 3  # that are looked for: a threefold surface gives as many
 def orientations(settings: Settings, guess: Geometry) -> list[Geometry]:
     """Of those that give the same maps, the one nearest to the declared one comes first."""
     lying = [guess, *(tilted(settings, guess, widely=True) if settings.sample.tilt == "auto" else ())]
-    turns = [0.0, *(angles(settings.sample.period(settings.molecule)) if settings.seeks_azimuth else ())]
+    period = 180 if settings.sample.is_alike_after_half_turn(settings.molecule) else 360
+    turns = [0.0, *(angles(period) if settings.seeks_azimuth else ())]
     return [each.turned(turn) for each in lying for turn in turns]
 
 
