@@ -12,7 +12,9 @@ from fasttomo.io.example import pentacene_homo, pentacene_xyz
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-LAYERS = "engines solver measurement model fitting reconstruction decomposition io report studies cli"
+LAYERS = (
+    "compiling engines solver measurement model fitting reconstruction decomposition io report studies cli"
+)
 LEVELS = {layer: level for level, layer in enumerate(LAYERS.split())}
 
 

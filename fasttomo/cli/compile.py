@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import click
 
 from fasttomo.cli.first_run import python_command, warming_up
-from fasttomo.engines import store
+from fasttomo.compiling import store
 from fasttomo.errors import InputError
 from fasttomo.solver.threads import default_threads
 

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fasttomo.compiling.compiler import routine, serial
 from fasttomo.engines.band import Band, cp_band
 from fasttomo.engines.cell_band import SINES, Octant, Storage
 from fasttomo.engines.cell_layout import CellLayout, axis_order, layout_with
 from fasttomo.engines.cell_transform import analyse
-from fasttomo.engines.compiler import routine, serial
 from fasttomo.engines.engine import Monitors
 from fasttomo.engines.folded import FoldedEngine
 from fasttomo.engines.folded_steps import CyclicState, Work, power_off_band, power_off_support, sample_support

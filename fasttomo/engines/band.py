@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from fasttomo.engines.compiler import kernel, routine, serial, subroutine
+from fasttomo.compiling.compiler import kernel, routine, serial, subroutine
 from fasttomo.engines.lanes import onto_four_circles
 from fasttomo.engines.vectors import PARTS, span
 

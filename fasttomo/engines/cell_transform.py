@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
+from fasttomo.compiling.compiler import inline, kernel, routine, serial, subroutine
 from fasttomo.engines.cell_band import Ragged
 from fasttomo.engines.cell_layout import Basis
-from fasttomo.engines.compiler import inline, kernel, routine, serial, subroutine
 from fasttomo.engines.products import aligned, aligned_zeros, multiplier, multiply, padded
 from fasttomo.engines.split_products import ALONG_ROWS, DOWN_COLUMNS
 from fasttomo.engines.vectors import Voxels

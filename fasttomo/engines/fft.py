@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pyfftw
 
-from fasttomo.engines.compiler import serial
+from fasttomo.compiling.compiler import serial
 from fasttomo.engines.lanes import PAIRED_BYTES, untangle_lanes
 from fasttomo.engines.products import aligned_zeros
 from fasttomo.engines.vectors import PARTS, squared_norm

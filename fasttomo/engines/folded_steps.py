@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
+from fasttomo.compiling.compiler import inline, kernel, routine, serial
 from fasttomo.engines.band import (
     Band,
     BandBlocks,
@@ -29,7 +30,6 @@ from fasttomo.engines.cell_transform import (
     synthesise_slab,
     synthesise_slabs,
 )
-from fasttomo.engines.compiler import inline, kernel, routine, serial
 from fasttomo.engines.engine import Monitors, is_met
 from fasttomo.engines.lanes import BLOCK
 from fasttomo.engines.selection import (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from fasttomo.engines.compiler import kernel
+from fasttomo.compiling.compiler import kernel
 from fasttomo.engines.sets import Signs
 from fasttomo.engines.vectors import square
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from fasttomo.engines.compiler import kernel, subroutine
+from fasttomo.compiling.compiler import kernel, subroutine
 from fasttomo.engines.vectors import PARTS, span
 
 

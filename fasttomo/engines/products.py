@@ -17,8 +17,8 @@ from numba.core import cgutils, config
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic
 
-from fasttomo.engines.compiler import serial, subroutine
-from fasttomo.engines.linking import address_of
+from fasttomo.compiling.compiler import serial, subroutine
+from fasttomo.compiling.linking import address_of
 
 FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
 VECTOR_BYTES = 64 if "+avx512f" in FEATURES else 32 if "+avx" in FEATURES else 16

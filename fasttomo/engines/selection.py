@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from fasttomo.engines.compiler import kernel, routine, serial
+from fasttomo.compiling.compiler import kernel, routine, serial
 from fasttomo.engines.lanes import BLOCK, lowest_bit, marks_beyond
 from fasttomo.engines.vectors import Voxels, empty_voxels
 

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from fasttomo.engines.compiler import serial
+from fasttomo.compiling.compiler import serial
 from fasttomo.engines.products import TILE_ROWS, TILE_VECTORS, VECTOR_BYTES, Tile, even_share, tiles
 
 SUMS = TILE_ROWS * TILE_VECTORS  # that the registers hold

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import prange
 
-from fasttomo.engines.compiler import kernel, routine, serial, subroutine
+from fasttomo.compiling.compiler import kernel, routine, serial, subroutine
 
 PARTS = 32  # into which a flat array is cut for the threads
 CANCELLATION = 1e-5  # a difference of squared norms this much smaller than they are has lost too many digits

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.engines.compiler import serial, subroutine
+from fasttomo.compiling.compiler import serial, subroutine
 from fasttomo.engines.products import aligned, aligned_zeros, multiplier, multiply
 
 EVERY = 10  # iterations between fits of the flux, the shares and the background

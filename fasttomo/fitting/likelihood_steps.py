@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.engines.compiler import serial
+from fasttomo.compiling.compiler import serial
 from fasttomo.fitting.lapack import LEFT, LOWER, PLAIN, TRANSPOSED, Routines, fortran
 from fasttomo.model.emission import CORNERS, PER_EV, Points, Views, add_slopes, emit, whole_lanes
 from fasttomo.model.waves import Expansion, wave_at

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.engines.compiler import serial, subroutine
+from fasttomo.compiling.compiler import serial, subroutine
 from fasttomo.engines.products import aligned_zeros
 from fasttomo.measurement.cells import LANES
 from fasttomo.measurement.light import HAND, S_SHARE, Light

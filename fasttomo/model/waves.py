@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
-from fasttomo.engines.compiler import serial, subroutine
+from fasttomo.compiling.compiler import serial, subroutine
 from fasttomo.model.atoms import MOMENTA, Radial, table
 from fasttomo.model.harmonics import Axes
 

@@ -10,9 +10,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from fasttomo.compiling.compiler import threaded, usable_threads
 from fasttomo.engines.asymmetric import AsymmetricEngine, asymmetric_layout
 from fasttomo.engines.cell_layout import cell_layout
-from fasttomo.engines.compiler import threaded, usable_threads
 from fasttomo.engines.engine import CYCLE, Monitors
 from fasttomo.engines.folded import FoldedEngine
 from fasttomo.engines.full import FullEngine

@@ -6,7 +6,7 @@ from fasttomo.cli import compile as command
 
 NO_NEW_KERNEL = """
 import gc, numpy as np, fasttomo as ft
-from fasttomo.engines.compiler import Compiled
+from fasttomo.compiling.compiler import Compiled
 from tests.problems import flawed, make_problem, noise, solvable_problem
 
 def built():

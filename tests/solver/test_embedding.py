@@ -22,7 +22,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import fasttomo as ft
-from fasttomo.engines import internals
+from fasttomo.compiling import internals
 from fasttomo.engines.engine import Monitors
 from fasttomo.solver import runner
 from tests.problems import make_problem, noise
@@ -149,7 +149,7 @@ def test_a_host_that_used_numbas_pool_forks_before_it_imports_the_solver():
 
 def test_a_process_of_its_own_keeps_its_threads():
     python(
-        "from fasttomo.engines.compiler import usable_threads as n; assert n(2) == 2", NUMBA_NUM_THREADS="2"
+        "from fasttomo.compiling.compiler import usable_threads as n; assert n(2) == 2", NUMBA_NUM_THREADS="2"
     )
 
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from fasttomo.compiling.compiler import threaded
 from fasttomo.engines import band, mirrors, passes, reference, vectors
 from fasttomo.engines.cell_band import Ragged
 from fasttomo.engines.cell_layout import Basis, axis_basis
 from fasttomo.engines.cell_transform import new_synthesis, synthesise
-from fasttomo.engines.compiler import threaded
 from fasttomo.engines.fft import Transform
 from fasttomo.engines.products import aligned, multiply_tiles, padded
 from fasttomo.engines.selection import new_selection, select

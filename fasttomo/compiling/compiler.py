@@ -18,8 +18,8 @@ from typing import Any
 
 import numba
 
-from fasttomo.engines.internals import keep_on_disk, serial_options
-from fasttomo.engines.linking import called_by_symbol
+from fasttomo.compiling.internals import keep_on_disk, serial_options
+from fasttomo.compiling.linking import called_by_symbol
 from fasttomo.errors import InputError
 
 # Sums may be reordered and fused so that they vectorise; NaN and infinity keep their meaning.

@@ -8,6 +8,7 @@ import gc
 import hashlib
 import logging
 import pickle
+import re
 import sys
 import warnings
 from collections.abc import Callable
@@ -17,8 +18,10 @@ from typing import Any
 
 import numba
 
-from fasttomo.engines import store
-from fasttomo.engines.linking import bind, callees_of
+from fasttomo.compiling import store
+from fasttomo.compiling.linking import bind, callees_of
+
+PACKAGE = Path(__file__).parents[1]
 
 reported: set[str] = set()
 
@@ -39,10 +42,23 @@ def report_no_cache(cause: Exception) -> None:
 
 
 @cache
+def imported_by(path: Path) -> set[Path]:
+    """The package's files that this one imports at its top level."""
+    names = re.findall(rb"^from fasttomo\.([\w.]+) import", source_of(path), re.MULTILINE)
+    return {PACKAGE.joinpath(*name.decode().split(".")).with_suffix(".py") for name in names}
+
+
+def source_of(path: Path) -> bytes:
+    return path.read_bytes() if path.is_file() else b""
+
+
+@cache
 def source_digest(own: str) -> str:
-    """Of a kernel's own file and the engines', which hold all that it may call."""
-    paths = [*sorted(Path(__file__).parent.glob("*.py")), Path(own)]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()
+    """Of a kernel's own file and all that it draws on, whose functions and constants it may hold."""
+    paths = {Path(own)}
+    while more := set().union(*map(imported_by, paths)) - paths:
+        paths |= more
+    return hashlib.sha256(b"".join(sorted(map(source_of, paths)))).hexdigest()
 
 
 @cache
