@@ -17,8 +17,9 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.extending import typeof_impl
 
-from fasttomo.compiling.internals import keep_on_disk, serial_options
+from fasttomo.compiling.internals import keep_on_disk, refusal, serial_options
 from fasttomo.compiling.linking import called_by_symbol
 from fasttomo.errors import InputError
 
@@ -51,19 +52,16 @@ pool_lock = threading.Lock()
 
 
 class Refusal:
-    """Stands in for a kernel when Numba's compiler is switched off."""
+    """Stands in for a kernel that cannot be built. Only a call is refused, so files can still be read."""
 
     def __call__(self, *_: Any) -> None:
-        raise InputError(
-            "NUMBA_DISABLE_JIT is set, but fasttomo's kernels generate machine code and cannot be "
-            "interpreted. Unset it before Python starts."
-        )
+        raise InputError(refusal())
 
     compile = __call__
 
 
 def build(function: Callable[..., Any], parallel: bool = False, merged: bool = False) -> Any:
-    if numba.config.DISABLE_JIT:  # refused only when called, so that files can still be read
+    if refusal():
         return Refusal()
     compiled = numba.njit(
         parallel=parallel,
@@ -91,14 +89,18 @@ class Compiled:
         self.serial = build(function)
         self.for_team = for_team or self.serial
         # Compiled callers get the serial build, or a merged one with no code to unpack Python's arguments.
-        self.merged = build(function, merged=True) if merged else None
-        self._numba_type_ = getattr(self.merged, "_numba_type_", None) or called_by_symbol(self)
+        self.merged = build(function, merged=True) if merged else None  # its type holds it only weakly
+        if not refusal():
+            self.type = numba.typeof(self.merged) if merged else called_by_symbol(self)
 
     def __call__(self, *arguments: Any) -> Any:
         return (self.for_team if team.active else self.serial)(*arguments)
 
     def __reduce__(self) -> str:
         return self.__qualname__
+
+
+typeof_impl.register(Compiled)(lambda function, _: function.type)
 
 
 def kernel(function: Callable[..., Any]) -> Compiled:

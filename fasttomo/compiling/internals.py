@@ -1,7 +1,7 @@
-"""What we use of Numba's private parts, to keep kernels on disk and to compile them sooner.
+"""What we use of Numba's private parts.
 
-None of it is needed for a right result. On a Numba that has changed a part, one warning says so, and the
-kernels are compiled without it.
+Without the `NEEDED` ones no kernel can be built, so a Numba that lacks one is refused. The others keep
+kernels on disk and compile them sooner: if one has changed, a warning says so, and kernels do without it.
 """
 
 import gc
@@ -13,7 +13,9 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import cache
+from operator import attrgetter
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 import numba
@@ -23,7 +25,41 @@ from fasttomo.compiling.linking import bind, callees_of
 
 PACKAGE = Path(__file__).parents[1]
 
+TESTED = "0.61", "0.68"  # the first and the last release of Numba that are known to work
+NEEDED = {
+    "cgutils": "alloca_once alloca_once_value for_range_slice get_or_insert_function if_unlikely int32_t "
+    "intp_t true_bit unpack_tuple voidptr_t",
+    "callconv:CPUCallConv": "call_function get_function_type return_status_propagate",
+    "codegen:JITCodeLibrary": "get_pointer_to_function",
+    "cpu:CPUContext": "call_conv cast get_value_type make_array",
+    "cpu:CPUTargetOptions": "forceinline no_cfunc_wrapper no_cpython_wrapper",
+    "funcdesc:FunctionDescriptor": "llvm_func_name",
+    "types:Dispatcher": "get_call_type",
+    "typing.templates": "AbstractTemplate",
+}
+# Those of Numba's settings that change the machine code.
+SETTINGS = "BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
+
 reported: set[str] = set()
+
+
+@cache
+def refusal() -> str | None:
+    """Why this Numba cannot build the kernels, if it cannot."""
+    if numba.config.DISABLE_JIT:
+        return (
+            "NUMBA_DISABLE_JIT is set, but fasttomo's kernels generate machine code and cannot be "
+            "interpreted. Unset it before Python starts."
+        )
+    try:
+        for owner, names in NEEDED.items():
+            attrgetter(*names.split())(resolve_name(f"numba.core.{owner}"))
+    except (ImportError, AttributeError) as error:
+        return (
+            f"Numba {numba.__version__} lacks a part that fasttomo's kernels need ({error}). Numba "
+            f"{' to '.join(TESTED)} works: pip install 'numba=={TESTED[1]}.*', or update fasttomo."
+        )
+    return None
 
 
 def report_change(consequence: str, cause: Exception) -> None:
@@ -44,8 +80,13 @@ def report_no_cache(cause: Exception) -> None:
 @cache
 def imported_by(path: Path) -> set[Path]:
     """The package's files that this one imports at its top level."""
-    names = re.findall(rb"^from fasttomo\.([\w.]+) import", source_of(path), re.MULTILINE)
-    return {PACKAGE.joinpath(*name.decode().split(".")).with_suffix(".py") for name in names}
+    lines = re.findall(
+        r"^from fasttomo\.([\w.]+) import (\([^)]*|.*)", source_of(path).decode(), re.MULTILINE
+    )
+    names = (f"{module}.{name}" for module, listed in lines for name in ["", *re.findall(r"\w+", listed)])
+    return set(
+        filter(Path.is_file, (PACKAGE.joinpath(*name.split(".")).with_suffix(".py") for name in names))
+    )
 
 
 def source_of(path: Path) -> bytes:
@@ -78,7 +119,8 @@ class KernelCache:
 
     def key(self, signature: Any, codegen: Any) -> str:
         versions = (sys.version, numba.__version__, source_digest(self.file))
-        return repr((self.name, str(signature), codegen.magic_tuple(), versions))
+        settings = [getattr(numba.config, name, None) for name in SETTINGS]
+        return repr((self.name, str(signature), codegen.magic_tuple(), versions, settings))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

@@ -11,7 +11,6 @@ from typing import Any
 from llvmlite import binding
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate
 from numba.extending import lower_builtin
 
 PREFIX = "fasttomo_call_"
@@ -44,6 +43,7 @@ def callees_of(library: Any) -> list[Callee]:
 
 def called_by_symbol(function: Any) -> Any:
     """The type that a `Compiled` function has for its compiled callers."""
+    from numba.core.typing.templates import AbstractTemplate  # only once it is known to exist
 
     class Call(AbstractTemplate):
         key = function

@@ -25,8 +25,8 @@ class Lanes:
     def place(self, argument: int, index: Any) -> Any:
         return self.builder.bitcast(self.builder.gep(self.data(argument), [index]), self.kind.as_pointer())
 
-    def load(self, argument: int, index: Any = cgutils.intp_t(0)) -> Any:  # noqa: B008
-        return self.builder.load(self.place(argument, index), align=self.bits // 8)
+    def load(self, argument: int, index: Any = None) -> Any:
+        return self.builder.load(self.place(argument, index or cgutils.intp_t(0)), align=self.bits // 8)
 
     def packed(self, scalars: list[Any]) -> Any:
         vector = self.zero

@@ -11,16 +11,20 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import from_dtype, types
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
+from llvmlite import binding, ir
+from numba import config, from_dtype, types
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 from fasttomo.compiling.compiler import serial, subroutine
 from fasttomo.compiling.linking import address_of
 
-FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+try:
+    FEATURES = (
+        binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    )
+except RuntimeError:  # LLVM cannot tell on every system
+    FEATURES = ""
 VECTOR_BYTES = 64 if "+avx512f" in FEATURES else 32 if "+avx" in FEATURES else 16
 # A tile of sums must fit in the registers with room to spare: there are 32 on AVX-512 and NEON, else 16.
 TILE_ROWS = 6

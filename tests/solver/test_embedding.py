@@ -12,8 +12,6 @@ import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from importlib.resources import files
 from itertools import product
-from pathlib import Path
-from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -22,20 +20,10 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import fasttomo as ft
-from fasttomo.compiling import internals
 from fasttomo.engines.engine import Monitors
 from fasttomo.solver import runner
 from tests.problems import make_problem, noise
-
-ROOT = Path(__file__).parents[2]
-
-
-def python(code, **environment):
-    run = subprocess.run(
-        [sys.executable, "-c", code], cwd=ROOT, env=os.environ | environment, capture_output=True, text=True
-    )
-    assert run.returncode == 0, run.stderr
-    return run
+from tests.processes import ROOT, python
 
 
 def solve_with_a_team(engine):
@@ -153,15 +141,6 @@ def test_a_process_of_its_own_keeps_its_threads():
     )
 
 
-def test_without_the_jit_solving_is_refused_clearly():
-    code = (
-        "import numpy as np, fasttomo as ft\n"
-        "try: ft.solve(ft.Problem(np.ones((2, 2, 2))), ft.CP())\n"
-        "except ft.InputError as error: print(error)"
-    )
-    assert "NUMBA_DISABLE_JIT is set" in python(code, NUMBA_DISABLE_JIT="1").stdout
-
-
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
 @pytest.mark.parametrize(
     "call",
@@ -183,70 +162,6 @@ def test_ctrl_c_ends_a_run_that_would_take_hours(call):
         "except KeyboardInterrupt: print('interrupted')"
     )
     assert run.stdout == "interrupted\n"
-
-
-def test_the_cache_is_used_and_survives_damage(tmp_path):
-    code = (
-        "import logging, numpy as np, fasttomo as ft\n"
-        "logging.basicConfig(level=logging.INFO)\n"
-        "problem = ft.Problem(np.ones((2, 2, 2)), parity='even,even,even')\n"
-        "assert (problem.project_symmetric(np.arange(8).reshape(2, 2, 2)) == 3.5).all()"
-    )
-
-    def compiles(folder):
-        return "Compiling" in python(code, FASTTOMO_CACHE=str(folder)).stderr
-
-    assert compiles(tmp_path)
-    assert not compiles(tmp_path)
-    for entry in tmp_path.iterdir():
-        content = bytearray(entry.read_bytes())
-        content[len(content) // 2] ^= 1
-        entry.write_bytes(content)
-    assert compiles(tmp_path)
-    assert not compiles(tmp_path)
-    assert compiles(entry / "cannot be made")
-
-
-COUNTING_COMPILATIONS = """
-import warnings, numpy as np, fasttomo as ft
-from numba.core.event import install_recorder
-from tests.problems import make_problem
-warnings.simplefilter("error")
-with install_recorder("numba:compile") as compiled:
-    found = ft.search(make_problem(), starts=2)
-print(len(compiled.buffer), found.gaps.tobytes().hex(), found.best.gap)
-"""
-
-
-def test_a_second_process_compiles_nothing_and_gives_the_same_bits():
-    found = ft.search(make_problem(), starts=2)
-    assert python(COUNTING_COMPILATIONS).stdout == f"0 {found.gaps.tobytes().hex()} {found.best.gap}\n"
-
-
-@pytest.mark.parametrize(
-    ("change", "filled"),
-    [
-        ("del compiler.CompileResult._reduce", False),
-        ("compiler.CompileResult._rebuild = lambda context: None", True),
-        ("del cpu.CPUTargetOptions.__base__._nrt", False),
-    ],
-)
-def test_a_changed_numba_costs_time_and_one_warning(change, filled, tmp_path):
-    code = (
-        "import numpy as np, fasttomo as ft\n"
-        "problem = ft.Problem(np.ones((2, 2)), parity='even,even')\n"
-        "assert (problem.project_symmetric(np.arange(4).reshape(2, 2)) == 1.5).all()"
-    )
-    if filled:
-        python(code, FASTTOMO_CACHE=str(tmp_path))
-    changed = f"from numba.core import compiler, cpu\n{change}\n{code}"
-    assert python(changed, FASTTOMO_CACHE=str(tmp_path)).stderr.count("RuntimeWarning: Numba") == 1
-
-
-def test_a_numba_that_keeps_its_cache_elsewhere_is_noticed(monkeypatch):
-    monkeypatch.setattr(internals, "reported", set())
-    with pytest.warns(RuntimeWarning, match="every process compiles the kernels anew"):
-        internals.keep_on_disk(SimpleNamespace(), python, "serial")
 
 
 def test_the_hosts_own_fftw_plans_change_no_bit_and_stay_known():
