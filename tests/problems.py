@@ -4,6 +4,7 @@ import numpy as np
 
 import fasttomo as ft
 from fasttomo.engines import reference
+from fasttomo.solver import runner
 from fasttomo.solver.problem import parity_signs
 
 MODEL_SIZE = (2.4, 9.6)  # of the `model_orbital` fixture
@@ -74,6 +75,14 @@ def solvable_problem(parity="even,odd,odd", shape=(24, 20, 16), shift=(0, 0, 0))
     k = radii(shape)
     amplitudes = np.where(np.cos(70 * k) > -0.5, np.abs(reference.fourier(truth)), np.nan)
     return ft.Problem(amplitudes, support, 1000, parity, k < 0.5), truth
+
+
+def solve_with_a_team(engine):
+    before, runner.THREADED_FROM = runner.THREADED_FROM, dict.fromkeys(runner.ENGINES, 0)
+    try:
+        return ft.solve(make_problem(), ft.DR(0.7), max_iter=8, tol=0, threads=2, engine=engine).orbital
+    finally:
+        runner.THREADED_FROM = before
 
 
 def reference_shadows(problem, algorithm, start, count, cycle=reference.CYCLE):

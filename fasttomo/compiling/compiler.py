@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.extending import typeof_impl
+from numba.extending import register_jitable, typeof_impl
 
 from fasttomo.compiling.internals import keep_on_disk, refusal, serial_options
 from fasttomo.compiling.linking import called_by_symbol
@@ -122,8 +122,13 @@ def subroutine(function: Callable[..., Any]) -> Any:
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """A few lines that are pasted into their compiled callers, and so may return a view."""
-    return numba.njit(inline="always")(function)
+    """A few lines that are pasted into their compiled callers, and so may return a view.
+
+    For a team the interpreter runs them, which a dispatcher would not allow. Numba's inliner only needs these
+    two of a dispatcher's attributes.
+    """
+    vars(function).update(targetoptions={"inline": "always"}, py_func=function)
+    return register_jitable(function)
 
 
 @contextmanager

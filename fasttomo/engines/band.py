@@ -43,29 +43,25 @@ def project_waves(band: Band, x: np.ndarray, less: float, out: np.ndarray) -> No
     """out = P_M x − less·x on the measured entries. It may be x itself."""
     group, members, radii, gains = band.members.shape[1], band.members, band.amplitudes, band.gains
     off, share = x.dtype.type(less), x.dtype.type(2 / group)
-    for part in prange(PARTS):
-        first, last = span(len(members), part)
-        for n in range(first, last):
-            at, b = members[n], radii[n]
-            if group == 2:
-                out[at[0]], out[at[1]] = onto_circle(x[at[0]], x[at[1]], b[0], -off)
-            elif group == 4:
-                cc, ss, sc, cs = at[0], at[1], at[2], at[3]
-                re1, im1 = onto_circle(x[cc] - x[ss], x[sc] + x[cs], b[0], gains[n, 0] - off)
-                re2, im2 = onto_circle(x[cc] + x[ss], x[sc] - x[cs], b[1], gains[n, 1] - off)
-                out[cc], out[ss] = share * (re2 + re1), share * (re2 - re1)
-                out[sc], out[cs] = share * (im1 + im2), share * (im1 - im2)
-            else:
-                onto_four_circles(x, at, b, gains[n], off, out)
+    for n in prange(len(members)):
+        at, b = members[n], radii[n]
+        if group == 2:
+            out[at[0]], out[at[1]] = onto_circle(x[at[0]], x[at[1]], b[0], -off)
+        elif group == 4:
+            cc, ss, sc, cs = at[0], at[1], at[2], at[3]
+            re1, im1 = onto_circle(x[cc] - x[ss], x[sc] + x[cs], b[0], gains[n, 0] - off)
+            re2, im2 = onto_circle(x[cc] + x[ss], x[sc] - x[cs], b[1], gains[n, 1] - off)
+            out[cc], out[ss] = share * (re2 + re1), share * (re2 - re1)
+            out[sc], out[cs] = share * (im1 + im2), share * (im1 - im2)
+        else:
+            onto_four_circles(x, at, b, gains[n], off, out)
 
 
 @kernel
 def shift_to_signs(amplitudes: np.ndarray, x: np.ndarray, shift: np.ndarray) -> None:
-    for part in prange(PARTS):
-        first, last = span(amplitudes.size, part)
-        for i in range(first, last):
-            b, value = amplitudes[i], x[i]
-            shift[i] = (value if b < 0 else np.copysign(b, value)) - value
+    for i in prange(amplitudes.size):
+        b, value = amplitudes[i], x[i]
+        shift[i] = (value if b < 0 else np.copysign(b, value)) - value
 
 
 @routine
@@ -79,20 +75,16 @@ def amplitude_shift(band: Band, x: np.ndarray, shift: np.ndarray) -> None:
 
 @kernel
 def cut_to_ball(lowpass: np.ndarray, x: np.ndarray) -> None:
-    for part in prange(PARTS):
-        first, last = span(x.size, part)
-        for i in range(first, last):
-            x[i] *= x.dtype.type(lowpass[i])
+    for i in prange(x.size):
+        x[i] *= x.dtype.type(lowpass[i])
 
 
 @kernel
 def set_signs(lowpass: np.ndarray, amplitudes: np.ndarray, x: np.ndarray) -> None:
-    for part in prange(PARTS):
-        first, last = span(x.size, part)
-        for i in range(first, last):
-            b, value = amplitudes[i], x[i]
-            signed = value if b < 0 else np.copysign(b, value)
-            x[i] = signed if lowpass[i] else x.dtype.type(0)
+    for i in prange(x.size):
+        b, value = amplitudes[i], x[i]
+        signed = value if b < 0 else np.copysign(b, value)
+        x[i] = signed if lowpass[i] else x.dtype.type(0)
 
 
 @routine
@@ -132,39 +124,20 @@ def cdr_band(
     """
     real = s.dtype.type
     decay, stay, rest, zero = real(lam), real(1 - lam), real(1 - 2 * lam), real(0)
-    for part in prange(PARTS):
-        first, last = span(s.size, part)
-        for i in range(first, last):
-            v, p, passes = s[i] + decay * shift[i], s[i] + shift[i], lowpass[i]
-            w = decay * (p + p if passes else v) + rest * p
-            kept = w if passes else zero
-            inner[i], outer[i] = kept, decay * (w - stay * s[i]) + rest * kept
-
-
-class BandBlocks(NamedTuple):
-    """DRλ's state in the band.
-
-    A step is uᵢ ← λ·m + λ·uᵢ + (1 − 2λ)·Pᵢuᵢ, with m the mean of the reflections 2Pᵢuᵢ − uᵢ. Where a linear
-    projector lets a block pass, the block follows  passed ← λ·m + (1 − λ)·passed;  where it stops it,
-    stopped ← λ·m + λ·stopped.  All start equal, so these two arrays stand for three blocks,
-        uᵢ = Pᵢ passed + (Id − Pᵢ) stopped  and  2Pᵢuᵢ − uᵢ = Pᵢ(passed + stopped) − stopped
-    for SYM, SUPP and LF. The block of M equals `passed` but for the measured frequencies.
-    """
-
-    passed: np.ndarray
-    stopped: np.ndarray
-    measured: np.ndarray
+    for i in prange(s.size):
+        v, p, passes = s[i] + decay * shift[i], s[i] + shift[i], lowpass[i]
+        w = decay * (p + p if passes else v) + rest * p
+        kept = w if passes else zero
+        inner[i], outer[i] = kept, decay * (w - stay * s[i]) + rest * kept
 
 
 @kernel
-def dr_reflections(band: Band, blocks: BandBlocks, shift: np.ndarray, out: np.ndarray) -> None:
+def dr_reflections(lowpass: np.ndarray, spectra: np.ndarray, shift: np.ndarray, out: np.ndarray) -> None:
     """out = (reflection of LF + stopped) + (reflection of M − passed), which is zero outside the band."""
-    (passed, stopped, measured), lowpass, zero = blocks, band.lowpass, out.dtype.type(0)
-    for part in prange(PARTS):
-        first, last = span(out.size, part)
-        for i in range(first, last):
-            both = passed[i] + stopped[i]
-            out[i] = (both if lowpass[i] else zero) + measured[i] + (shift[i] + shift[i]) - passed[i]
+    passed, stopped, measured, zero = spectra[0], spectra[1], spectra[2], out.dtype.type(0)
+    for i in prange(out.size):
+        both = passed[i] + stopped[i]
+        out[i] = (both if lowpass[i] else zero) + measured[i] + (shift[i] + shift[i]) - passed[i]
 
 
 @kernel

@@ -156,14 +156,7 @@ def count_reaching(plan: Synthesis, limit: float, exempt: np.ndarray, scratch: n
 
 @serial
 def first_at_least(voxels: Voxels, index: int) -> int:
-    low, high = 0, voxels.used[0]
-    while low < high:
-        middle = (low + high) // 2
-        if voxels.where[middle] < index:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    return int(np.searchsorted(voxels.where[: voxels.used[0]], index))
 
 
 @serial

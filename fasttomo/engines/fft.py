@@ -9,8 +9,8 @@ import math
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import partial
+from contextlib import ExitStack, contextmanager
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from fasttomo.engines.vectors import PARTS, squared_norm
 BATCH_VALUES = 2**15  # that are transformed at once, and stay in the cache
 WAYS = ("FFTW_FORWARD", "FFTW_BACKWARD")
 
-Steps = list[Callable[[], Any]]
+Step = Callable[[], Any]
 
 planner_lock = threading.RLock()  # FFTW makes and destroys plans for one thread at a time
 
@@ -122,7 +122,7 @@ class Transform:
         self.depth, self.rows = depth, aligned_zeros((slabs * ny, spaced(depth)), self.complex)
         self.planes = aligned_zeros((nx, spaced(ny * self.box[2])), self.complex)
         self.plans: dict[Any, pyfftw.FFTW] = {}
-        self.routes: dict[tuple[int, int, bool], tuple[Any, Steps]] = {}
+        self.routes: dict[tuple[int, int, bool], tuple[Any, list[Step]]] = {}
 
     def __del__(self) -> None:
         with planner_lock:
@@ -161,19 +161,24 @@ class Transform:
 
     def run(self, grid: np.ndarray, spectrum: np.ndarray, forward: bool) -> None:
         if (key := (id(grid), id(spectrum), forward)) not in self.routes:  # which keeps the two alive
-            steps = list(self.route(grid, spectrum, forward))
+            with ExitStack() as stack:  # setting wisdom aside takes longer than a plan, so it is done once
+                steps = list(
+                    self.route(grid, spectrum, forward, cache(lambda: stack.enter_context(planning())))
+                )
             self.routes[key] = (grid, spectrum), steps if forward else steps[::-1]
         for step in self.routes[key][1]:
             step()
 
-    def route(self, grid: np.ndarray, spectrum: np.ndarray, forward: bool) -> Iterator[Callable[[], Any]]:
+    def route(
+        self, grid: np.ndarray, spectrum: np.ndarray, forward: bool, before_plan: Step
+    ) -> Iterator[Step]:
         """The steps from the grid to the spectrum. On the way back, what is left out must be cleared."""
         (nx, ny, _), real, way = self.shape, self.twiddles.dtype, 1 if forward else -1
         values = grid.view(self.complex if self.paired else self.dtype).reshape(nx, ny, -1)
         box = spectrum.view(self.complex).reshape(self.box)
         planes = (self.planes[:, : ny * self.box[2]] if nx > 1 else box).reshape(nx, ny, -1)
 
-        def along(axis: int, *arrays: np.ndarray) -> Callable[[], Any]:
+        def along(axis: int, *arrays: np.ndarray) -> Step:
             source, target = arrays[::way]
             key = (
                 axis,
@@ -181,12 +186,12 @@ class Transform:
                 *((each.shape, each.strides, each.ctypes.data % pyfftw.simd_alignment) for each in arrays),
             )
             if key not in self.plans:
-                with planning():
-                    options = WAYS[not forward], ("FFTW_ESTIMATE",), self.threads
-                    self.plans[key] = pyfftw.FFTW(source, target, (axis,), *options)
+                before_plan()
+                options = WAYS[not forward], ("FFTW_ESTIMATE",), self.threads
+                self.plans[key] = pyfftw.FFTW(source, target, (axis,), *options)
             return partial(execute, self.plans[key], source.view(), target)  # a view that no other step has
 
-        def clearing(array: np.ndarray, kept: np.ndarray) -> Steps:
+        def clearing(array: np.ndarray, kept: np.ndarray) -> list[Step]:
             """Along its last axis. The band is at the two ends, so the rest is one run."""
             rest = np.setdiff1d(np.arange(array.shape[-1]), kept)
             return [] if forward or not rest.size else [partial(array[..., rest[0] : rest[-1] + 1].fill, 0)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from fasttomo.engines.cell_layout import CellLayout
 from fasttomo.engines.cell_transform import new_analysis, new_synthesis
-from fasttomo.engines.engine import Cycle, Engine, Monitors
+from fasttomo.engines.engine import Cycle, Monitors
 from fasttomo.engines.folded_steps import (
     CyclicState,
     ProductState,
@@ -48,7 +48,9 @@ def repad(source: np.ndarray, target: np.ndarray, rows: Any, old_widths: Any, ne
         source, target = source[..., height * old :], target[..., height * new :]
 
 
-class FoldedEngine(Engine):
+class FoldedEngine:
+    """It has the methods of `FullEngine`."""
+
     state: Padded
 
     def __init__(self, sets: Sets, layout: CellLayout, workers: int) -> None:
@@ -138,14 +140,17 @@ class FoldedEngine(Engine):
     def rest(self) -> None:
         del self.state
 
+    def has_diverged(self) -> bool:
+        return False  # or the gap shows it
+
     def shadow_and_spectrum(self) -> tuple[Voxels, np.ndarray]:
         u, spectra = self.state.arrays
-        return (whole_cell.py_func(self.work, u[0]), spectra[0]) if self.method == "DR" else (u, spectra)
+        return (whole_cell(self.work, u[0]), spectra[0]) if self.method == "DR" else (u, spectra)
 
     def advance(self, relaxation: float, count: int, monitors: Monitors) -> int:
         self.knows_gap, arrays = monitors.needs_gap, self.state.arrays
         if self.method == "CP":
-            return run_cp(self.work, arrays, count, monitors)
+            return run_cp(self.work, None, arrays, count, monitors)
         return (run_cdr if self.method == "CDR" else run_dr)(self.work, arrays, relaxation, count, monitors)
 
     def shadow(self) -> Symmetric:

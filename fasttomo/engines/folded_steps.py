@@ -1,6 +1,6 @@
 """The three algorithms on the cell, where every iterate is real and P_SYM is the identity.
 
-Each loop does what `Engine.advance` says.
+Each loop makes and logs `count` steps, or fewer if a limit is met, and returns their number.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,6 @@ from numba import prange
 from fasttomo.compiling.compiler import inline, kernel, routine, serial
 from fasttomo.engines.band import (
     Band,
-    BandBlocks,
     amplitude_shift,
     cdr_band,
     cp_band,
@@ -32,12 +31,12 @@ from fasttomo.engines.cell_transform import (
 )
 from fasttomo.engines.engine import Monitors, is_met
 from fasttomo.engines.lanes import BLOCK
+from fasttomo.engines.passes import mix
 from fasttomo.engines.selection import (
     GUESSES,
     Selection,
     collect,
     cuts_a_tie,
-    drop_kept,
     mark,
     relocate,
     select,
@@ -45,15 +44,12 @@ from fasttomo.engines.selection import (
 )
 from fasttomo.engines.vectors import (
     CANCELLATION,
-    PARTS,
     Voxels,
     add_voxels,
-    combine,
     gather,
     replace_voxels,
     rescale,
     scatter,
-    span,
     squared_norm,
     total,
 )
@@ -84,16 +80,32 @@ class Work(NamedTuple):
     on_cell_again: Selection
 
 
+class Mirroring(NamedTuple):
+    """P_SYM on a grid that is not folded (see `AsymmetricEngine`)."""
+
+    images: np.ndarray  # [mirror, voxel of the support]: where in that list its image is
+    signs: np.ndarray
+    nodes: np.ndarray  # the listed places in the spectrum that parity holds at zero
+    at_nodes: np.ndarray  # what P_LF P_M puts there, with the paper's phase 0
+
+
 class CyclicState(NamedTuple):
     u: Voxels  # s-sparse after one step of CP or CDRλ
     spectrum: np.ndarray
 
 
 class ProductState(NamedTuple):
-    """DRλ's five blocks (see `BandBlocks`). The block of SYM, which is the shadow, is `passed`."""
+    """DRλ's five blocks. The block of SYM, which is the shadow, is `passed`.
+
+    A step is uᵢ ← λ·m + λ·uᵢ + (1 − 2λ)·Pᵢuᵢ, with m the mean of the reflections 2Pᵢuᵢ − uᵢ. Where a linear
+    projector lets a block pass, the block follows  passed ← λ·m + (1 − λ)·passed;  where it stops it,
+    stopped ← λ·m + λ·stopped.  All start equal, so these two arrays stand for three blocks,
+        uᵢ = Pᵢ passed + (Id − Pᵢ) stopped  and  2Pᵢuᵢ − uᵢ = Pᵢ(passed + stopped) − stopped
+    for SYM, SUPP and LF. The block of M equals `passed` but for the measured frequencies.
+    """
 
     cells: np.ndarray  # passed, stopped, and the block of SR
-    spectra: np.ndarray  # the `BandBlocks`, and that of the block of SR
+    spectra: np.ndarray  # of passed, stopped, and the blocks of M and of SR
 
 
 @inline
@@ -134,7 +146,7 @@ def power_off_band(work: Work, spectrum: np.ndarray, shadow: Voxels, on_band: fl
     if shadow.where.size:
         add_voxels(work.cell, -1.0, shadow)
     else:
-        combine(work.cell, 1.0, work.cell, -1.0, shadow.values)
+        mix(work.cell, 1.0, -1.0, shadow.values, 0.0, shadow.values)
     return squared_norm(work.cell, sums)
 
 
@@ -163,7 +175,7 @@ def find_gap(work: Work, spectrum: np.ndarray, shadow: Voxels) -> float:
     )
     terms[2] = np.sqrt(power_off_support(work, work.inner, on_ball))
     select(inside, work.on_support)
-    drop_kept(inside, work.on_support.kept)
+    add_voxels(inside, -1.0, work.on_support.kept)
     terms[3] = np.sqrt(squared_norm(inside, sums[0]))
     return ((terms[0] + terms[1]) + terms[2]) + terms[3]
 
@@ -178,13 +190,38 @@ def is_last(
     return is_met(monitors, step)
 
 
+@serial
+def symmetrise(mirroring: Mirroring, kept: Voxels, values: np.ndarray) -> None:
+    """values = P_SYM kept on the support, and kept ← those of them that are not zero."""
+    for i in range(values.size):
+        values[i] = 0
+    add_voxels(values, 1.0, kept)
+    for mirror in range(len(mirroring.signs)):
+        images, sign = mirroring.images[mirror], mirroring.signs[mirror]
+        for i in range(values.size):
+            if i <= images[i]:
+                mean = 0.5 * (values[i] + sign * values[images[i]])
+                values[i], values[images[i]] = mean, sign * mean
+    count = 0
+    for i in range(values.size):
+        kept.where[count], kept.values[count] = i, values[i]
+        count += values[i] != 0
+    kept.used[0] = count
+
+
 @routine
-def run_cp(work: Work, state: CyclicState, count: int, monitors: Monitors) -> int:
-    """u ← P_SR P_SUPP P_LF P_M u."""
+def run_cp(
+    work: Work, mirroring: Mirroring | None, state: CyclicState, count: int, monitors: Monitors
+) -> int:
+    """u ← P_SYM P_SR P_SUPP P_LF P_M u."""
     for step in range(1, count + 1):
         cp_band(work.band, state.spectrum)
+        if mirroring is not None:
+            scatter(state.spectrum, mirroring.nodes, 1.0, mirroring.at_nodes)
         sample_support(work, state.spectrum)
         select(work.inside.values, work.on_support)
+        if mirroring is not None:
+            symmetrise(mirroring, work.on_support.kept, work.inside.values)
         relocate(work.on_support.kept, work.inside.where)
         change = np.sqrt(replace_voxels(state.u, work.on_support.kept))
         analyse(work.analysis, state.u, state.spectrum)
@@ -313,24 +350,21 @@ def dr_cell_update(
 
 @kernel
 def dr_band_step(
-    blocks: BandBlocks,
-    sparse: np.ndarray,
+    spectra: np.ndarray,
     lam: float,
     inside: np.ndarray,
     kept: np.ndarray,
-    reflections: np.ndarray,
+    outer: np.ndarray,
     shift: np.ndarray,
 ) -> None:
-    """`dr_band_update`, with F m summed from its terms on the way; the spectrum of the SR block steps too."""
-    (passed, stopped, measured), real = blocks, sparse.dtype.type
+    """Step the spectra, with F m summed from its terms. A parallel build would drop writes to views."""
+    real = spectra.dtype.type
     fifth, stay, decay, rest = real(lam / 5), real(1 - lam), real(lam), real(1 - 2 * lam)
-    for part in prange(PARTS):
-        first, last = span(sparse.size, part)
-        for i in range(first, last):
-            a, z, u, p = passed[i], stopped[i], sparse[i], kept[i]
-            pull = fifth * (real(2) * (a - z + p) - u + inside[i] + reflections[i])
-            measured[i] = pull + stay * measured[i] + rest * shift[i]
-            passed[i], stopped[i], sparse[i] = pull + stay * a, pull + decay * z, pull + decay * u + rest * p
+    for i in prange(kept.size):
+        a, z, m, u = spectra[0, i], spectra[1, i], spectra[2, i], spectra[3, i]
+        pull = fifth * (real(2) * (a - z + kept[i]) - u + inside[i] + outer[i])
+        spectra[0, i], spectra[2, i] = pull + stay * a, pull + stay * m + rest * shift[i]
+        spectra[1, i], spectra[3, i] = pull + decay * z, pull + decay * u + rest * kept[i]
 
 
 @routine
@@ -343,23 +377,22 @@ def run_dr(work: Work, state: ProductState, lam: float, count: int, monitors: Mo
     """
     cells, spectra, plan, kept = state.cells, state.spectra, work.to_cell, work.on_cell.kept
     passed, stopped, sparse = cells[0], cells[1], cells[2]
-    band, shadow = BandBlocks(spectra[0], spectra[1], spectra[2]), whole_cell(work, passed)
-    on_cell, cut = work.on_cell, work.on_cell.cut
+    shadow, on_cell, cut = whole_cell(work, passed), work.on_cell, work.on_cell.cut
     makes_marks = sparse.size // len(plan.slabs) % BLOCK == 0
     for step in range(1, count + 1):
         if not (step > 1 and makes_marks and selects_marked(sparse, on_cell)):
             select(sparse, on_cell)
         cut[0] *= GUESSES[0]
         gather_sum(work.inside, passed, stopped)
-        amplitude_shift(work.band, band.measured, work.shift)
-        dr_reflections(work.band, band, work.shift, work.outer)
+        amplitude_shift(work.band, spectra[2], work.shift)
+        dr_reflections(work.band.lowpass, spectra, work.shift, work.outer)
 
         synthesise_first_axis(plan, work.outer)
         dr_cell_update(plan, work.inside, kept, cells, lam, cut, on_cell.marks, work.cell, work.slab_sums)
 
         analyse(work.analysis, work.inside, work.inner)
         analyse(work.analysis, kept, work.spare)
-        dr_band_step(band, spectra[3], lam, work.inner, work.spare, work.outer, work.shift)
-        if is_last(work, band.passed, shadow, np.sqrt(total(work.slab_sums)), monitors, step):
+        dr_band_step(spectra, lam, work.inner, work.spare, work.outer, work.shift)
+        if is_last(work, spectra[0], shadow, np.sqrt(total(work.slab_sums)), monitors, step):
             return step
     return count

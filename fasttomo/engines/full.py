@@ -5,13 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from fasttomo.engines.engine import Cycle, Engine, Monitors, is_met
+from fasttomo.engines.engine import Cycle, Monitors, is_met
 from fasttomo.engines.mirrors import Symmetric, cell_slices
 from fasttomo.engines.passes import Weights, mix, pull, reflect, set_moduli
 from fasttomo.engines.products import aligned_copy
-from fasttomo.engines.projectors import BAND, IN_BOX, PROJECT, Band, Space, relaxed
+from fasttomo.engines.projectors import BAND, PROJECT, Band, Space, relaxed
 from fasttomo.engines.sets import Sets
-from fasttomo.engines.vectors import clear
 
 Arrays = list[np.ndarray]
 
@@ -75,9 +74,9 @@ class TwoSets(Cyclic):
 class Product:
     """DRλ: uᵢ ← λ·m + λ·uᵢ + (1 − 2λ)·Pᵢuᵢ, with m the mean of the reflections 2Pᵢuᵢ − uᵢ.
 
-    The blocks of all linear sets follow from `passed` and `both` = passed + stopped (see `BandBlocks`). Any
-    other set has a block of its own. That of M equals `passed` outside the band, so it is held as a spectrum,
-    beside those of `passed` and `both`, and one pair of transforms serves both M and LF.
+    The blocks of all linear sets follow from `passed` and `both` = passed + stopped (see `ProductState`).
+    Any other set has a block of its own. That of M equals `passed` outside the band, so it is held as a
+    spectrum, beside those of `passed` and `both`, and one pair of transforms serves both M and LF.
     """
 
     def __init__(self, space: Space, method: str, cycle: Cycle) -> None:
@@ -104,7 +103,7 @@ class Product:
         if self.band:
             self.reflect_in_band(self.band, arrays[-3:], lam, total)
         else:
-            clear(total)
+            total.fill(0)
         for projector in self.linear:
             projector.apply(total, both, Weights(keep=1.0))
         for projector, block in zip(self.others, blocks, strict=True):
@@ -135,9 +134,11 @@ class Product:
         return scratch
 
 
-class FullEngine(Engine):
+class FullEngine:
+    """One thread's working arrays for one problem. Lengths are in units of ‖b‖."""
+
     name = "full"
-    state: Arrays
+    state: Arrays  # all that the next step depends on
 
     def __init__(self, sets: Sets, dtype: np.dtype, workers: int) -> None:
         """A real `dtype` is for problems and starts whose iterates are all real."""
@@ -146,7 +147,7 @@ class FullEngine(Engine):
     def prepare(self, sets: Sets, method: str, cycle: Cycle) -> None:
         self.space.adopt(sets)
         kind = TwoSets if method in TWO_SETS else Product if method == "DR" else Cyclic
-        self.algorithm, self.cycle = kind(self.space, method, cycle), self.space.each(cycle, BAND, IN_BOX[0])
+        self.algorithm, self.cycle = kind(self.space, method, cycle), self.space.walker(cycle)
         self.signs = sets.signs if kind is not TwoSets and cycle[-1] == "symmetric" else (0, 0, 0)
         self.knows_last = False  # whether the array "last" holds the shadow
         self.terms: list[float] | None = None  # of the gap, while they hold
@@ -156,9 +157,11 @@ class FullEngine(Engine):
         self.state = self.algorithm.begin(self.space.load(self.space.new_grid(), start))
 
     def resume(self, state: Arrays) -> None:
+        """From a copy of an earlier state, which may be of the other precision."""
         self.state = [aligned_copy(each, self.space.real) for each in state]
 
     def rest(self) -> None:
+        """Let go of the state, and of all that is the caller's."""
         del self.state, self.algorithm, self.cycle
         if "transform" in vars(self.space):
             self.space.transform.routes.clear()
@@ -167,6 +170,7 @@ class FullEngine(Engine):
         return self.algorithm.shadow(self.state, self.space.grid("total"))
 
     def advance(self, relaxation: float, count: int, monitors: Monitors) -> int:
+        """Make and log `count` steps, or fewer if a limit is met. Return their number."""
         if monitors.needs_change and not self.knows_last:
             np.copyto(self.space.grid("last"), self.current_shadow())
         self.knows_last = monitors.needs_change
@@ -189,7 +193,7 @@ class FullEngine(Engine):
     def gap_terms(self) -> list[float]:
         if self.terms is None:
             np.copyto(point := self.space.grid("total"), self.current_shadow())
-            self.terms = [length for projector in self.cycle for length in projector.walk(point)]
+            self.terms = self.cycle.walk(point)
         return self.terms
 
     def iterate(self) -> np.ndarray:

@@ -30,10 +30,8 @@ def mix(x: np.ndarray, keep: float, a: float, p: np.ndarray, b: float, q: np.nda
     """x ← keep·x + a·p + b·q."""
     real = x.dtype.type
     own, first_weight, second_weight, zero = real(keep), real(a), real(b), real(0)
-    for part in prange(PARTS):
-        first, last = span(x.size, part)
-        for i in range(first, last):
-            x[i] = (own * x[i] if own else zero) + first_weight * p[i] + second_weight * q[i]
+    for i in prange(x.size):
+        x[i] = (own * x[i] if own else zero) + first_weight * p[i] + second_weight * q[i]
 
 
 @kernel
@@ -43,12 +41,10 @@ def confine(x: np.ndarray, p: np.ndarray, weights: tuple, allowed: np.ndarray, f
     keep, add, gain = real(weights[0]), real(weights[1]), real(weights[2])
     of_x, of_p, least, zero = real(weights[3]), real(weights[4]), real(floor), real(0)
     needs_x = keep != 0 or of_x != 0
-    for part in prange(PARTS):
-        first, last = span(x.size, part)
-        for i in range(first, last):
-            old = x[i] if needs_x else zero
-            value = of_x * old + of_p * p[i]
-            x[i] = keep * old + add * p[i] + gain * (zero if (value < least) | (not allowed[i]) else value)
+    for i in prange(x.size):
+        old = x[i] if needs_x else zero
+        value = of_x * old + of_p * p[i]
+        x[i] = keep * old + add * p[i] + gain * (zero if (value < least) | (not allowed[i]) else value)
 
 
 @subroutine
@@ -62,23 +58,19 @@ def with_modulus(re: float, im: float, radius: float, one: float) -> tuple[float
 @kernel
 def set_moduli(x: np.ndarray, p: np.ndarray, radii: np.ndarray) -> None:
     """x = P p, where P gives each wave its radius."""
-    for part in prange(PARTS):
-        first, last = span(radii.size, part)
-        for n in range(first, last):
-            i, j = n + n, n + n + np.uint64(1)
-            x[i], x[j] = with_modulus(p[i], p[j], radii[n], x.dtype.type(1))
+    for n in prange(radii.size):
+        i, j = np.uint64(2 * n), np.uint64(2 * n + 1)
+        x[i], x[j] = with_modulus(p[i], p[j], radii[n], x.dtype.type(1))
 
 
 @kernel
 def blend_moduli(x: np.ndarray, keep: float, gain: float, radii: np.ndarray) -> None:
     """x ← keep·x + gain·P x, likewise."""
     own, weight = x.dtype.type(keep), x.dtype.type(gain)
-    for part in prange(PARTS):
-        first, last = span(radii.size, part)
-        for n in range(first, last):
-            i, j = n + n, n + n + np.uint64(1)
-            re, im = with_modulus(x[i], x[j], radii[n], x.dtype.type(1))
-            x[i], x[j] = own * x[i] + weight * re, own * x[j] + weight * im
+    for n in prange(radii.size):
+        i, j = np.uint64(2 * n), np.uint64(2 * n + 1)
+        re, im = with_modulus(x[i], x[j], radii[n], x.dtype.type(1))
+        x[i], x[j] = own * x[i] + weight * re, own * x[j] + weight * im
 
 
 @kernel
@@ -97,12 +89,10 @@ def move(x: np.ndarray, target: np.ndarray, partial_sums: np.ndarray) -> None:
 def reflect(total: np.ndarray, block: np.ndarray, projected: np.ndarray, lam: float) -> None:
     """total += 2·projected − block, and block ← λ·block + (1 − 2λ)·projected."""
     decay, rest = block.dtype.type(lam), block.dtype.type(1 - 2 * lam)
-    for part in prange(PARTS):
-        first, last = span(block.size, part)
-        for i in range(first, last):
-            u, p = block[i], projected[i]
-            total[i] += p + p - u
-            block[i] = decay * u + rest * p
+    for i in prange(block.size):
+        u, p = block[i], projected[i]
+        total[i] += p + p - u
+        block[i] = decay * u + rest * p
 
 
 @kernel
@@ -111,10 +101,8 @@ def pull(total: np.ndarray, passed: np.ndarray, both: np.ndarray, weights: tuple
     real = total.dtype.type
     a, b, c = real(weights[0]), real(weights[1]), real(weights[2])
     stay, decay = real(1 - lam), real(lam)
-    for part in prange(PARTS):
-        first, last = span(total.size, part)
-        for i in range(first, last):
-            old, stopped = passed[i], both[i] - passed[i]
-            drawn = a * total[i] + b * old + c * stopped
-            total[i], passed[i] = drawn, drawn + stay * old
-            both[i] = (drawn + stay * old) + (drawn + decay * stopped)
+    for i in prange(total.size):
+        old, stopped = passed[i], both[i] - passed[i]
+        drawn = a * total[i] + b * old + c * stopped
+        total[i], passed[i] = drawn, drawn + stay * old
+        both[i] = (drawn + stay * old) + (drawn + decay * stopped)

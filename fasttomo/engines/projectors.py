@@ -14,7 +14,7 @@ from fasttomo.engines.passes import Weights, blend_moduli, confine, mix, move, s
 from fasttomo.engines.products import aligned_zeros
 from fasttomo.engines.selection import EVERY, EVERY_SECOND, new_selection, select
 from fasttomo.engines.sets import Sets, bounding_box
-from fasttomo.engines.vectors import CANCELLATION, PARTS, add_voxels, clear, squared_norm, total
+from fasttomo.engines.vectors import CANCELLATION, PARTS, add_voxels, squared_norm, total
 
 PROJECT = Weights()
 # Runs of sets that one projector can serve.
@@ -118,13 +118,19 @@ class Space:
         """One for each set; but one for each of these `runs` where it first occurs, if that gains."""
         is_boxed = 2 * self.sets.support[self.box].size < self.sets.support.size
         has_passes = any(self.sets.signs) or self.sets.sparsity < self.sets.support.size
-        gains = {BAND: self.has_lowpass, CONFINED: True} | dict.fromkeys(IN_BOX, is_boxed and has_passes)
+        gains: dict[Any, bool] = {BAND: self.has_lowpass, CONFINED: True} | dict.fromkeys(
+            IN_BOX, is_boxed and has_passes
+        )
         projectors, left = [], [run for run in runs if gains[run]]
         while cycle:
             names: Any = next((run for run in left if cycle[: len(run)] == run), cycle[:1])
             projectors.append(Own(self, names[0]) if callable(names[0]) else self.named(*names))
             cycle, left = cycle[len(names) :], [run for run in left if run != names]
         return projectors
+
+    def walker(self, cycle: Cycle) -> "Chain":
+        """Whose `walk` gives the terms of the gap."""
+        return Chain(self, self.each(cycle, BAND, IN_BOX[0]))
 
     def chain(self, cycle: Cycle) -> "Projector":
         """The product of the projectors, the first applied first."""
@@ -165,7 +171,7 @@ class Projector:
 def prepare(x: np.ndarray, p: np.ndarray, w: Weights) -> None:
     """x ← keep·x + add·p."""
     if w.keep == w.add == 0:
-        clear(x)
+        x.fill(0)
     elif (w.keep, w.add) != (1, 0):
         mix(x, w.keep, w.add, p, 0.0, p)
 
@@ -328,7 +334,7 @@ class Cropped(Projector):
     def __init__(self, space: Space, names: tuple[str, ...]) -> None:
         self.space, self.box = space, space.box
         self.small = Space(space.sets._replace(support=space.sets.support[self.box]), space.dtype, 1)
-        self.product, self.each = self.small.chain(names), self.small.each(names)
+        self.product, self.each = self.small.chain(names), Chain(self.small, self.small.each(names))
 
     def cropped(self, x: np.ndarray, name: str) -> np.ndarray:
         self.small.shaped(self.small.grid(name))[...] = self.space.shaped(x)[self.box]
@@ -344,8 +350,8 @@ class Cropped(Projector):
         inside = self.cropped(u, "x")
         self.space.shaped(u)[self.box] = 0
         outside = self.space.length(squared_norm(u, self.space.sums))
-        first, *others = (length for projector in self.each for length in projector.walk(inside))
-        clear(u)
+        first, *others = self.each.walk(inside)
+        u.fill(0)
         self.space.shaped(u)[self.box] = self.small.shaped(inside)
         return [math.hypot(outside, first), *others]
 
@@ -378,3 +384,6 @@ class Chain(Projector):
             point = following
         if w != PROJECT:
             mix(x, w.keep, w.add, p, w.gain, point)
+
+    def walk(self, u: np.ndarray) -> list[float]:
+        return [length for projector in self.projectors for length in projector.walk(u)]

@@ -138,14 +138,7 @@ def cuts_a_tie(values: np.ndarray, selection: Selection) -> bool:
     """Whether P_SR has to choose among equals."""
     select(values, selection)
     cut = np.float64(selection.cut[0])
-    return cut > 0 and count_above(values, 0, values.size, np.nextafter(cut, 0)) > selection.sparsity
-
-
-@serial
-def drop_kept(values: np.ndarray, kept: Voxels) -> None:
-    """values ← values − P_SR values."""
-    for i in range(kept.used[0]):
-        values[kept.where[i]] -= kept.values[i]
+    return bool(cut > 0) and count_above(values, 0, values.size, np.nextafter(cut, 0)) > selection.sparsity
 
 
 @serial

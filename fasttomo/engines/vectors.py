@@ -7,7 +7,7 @@ from numba import prange
 
 from fasttomo.compiling.compiler import kernel, routine, serial, subroutine
 
-PARTS = 32  # into which a flat array is cut for the threads
+PARTS = 32  # into which a sum is cut for the threads
 CANCELLATION = 1e-5  # a difference of squared norms this much smaller than they are has lost too many digits
 
 
@@ -45,28 +45,9 @@ def square(value: complex) -> float:
 
 
 @kernel
-def combine(out: np.ndarray, a: float, x: np.ndarray, b: float, y: np.ndarray) -> None:
-    """out = a·x + b·y."""
-    for part in prange(PARTS):
-        first, last = span(out.size, part)
-        for i in range(first, last):
-            out[i] = a * x[i] + b * y[i]
-
-
-@kernel
-def clear(x: np.ndarray) -> None:
-    for part in prange(PARTS):
-        first, last = span(x.size, part)
-        for i in range(first, last):
-            x[i] = 0
-
-
-@kernel
 def rescale(x: np.ndarray, factor: float) -> None:
-    for part in prange(PARTS):
-        first, last = span(x.size, part)
-        for i in range(first, last):
-            x[i] *= factor
+    for i in prange(x.size):
+        x[i] *= factor
 
 
 @kernel
@@ -88,19 +69,15 @@ def squared_norm(x: np.ndarray, partial_sums: np.ndarray) -> float:
 @kernel
 def gather(dense: np.ndarray, where: np.ndarray, out: np.ndarray) -> None:
     """out = dense[where]: P_SUPP, when `where` lists the support."""
-    for part in prange(PARTS):
-        first, last = span(where.size, part)
-        for i in range(first, last):
-            out[i] = dense[where[i]]
+    for i in prange(where.size):
+        out[i] = dense[where[i]]
 
 
 @kernel
 def scatter(dense: np.ndarray, where: np.ndarray, factor: float, values: np.ndarray) -> None:
     """dense[where] = factor·values."""
-    for part in prange(PARTS):
-        first, last = span(where.size, part)
-        for i in range(first, last):
-            dense[where[i]] = factor * values[i]
+    for i in prange(where.size):
+        dense[where[i]] = factor * values[i]
 
 
 @serial

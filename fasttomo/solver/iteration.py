@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.engines.engine import Monitors, is_met
+from fasttomo.engines.engine import NEVER, Monitors, is_met
 from fasttomo.solver.algorithms import DR, Algorithm, relaxation_of
 from fasttomo.solver.runner import Runner
 from fasttomo.solver.similarity import error
@@ -15,7 +15,6 @@ from fasttomo.solver.solution import History, Status
 
 STRIDE_SECONDS = 0.05  # compiled code returns about this often, so that Ctrl-C is seen
 LONGEST_STRIDE = 1024  # steps
-NEVER = -1.0  # a limit that no length meets
 
 
 class Limits(NamedTuple):

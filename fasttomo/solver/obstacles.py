@@ -12,13 +12,14 @@ BREAK_EVEN = 400  # measured: 260 in two dimensions, and 500 in three
 SMALL_MATRICES = 2**20  # entries, whose memory matters on no grid
 
 
+def comparable(sets: Sets) -> np.ndarray:
+    """The amplitudes over the largest, and −1 where unmeasured."""
+    return np.nan_to_num(sets.amplitudes / np.nanmax(sets.amplitudes), nan=-1.0, copy=False)
+
+
 def is_hermitian(sets: Sets) -> bool:
     """Whether P_M and P_LF keep real points real."""
-    b = np.nan_to_num(sets.amplitudes / np.nanmax(sets.amplitudes), nan=-1.0, copy=False)
-    axes = 0, 1, 2
-    return (b - negated(b, axes)).max() <= ROUNDING and np.array_equal(
-        sets.lowpass, negated(sets.lowpass, axes)
-    )
+    return all((b - negated(b, (0, 1, 2))).max() <= ROUNDING for b in (comparable(sets), 1.0 * sets.lowpass))
 
 
 def asymmetry(sets: Sets, names: str) -> str | None:
@@ -30,7 +31,7 @@ def asymmetry(sets: Sets, names: str) -> str | None:
     for axis in range(3):
         if not np.array_equal(sets.lowpass, negated(sets.lowpass, (axis,))):
             return f"the low-pass mask is not symmetric in k{names[axis]}"
-    b = np.nan_to_num(sets.amplitudes / np.nanmax(sets.amplitudes), nan=-1.0, copy=False)
+    b = comparable(sets)
     symmetries: dict[str, tuple[int, ...]] = {
         f"k{names[axis]} → −k{names[axis]}": (axis,) for axis in mirrored
     }

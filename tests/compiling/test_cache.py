@@ -4,7 +4,7 @@ import os
 import shutil
 
 import fasttomo as ft
-from tests.problems import make_problem
+from tests.problems import make_problem, solve_with_a_team
 from tests.processes import ROOT, python
 
 ONE_KERNEL = """
@@ -52,14 +52,16 @@ def test_a_kernel_is_compiled_anew_only_if_a_file_that_it_draws_on_changes(tmp_p
 COUNTING_COMPILATIONS = """
 import warnings, numpy as np, fasttomo as ft
 from numba.core.event import install_recorder
-from tests.problems import make_problem
+from tests.problems import make_problem, solve_with_a_team
 warnings.simplefilter("error")
 with install_recorder("numba:compile") as compiled:
     found = ft.search(make_problem(), starts=2)
+    solve_with_a_team("folded")
 print(len(compiled.buffer), found.gaps.tobytes().hex(), found.best.gap)
 """
 
 
 def test_a_second_process_compiles_nothing_and_gives_the_same_bits():
     found = ft.search(make_problem(), starts=2)
+    solve_with_a_team("folded")
     assert python(COUNTING_COMPILATIONS).stdout == f"0 {found.gaps.tobytes().hex()} {found.best.gap}\n"

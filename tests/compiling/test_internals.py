@@ -46,11 +46,7 @@ def test_the_first_version_that_works_is_the_one_required():
     ],
 )
 def test_a_changed_numba_costs_time_and_one_warning(change, filled, tmp_path):
-    code = (
-        "import numpy as np, fasttomo as ft\n"
-        "problem = ft.Problem(np.ones((2, 2)), parity='even,even')\n"
-        "assert (problem.project_symmetric(np.arange(4).reshape(2, 2)) == 1.5).all()"
-    )
+    code = "import numpy; from fasttomo.engines.vectors import total; assert total(numpy.ones(3)) == 3"
     if filled:
         python(code, FASTTOMO_CACHE=str(tmp_path))
     changed = f"from numba.core import compiler, cpu\n{change}\n{code}"

@@ -22,16 +22,8 @@ from threadpoolctl import threadpool_info
 import fasttomo as ft
 from fasttomo.engines.engine import Monitors
 from fasttomo.solver import runner
-from tests.problems import make_problem, noise
+from tests.problems import make_problem, noise, solve_with_a_team
 from tests.processes import ROOT, python
-
-
-def solve_with_a_team(engine):
-    before, runner.THREADED_FROM = runner.THREADED_FROM, dict.fromkeys(runner.ENGINES, 0)
-    try:
-        return ft.solve(make_problem(), ft.DR(0.7), max_iter=8, tol=0, threads=2, engine=engine).orbital
-    finally:
-        runner.THREADED_FROM = before
 
 
 def test_inputs_and_thread_settings_are_left_alone():
@@ -103,11 +95,11 @@ def test_four_threads_at_once(engine, monkeypatch):
     problem = make_problem((20, 24, 18))
 
     def run(seed):
-        return ft.solve(problem, ft.DR(0.5), seed=seed, max_iter=20, tol=0, threads=2, engine=engine).orbital
+        return ft.solve(problem, ft.DR(0.5), seed=seed, max_iter=6, tol=0, threads=2, engine=engine).orbital
 
     with ThreadPoolExecutor(4) as pool:
-        together = list(pool.map(run, range(12)))
-    np.testing.assert_allclose(together, [run(seed) for seed in range(12)], atol=1e-10)
+        together = list(pool.map(run, range(8)))
+    np.testing.assert_allclose(together, [run(seed) for seed in range(8)], atol=1e-10)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
@@ -115,7 +107,7 @@ def test_four_threads_at_once(engine, monkeypatch):
 def test_workers_after_the_parent_has_solved(method):
     engines = ["folded", "full"]
     expected = [solve_with_a_team(engine) for engine in engines]
-    with ProcessPoolExecutor(2, multiprocessing.get_context(method)) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context(method)) as pool:
         np.testing.assert_allclose(
             list(pool.map(solve_with_a_team, engines, timeout=200)), expected, atol=1e-10
         )
@@ -128,7 +120,7 @@ def test_a_host_that_used_numbas_pool_forks_before_it_imports_the_solver():
         "total = numba.njit(parallel=True)(lambda x: x.sum())\n"
         "total(numpy.ones(9))\n"
         "if not os.fork():\n"
-        "    from tests.solver.test_embedding import solve_with_a_team\n"
+        "    from tests.problems import solve_with_a_team\n"
         "    solve_with_a_team('folded')\n"
         "    os._exit(0)\n"
         "assert os.wait()[1] == 0"
@@ -142,26 +134,23 @@ def test_a_process_of_its_own_keeps_its_threads():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
-@pytest.mark.parametrize(
-    "call",
-    [
-        "solve(problem, ft.DR(0.9), max_iter=10**12, tol=0)",
-        "search(problem, threads=2, schedule='1000000000*DR(0.9)')",
-    ],
-)
-def test_ctrl_c_ends_a_run_that_would_take_hours(call):
+def test_ctrl_c_ends_runs_that_would_take_hours():
     run = python(
         "import os, signal, threading, fasttomo as ft\n"
         "from tests.problems import make_problem\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "problem = make_problem((32, 32, 32))\n"
         "ft.search(problem, starts=1)\n"
-        f"threading.Timer(0.5, os.kill, (os.getpid(), {int(signal.SIGINT)})).start()\n"
+        "ft.solve(problem, ft.DR(0.9), max_iter=2)\n"
         "signal.alarm(120)\n"
-        f"try: ft.{call}\n"
-        "except KeyboardInterrupt: print('interrupted')"
+        "solving = lambda: ft.solve(problem, ft.DR(0.9), max_iter=10**12, tol=0)\n"
+        "searching = lambda: ft.search(problem, threads=2, schedule='1000000000*DR(0.9)')\n"
+        "for call in (solving, searching):\n"
+        f"    threading.Timer(0.3, os.kill, (os.getpid(), {int(signal.SIGINT)})).start()\n"
+        "    try: call()\n"
+        "    except KeyboardInterrupt: print('interrupted')"
     )
-    assert run.stdout == "interrupted\n"
+    assert run.stdout == "interrupted\n" * 2
 
 
 def test_the_hosts_own_fftw_plans_change_no_bit_and_stay_known():

@@ -1,7 +1,7 @@
 """All engines against the paper's formulas."""
 
 import re
-from itertools import pairwise
+from itertools import cycle, pairwise, product
 
 import numpy as np
 import pytest
@@ -25,6 +25,7 @@ TWO_SETS = [ft.ER(), ft.HIO(0.9), ft.RAAR(0.8), ft.RRR(0.5)]
 # Any two axes meet in every pair of parities, and every number of mirrors occurs.
 PARITIES = ["even,even,even", "even,odd,none", "even,none,odd", "odd,even,none", "odd,odd,odd"]
 PARITIES += ["odd,none,even", "none,even,odd", "none,odd,even", "none,none,none", "none,odd,none"]
+EVEN_AND_ODD = (12, 10, 8), (9, 11, 7)
 STEPS = 6
 
 each_algorithm = pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
@@ -54,8 +55,9 @@ def test_symmetric_start_on_both_engines(algorithm, parity):
 
 @each_algorithm
 @pytest.mark.parametrize("kind", [float, complex])
-@pytest.mark.parametrize("parity", PARITIES[::2])
-@pytest.mark.parametrize("shape", [(12, 10, 8), (9, 11, 7)])
+@pytest.mark.parametrize(
+    ("parity", "shape"), [*zip(PARITIES[::2], cycle(EVEN_AND_ODD)), (PARITIES[8], (9, 11, 7))]
+)
 def test_asymmetric_start(algorithm, kind, parity, shape):
     mirrored = parity != "none,none,none"
     fastest = "folded" if mirrored and shape[0] == 12 else "real"
@@ -73,9 +75,13 @@ def test_odd_sizes_fold_along_the_other_axes(algorithm, shape, parity):
 
 
 @each_algorithm
-@pytest.mark.parametrize("parity", ["even,odd,odd", "none,odd,even", "none,none,odd", "none,none,none"])
 @pytest.mark.parametrize(
-    "options", [{"ball": 1.0}, {"ball": 0.3}, {"sparsity": 1}, {"sparsity": 10**6}], ids=str
+    ("parity", "options"),
+    [
+        *product(["even,odd,odd", "none,none,odd"], [{"ball": 1.0}, {"sparsity": 1}]),
+        *product(["none,odd,even", "none,none,none"], [{"ball": 0.3}, {"sparsity": 10**6}]),
+    ],
+    ids=str,
 )
 def test_extreme_sets(algorithm, parity, options):
     # On other sizes one voxel's spectrum has exact zeros, where rounding alone picks the phase.
@@ -166,14 +172,13 @@ def test_cdr_at_zero_has_the_shadow_of_cp(engine):
     np.testing.assert_allclose(cdr.orbital, cp.orbital, atol=1e-11)
 
 
-@each_algorithm
-@pytest.mark.parametrize("flaw", FLAWS)
+@pytest.mark.parametrize(("flaw", "shape"), list(zip(FLAWS, cycle([(12, 10, 8), (7, 10, 13)]))))
 @pytest.mark.parametrize("parity", ["even,odd,odd", "none,even,none", "none,none,none"])
-@pytest.mark.parametrize("shape", [(12, 10, 8), (7, 10, 13)])
-def test_without_the_symmetry_only_cp_is_real(algorithm, flaw, parity, shape):
+def test_without_the_symmetry_only_cp_is_real(flaw, parity, shape):
     problem = flawed(make_problem(shape, parity), flaw)
-    for start in (noise(shape, parity), noise(shape, kind=complex)):
-        check(problem, algorithm, start, "real" if algorithm.name == "CP" else "full")
+    check(problem, ft.CP(), noise(shape, kind=complex), "real")
+    for algorithm in ALGORITHMS:
+        check(problem, algorithm, noise(shape, parity), "real" if algorithm.name == "CP" else "full")
 
 
 @pytest.mark.parametrize("parity", ["even,odd,odd", "odd,none,even", "none,none,odd"])

@@ -1,5 +1,6 @@
 """Each compiled kernel against a naive twin, in its serial and its parallel build."""
 
+import numba
 import numpy as np
 import pytest
 
@@ -9,7 +10,7 @@ from fasttomo.engines.cell_band import Ragged
 from fasttomo.engines.cell_layout import Basis, axis_basis
 from fasttomo.engines.cell_transform import new_synthesis, synthesise
 from fasttomo.engines.fft import Transform
-from fasttomo.engines.products import aligned, multiply_tiles, padded
+from fasttomo.engines.products import aligned, multiplier, multiply_tiles, padded
 from fasttomo.engines.selection import new_selection, select
 from fasttomo.engines.sets import Sets
 from fasttomo.engines.split_products import ALONG_ROWS, DOWN_COLUMNS
@@ -46,6 +47,12 @@ def test_selection(build, seed, sparsity):
         np.testing.assert_array_equal(kept[:used], values[where[:used]])
 
 
+def any_layout(method, dtype):
+    """The one build that the engines call. The dispatcher would compile another for each layout."""
+    multiplier(np.dtype(dtype), method)
+    return method.serial.get_overload((numba.from_dtype(np.dtype(dtype))[:, :],) * 3)
+
+
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_matrix_product(dtype):
     rng = np.random.default_rng(0)
@@ -58,7 +65,7 @@ def test_matrix_product(dtype):
         a = rng.standard_normal((depth, 2 * rows + 2)).astype(dtype).T[: 2 * rows : 2]
         b = rng.standard_normal((depth, columns + 3)).astype(dtype)[:, :columns]
         canvas = np.full((rows + 2, columns + 2), 7, dtype)
-        multiply_tiles(a, b, canvas[1:-1, 1:-1])
+        any_layout(multiply_tiles, dtype)(a, b, canvas[1:-1, 1:-1])
         expected = np.pad(a @ b, 1, constant_values=7)
         np.testing.assert_allclose(canvas, expected, atol=100 * np.finfo(dtype).eps)
 
@@ -77,7 +84,7 @@ def test_split_products_write_all_of_their_result_and_no_more(dtype, parts):
             (ALONG_ROWS[parts], values.T[1:], waves),
         ]:
             canvas = np.full((len(a) + 2, b.shape[1] + 2), 7, dtype)
-            method(np.pad(a, 1)[1:-1, 1:-1], np.pad(b, 1)[1:-1, 1:-1], canvas[1:-1, 1:-1])
+            any_layout(method, dtype)(a, np.ascontiguousarray(b), canvas[1:-1, 1:-1])
             expected = np.pad(a @ b, 1, constant_values=7)
             np.testing.assert_allclose(canvas, expected, atol=100 * np.finfo(dtype).eps)
 
@@ -127,9 +134,9 @@ def test_amplitude_replacement(build):
 @pytest.mark.parametrize("size", [1, 63, 2049, 5000])
 def test_vector_kernels(build, size):
     rng = np.random.default_rng(size)
-    x, y, out = rng.standard_normal((3, size))
-    vectors.combine(out, 2.0, x, -3.0, y)
-    np.testing.assert_allclose(out, 2 * x - 3 * y, atol=1e-14)
+    x, y = rng.standard_normal((2, size))
+    vectors.rescale(out := x.copy(), -3.0)
+    np.testing.assert_array_equal(out, -3 * x)
     assert vectors.squared_norm(x, np.zeros(vectors.PARTS)) == pytest.approx(x @ x)
     where = np.flatnonzero(y > -1).astype(np.uint32)
     inside, masked = np.zeros(where.size), np.zeros(size)

@@ -49,6 +49,7 @@ def test_the_callback_sees_every_iteration_and_can_stop():
     np.testing.assert_array_equal(seen[1].orbital, ft.solve(make_problem(), max_iter=2).orbital)
 
 
+@pytest.mark.filterwarnings("ignore:From a real symmetric point")
 @pytest.mark.parametrize("algorithm", ALGORITHMS, ids=str)
 @pytest.mark.parametrize("kind", [float, complex])
 def test_a_solution_from_a_callback_or_a_search_continues_exactly(algorithm, kind):
