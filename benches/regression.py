@@ -1,10 +1,12 @@
 """Is the solver slower than at an earlier commit? The exit status is 0 if not, 1 if so, 3 if inconclusive.
 
 python -m benches.regression BASE [HEAD]   (commits or folders; HEAD is by default the files as they are)
-python -m benches.regression --quick       (each asv benchmark once, on its smallest grid, to see it run)
+python -m benches.regression --quick       (each asv benchmark once, to see it run)
 """
 
 import argparse
+import importlib
+import inspect
 import json
 import os
 import subprocess
@@ -18,7 +20,8 @@ import numpy as np
 
 from benches.timing import ROOT, print_table, unpacked
 
-SMALLEST = r"^(?!.*(, (96|128)\)|Size.*\((1|2)\)|cold))"  # of the cases that a benchmark has
+# Parameters that take far longer than the others of their benchmark, and run no other line of it.
+COSTLY = {"Iterations": (96, 128), "FromTheSize": (2, 1), "FirstSearch": ("cold",), "Demo": ("cold",)}
 # Where its arrays happen to lie makes a process faster or slower for good, so several pairs are compared.
 PAIRS, SECONDS = 4, 4
 STUDENT = 2.35  # for 95 % on one side, from four values
@@ -26,8 +29,28 @@ NOISE, BORDER, LOSS = 1.05, 1.1, 1.15  # ratios of times: of no concern, worth a
 STATUS = {"passed": 0, "slower": 1, "inconclusive": 3}
 
 
-def asv(*words: str) -> int:
-    return subprocess.run([sys.executable, "-m", "asv", *words], cwd=ROOT / "benches").returncode
+def try_out(kind: type) -> None:
+    """Each method and each value of a parameter at least once, in turn and not in every combination."""
+    methods = [name for name in dir(kind) if name.startswith(("time_", "track_", "peakmem_"))]
+    costly = COSTLY.get(kind.__name__, ())
+    axes = [[each for each in axis if each not in costly] for axis in getattr(kind, "params", ())]
+    for turn in range(max(map(len, [methods, *axes])) if methods else 0):
+        benchmark, (method, *values) = kind(), (axis[turn % len(axis)] for axis in [methods, *axes])
+        print(f"{kind.__name__}.{method}", *values, flush=True)
+        for name in ("setup", method, "teardown"):
+            if hasattr(benchmark, name):
+                getattr(benchmark, name)(*values)
+
+
+def quick() -> int:
+    """In this process, since asv's own for each case would spend most of their time starting."""
+    for path in sorted((ROOT / "benches" / "suite").glob("[a-z]*.py")):
+        module = importlib.import_module(f"benches.suite.{path.stem}")
+        for _, kind in inspect.getmembers(module, inspect.isclass):
+            if kind.__module__ == module.__name__:
+                try_out(kind)
+    check = [sys.executable, "-m", "asv", "check", "--python=same"]
+    return subprocess.run(check, cwd=ROOT / "benches").returncode
 
 
 def answer(worker: subprocess.Popen, question: str = "") -> str:
@@ -82,8 +105,7 @@ def main() -> int:
     parser.add_argument("--quick", action="store_true")
     arguments = parser.parse_args()
     if arguments.quick:
-        asv("machine", "--yes")
-        return asv("run", "--quick", "--python=same", "--dry-run", "--show-stderr", "--bench", SMALLEST)
+        return quick()
     if not arguments.base:
         parser.error("give the commit to compare with, or --quick")
     with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as new:
