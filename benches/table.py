@@ -21,7 +21,6 @@ from fasttomo.engines import reference
 from fasttomo.engines.cell_layout import cell_layout
 
 SIZE, STARTS = 96, 8
-FULL_DR_PASSES = 19  # reads and writes of a complex grid: about 9 in the transforms, 10 in the kernels
 FULL, FOLDED = "full engine, complex start", "folded, three mirrors"
 NO_MIRROR, ASYMMETRIC = "real engine, no mirror", "real engine, three mirrors, asymmetric amplitudes"
 
@@ -79,7 +78,7 @@ def cohere(problem: ft.Problem) -> dict[str, Timed]:
 
 
 def product_flops(problem: ft.Problem) -> dict[str, float]:
-    """Of each folded algorithm's matrix products, taking an analysis as a synthesis on the box."""
+    """Of the matrix products, taking an analysis as a synthesis on the box. CDRλ skips an unknown share."""
     layout = cell_layout(problem._sets, np.dtype(float))
 
     def synthesis(basis: tuple[np.ndarray, ...], parts: tuple[int, ...]) -> float:
@@ -89,18 +88,16 @@ def product_flops(problem: ft.Problem) -> dict[str, float]:
         )
 
     whole, box = synthesis(layout.whole, layout.parts), synthesis(layout.box, (1, 1, 1))
-    return {"CP": 2 * box, "CDR": whole + 2 * box, "DR": whole + 2 * box}
+    return {"CP": 2 * box, "DR": whole + 2 * box}
 
 
 def main() -> None:
     threadpool_limits(1)
     problem, square = pentacene(SIZE), np.ones((1500, 1500))
-    stream = np.ones((4, SIZE**3), complex)  # as much as the full engine's DRλ holds
     solvers = literal_numpy(problem) | engines(problem)
     yardsticks = {"the FFTW pair": fftw_pair(SIZE)} | cohere(problem)
     others = {
         "DGEMM": lambda: cpu_seconds(lambda: square @ square),
-        "memory": lambda: cpu_seconds(lambda: np.negative(stream, out=stream)),
         "search": lambda: cpu_seconds(lambda: ft.search(problem, STARTS)) / STARTS,
     }
     times = in_turns(solvers | yardsticks | others, 4)
@@ -120,13 +117,7 @@ def main() -> None:
         [case, *(f"{flops / times[case, name] / peak:.0%}" for name, flops in product_flops(each).items())]
         for case, each in [(NO_MIRROR, pentacene(SIZE, 0)), (FOLDED, problem)]
     ]
-    print_table([f"share of the time that the products need at {peak / 1e9:.0f} GFLOP/s", *ALGORITHMS], rows)
-    bandwidth, traffic = (
-        2 * stream.nbytes / times["memory"],
-        FULL_DR_PASSES * stream[0].nbytes / times[FULL, "DR"],
-    )
-    header = ["full engine", "GB/s", f"share of streaming ({bandwidth / 1e9:.0f} GB/s)"]
-    print_table(header, [("DR", traffic / 1e9, f"{traffic / bandwidth:.0%}")])
+    print_table([f"share of the time that the products need at {peak / 1e9:.0f} GFLOP/s", "CP", "DR"], rows)
 
 
 if __name__ == "__main__":
