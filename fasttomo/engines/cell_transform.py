@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
+from fasttomo.compiling.compiler import inline, kernel, routine, serial, subroutine
 from fasttomo.engines.cell_band import Ragged
 from fasttomo.engines.cell_layout import Basis
-from fasttomo.engines.compiler import inline, kernel, routine, serial, subroutine
 from fasttomo.engines.products import aligned, aligned_zeros, multiplier, multiply, padded
 from fasttomo.engines.split_products import ALONG_ROWS, DOWN_COLUMNS
 from fasttomo.engines.vectors import Voxels
@@ -156,14 +156,7 @@ def count_reaching(plan: Synthesis, limit: float, exempt: np.ndarray, scratch: n
 
 @serial
 def first_at_least(voxels: Voxels, index: int) -> int:
-    low, high = 0, voxels.used[0]
-    while low < high:
-        middle = (low + high) // 2
-        if voxels.where[middle] < index:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+    return int(np.searchsorted(voxels.where[: voxels.used[0]], index))
 
 
 @serial

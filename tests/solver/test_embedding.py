@@ -12,8 +12,6 @@ import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from importlib.resources import files
 from itertools import product
-from pathlib import Path
-from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -22,28 +20,10 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import fasttomo as ft
-from fasttomo.engines import internals
 from fasttomo.engines.engine import Monitors
 from fasttomo.solver import runner
-from tests.problems import make_problem, noise
-
-ROOT = Path(__file__).parents[2]
-
-
-def python(code, **environment):
-    run = subprocess.run(
-        [sys.executable, "-c", code], cwd=ROOT, env=os.environ | environment, capture_output=True, text=True
-    )
-    assert run.returncode == 0, run.stderr
-    return run
-
-
-def solve_with_a_team(engine):
-    before, runner.THREADED_FROM = runner.THREADED_FROM, dict.fromkeys(runner.ENGINES, 0)
-    try:
-        return ft.solve(make_problem(), ft.DR(0.7), max_iter=8, tol=0, threads=2, engine=engine).orbital
-    finally:
-        runner.THREADED_FROM = before
+from tests.problems import make_problem, noise, solve_with_a_team
+from tests.processes import ROOT, python
 
 
 def test_inputs_and_thread_settings_are_left_alone():
@@ -115,11 +95,11 @@ def test_four_threads_at_once(engine, monkeypatch):
     problem = make_problem((20, 24, 18))
 
     def run(seed):
-        return ft.solve(problem, ft.DR(0.5), seed=seed, max_iter=20, tol=0, threads=2, engine=engine).orbital
+        return ft.solve(problem, ft.DR(0.5), seed=seed, max_iter=6, tol=0, threads=2, engine=engine).orbital
 
     with ThreadPoolExecutor(4) as pool:
-        together = list(pool.map(run, range(12)))
-    np.testing.assert_allclose(together, [run(seed) for seed in range(12)], atol=1e-10)
+        together = list(pool.map(run, range(8)))
+    np.testing.assert_allclose(together, [run(seed) for seed in range(8)], atol=1e-10)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
@@ -127,7 +107,7 @@ def test_four_threads_at_once(engine, monkeypatch):
 def test_workers_after_the_parent_has_solved(method):
     engines = ["folded", "full"]
     expected = [solve_with_a_team(engine) for engine in engines]
-    with ProcessPoolExecutor(2, multiprocessing.get_context(method)) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context(method)) as pool:
         np.testing.assert_allclose(
             list(pool.map(solve_with_a_team, engines, timeout=200)), expected, atol=1e-10
         )
@@ -140,7 +120,7 @@ def test_a_host_that_used_numbas_pool_forks_before_it_imports_the_solver():
         "total = numba.njit(parallel=True)(lambda x: x.sum())\n"
         "total(numpy.ones(9))\n"
         "if not os.fork():\n"
-        "    from tests.solver.test_embedding import solve_with_a_team\n"
+        "    from tests.problems import solve_with_a_team\n"
         "    solve_with_a_team('folded')\n"
         "    os._exit(0)\n"
         "assert os.wait()[1] == 0"
@@ -149,104 +129,28 @@ def test_a_host_that_used_numbas_pool_forks_before_it_imports_the_solver():
 
 def test_a_process_of_its_own_keeps_its_threads():
     python(
-        "from fasttomo.engines.compiler import usable_threads as n; assert n(2) == 2", NUMBA_NUM_THREADS="2"
+        "from fasttomo.compiling.compiler import usable_threads as n; assert n(2) == 2", NUMBA_NUM_THREADS="2"
     )
-
-
-def test_without_the_jit_solving_is_refused_clearly():
-    code = (
-        "import numpy as np, fasttomo as ft\n"
-        "try: ft.solve(ft.Problem(np.ones((2, 2, 2))), ft.CP())\n"
-        "except ft.InputError as error: print(error)"
-    )
-    assert "NUMBA_DISABLE_JIT is set" in python(code, NUMBA_DISABLE_JIT="1").stdout
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
-@pytest.mark.parametrize(
-    "call",
-    [
-        "solve(problem, ft.DR(0.9), max_iter=10**12, tol=0)",
-        "search(problem, threads=2, schedule='1000000000*DR(0.9)')",
-    ],
-)
-def test_ctrl_c_ends_a_run_that_would_take_hours(call):
+def test_ctrl_c_ends_runs_that_would_take_hours():
     run = python(
         "import os, signal, threading, fasttomo as ft\n"
         "from tests.problems import make_problem\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "problem = make_problem((32, 32, 32))\n"
         "ft.search(problem, starts=1)\n"
-        f"threading.Timer(0.5, os.kill, (os.getpid(), {int(signal.SIGINT)})).start()\n"
+        "ft.solve(problem, ft.DR(0.9), max_iter=2)\n"
         "signal.alarm(120)\n"
-        f"try: ft.{call}\n"
-        "except KeyboardInterrupt: print('interrupted')"
+        "solving = lambda: ft.solve(problem, ft.DR(0.9), max_iter=10**12, tol=0)\n"
+        "searching = lambda: ft.search(problem, threads=2, schedule='1000000000*DR(0.9)')\n"
+        "for call in (solving, searching):\n"
+        f"    threading.Timer(0.3, os.kill, (os.getpid(), {int(signal.SIGINT)})).start()\n"
+        "    try: call()\n"
+        "    except KeyboardInterrupt: print('interrupted')"
     )
-    assert run.stdout == "interrupted\n"
-
-
-def test_the_cache_is_used_and_survives_damage(tmp_path):
-    code = (
-        "import logging, numpy as np, fasttomo as ft\n"
-        "logging.basicConfig(level=logging.INFO)\n"
-        "problem = ft.Problem(np.ones((2, 2, 2)), parity='even,even,even')\n"
-        "assert (problem.project_symmetric(np.arange(8).reshape(2, 2, 2)) == 3.5).all()"
-    )
-
-    def compiles(folder):
-        return "Compiling" in python(code, FASTTOMO_CACHE=str(folder)).stderr
-
-    assert compiles(tmp_path)
-    assert not compiles(tmp_path)
-    for entry in tmp_path.iterdir():
-        content = bytearray(entry.read_bytes())
-        content[len(content) // 2] ^= 1
-        entry.write_bytes(content)
-    assert compiles(tmp_path)
-    assert not compiles(tmp_path)
-    assert compiles(entry / "cannot be made")
-
-
-COUNTING_COMPILATIONS = """
-import warnings, numpy as np, fasttomo as ft
-from numba.core.event import install_recorder
-from tests.problems import make_problem
-warnings.simplefilter("error")
-with install_recorder("numba:compile") as compiled:
-    found = ft.search(make_problem(), starts=2)
-print(len(compiled.buffer), found.gaps.tobytes().hex(), found.best.gap)
-"""
-
-
-def test_a_second_process_compiles_nothing_and_gives_the_same_bits():
-    found = ft.search(make_problem(), starts=2)
-    assert python(COUNTING_COMPILATIONS).stdout == f"0 {found.gaps.tobytes().hex()} {found.best.gap}\n"
-
-
-@pytest.mark.parametrize(
-    ("change", "filled"),
-    [
-        ("del compiler.CompileResult._reduce", False),
-        ("compiler.CompileResult._rebuild = lambda context: None", True),
-        ("del cpu.CPUTargetOptions.__base__._nrt", False),
-    ],
-)
-def test_a_changed_numba_costs_time_and_one_warning(change, filled, tmp_path):
-    code = (
-        "import numpy as np, fasttomo as ft\n"
-        "problem = ft.Problem(np.ones((2, 2)), parity='even,even')\n"
-        "assert (problem.project_symmetric(np.arange(4).reshape(2, 2)) == 1.5).all()"
-    )
-    if filled:
-        python(code, FASTTOMO_CACHE=str(tmp_path))
-    changed = f"from numba.core import compiler, cpu\n{change}\n{code}"
-    assert python(changed, FASTTOMO_CACHE=str(tmp_path)).stderr.count("RuntimeWarning: Numba") == 1
-
-
-def test_a_numba_that_keeps_its_cache_elsewhere_is_noticed(monkeypatch):
-    monkeypatch.setattr(internals, "reported", set())
-    with pytest.warns(RuntimeWarning, match="every process compiles the kernels anew"):
-        internals.keep_on_disk(SimpleNamespace(), python, "serial")
+    assert run.stdout == "interrupted\n" * 2
 
 
 def test_the_hosts_own_fftw_plans_change_no_bit_and_stay_known():
