@@ -13,8 +13,8 @@ from benches.suite.samples import LIGHT
 from benches.suite.spectra import AXIS, FERMI, PEAKS, decomposed, orbitals, write_spectrum
 from benches.timing import print_table, seconds
 from fasttomo.decomposition.patterns import normalised
-from fasttomo.model.atoms import Radial
-from fasttomo.model.exact_emission import momenta
+from fasttomo.model.bases.atoms import Radial
+from fasttomo.model.simulation.exact_emission import momenta
 
 
 def plain(path: Path, levels: list[ft.Level]) -> np.ndarray:

@@ -30,12 +30,12 @@ if TYPE_CHECKING:
     from fasttomo.measurement.light import Light as Light
     from fasttomo.measurement.maps import Map as Map
     from fasttomo.measurement.maps import Maps as Maps
-    from fasttomo.model.levels import Level as Level
-    from fasttomo.model.levels import levels as levels
-    from fasttomo.model.molecule import Molecule as Molecule
-    from fasttomo.model.orbital import Orbital as Orbital
+    from fasttomo.model.levels.level import Level as Level
+    from fasttomo.model.levels.level import levels as levels
     from fasttomo.model.sample import Sample as Sample
-    from fasttomo.model.simulation import simulate as simulate
+    from fasttomo.model.simulation.maps import simulate as simulate
+    from fasttomo.model.space.molecule import Molecule as Molecule
+    from fasttomo.model.space.orbital import Orbital as Orbital
     from fasttomo.reconstruction.api import reconstruct as reconstruct
     from fasttomo.reconstruction.paper.posing import shell_problem as shell_problem
     from fasttomo.reconstruction.result import Result as Result
@@ -69,17 +69,17 @@ _HOMES = {
     "measurement.cleaning": ("Cleaning",),
     "measurement.light": ("Light",),
     "measurement.maps": ("Map", "Maps"),
-    "model.levels": ("Level", "levels"),
-    "model.molecule": ("Molecule",),
+    "model.levels.level": ("Level", "levels"),
+    "model.space.molecule": ("Molecule",),
     "model.sample": ("Sample",),
-    "model.orbital": ("Orbital",),
+    "model.space.orbital": ("Orbital",),
     "reconstruction.api": ("reconstruct",),
     "reconstruction.paper.posing": ("shell_problem",),
     "studies.api": ("study",),
     "reconstruction.result": ("Result", "compare"),
     "decomposition.api": ("decompose",),
     "decomposition.result": ("Decomposition",),
-    "model.simulation": ("simulate",),
+    "model.simulation.maps": ("simulate",),
     "io.candidates": ("read_candidates",),
     "io.cube": ("read_cube", "write_cube"),
     "io.geometry": ("read_molecule",),

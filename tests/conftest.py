@@ -5,7 +5,7 @@ import pytest
 
 import fasttomo as ft
 from fasttomo.cli import main
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 from tests.problems import MODEL_SIZE
 
 

@@ -15,8 +15,8 @@ import xarray
 from scipy import ndimage
 
 import fasttomo as ft
-from fasttomo.model.atom_weights import overlaps
-from fasttomo.model.projection import transform_of, weights_of
+from fasttomo.model.bases.atom_weights import overlaps
+from fasttomo.model.levels.projection import transform_of, weights_of
 from tools import molecules, runs, samples, scattering
 from tools.scattering_amplitudes import K_PER_ROOT_EV
 

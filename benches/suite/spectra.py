@@ -27,8 +27,8 @@ def orbitals():
 
 def write_spectrum(path, slices=200, delays=1):
     """Each peak has the map of its own energy, and every delay the same counts."""
-    from fasttomo.model.exact_emission import emitted, momenta
-    from fasttomo.model.geometry import Geometry
+    from fasttomo.model.effects.geometry import Geometry
+    from fasttomo.model.simulation.exact_emission import emitted, momenta
 
     binding, maps, random = np.linspace(0, DEEPEST, slices), [], np.random.default_rng(0)
     for level in (each for name in PEAKS for each in orbitals()[1] if each.name == name):

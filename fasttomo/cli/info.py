@@ -113,7 +113,7 @@ def describe_cube(path: Path) -> Description:
 def describe_molecule(path: Path, candidates: tuple[Path, ...], together: bool) -> Description:
     from fasttomo.io.candidates import read_candidates
     from fasttomo.io.geometry import read_molecule
-    from fasttomo.model.levels import levels, within_reach
+    from fasttomo.model.levels.level import levels, within_reach
 
     molecule = read_molecule(path, together=together)
     known = read_candidates(candidates, molecule) if candidates else within_reach(levels(molecule))

@@ -23,8 +23,8 @@ from fasttomo.cli.running import command_of
 from fasttomo.errors import InputError
 
 if TYPE_CHECKING:
-    from fasttomo.model.orbital import Orbital
-    from fasttomo.model.shapes import Shape
+    from fasttomo.model.space.orbital import Orbital
+    from fasttomo.model.space.shapes import Shape
 
 
 @click.command()
@@ -92,8 +92,8 @@ def simulate(
     from fasttomo.io.atomic import check_writable
     from fasttomo.io.maps.reading import is_written_here, write_maps
     from fasttomo.measurement.maps import Maps
-    from fasttomo.model import simulation
-    from fasttomo.model.dynamics import Pump
+    from fasttomo.model.effects.dynamics import Pump
+    from fasttomo.model.simulation import maps as simulation
 
     check_writable(output, inputs=[*cubes, *options["substrate"]])
     check_replaceable(output, is_written_here, force)
@@ -132,8 +132,8 @@ def _levels(
     paths: tuple[Path, ...], names: tuple[str, ...], together: bool, shape: Shape
 ) -> list[list[Orbital]]:
     from fasttomo.io.geometry import read_molecule
-    from fasttomo.model.levels import level_named, levels
-    from fasttomo.model.shaped_levels import in_shape
+    from fasttomo.model.levels.level import level_named, levels
+    from fasttomo.model.levels.shaped import in_shape
 
     if len(paths) > 1:
         raise InputError("--level names a level of one molecule. Give one geometry, and repeat --level.")
@@ -157,7 +157,7 @@ def _write_spectra(output: Path, orbitals: list[list[Orbital]], recipe: str, **o
     from fasttomo.io.atomic import atomic_write
     from fasttomo.io.maps.nxmpes import write_nexus
     from fasttomo.io.maps.reading import NEXUS_SUFFIXES
-    from fasttomo.model.simulated_spectra import simulate_spectra
+    from fasttomo.model.simulation.spectra import simulate_spectra
 
     if output.suffix.lower() not in NEXUS_SUFFIXES:
         raise InputError(f"{output}: spectra are written as NeXus only. End the name in .nxs.")

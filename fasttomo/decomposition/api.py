@@ -21,14 +21,14 @@ from fasttomo.measurement.cleanmap import spacing
 from fasttomo.measurement.exposure import fluxes
 from fasttomo.measurement.light import lights_for
 from fasttomo.measurement.maps import wavenumber
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.levels import Level, level_named, levels
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.orbital import Orbital
-from fasttomo.model.projection import as_levels, on_shells
+from fasttomo.model.effects.geometry import Geometry
+from fasttomo.model.levels.level import Level, level_named, levels
+from fasttomo.model.levels.projection import as_levels, on_shells
+from fasttomo.model.levels.shaped import following
 from fasttomo.model.sample import Sample
-from fasttomo.model.shaped_levels import following
-from fasttomo.model.shapes import deformed
+from fasttomo.model.space.molecule import Molecule
+from fasttomo.model.space.orbital import Orbital
+from fasttomo.model.space.shapes import deformed
 from fasttomo.reconstruction.inputs.execution import Progress, serial_blas
 from fasttomo.reconstruction.inputs.odds import cost_by_energy
 from fasttomo.reconstruction.inputs.settings import Settings
@@ -83,14 +83,10 @@ def decompose(
 
     with serial_blas(), closing(Binned(scans, cleaning, widest, progress)) as binned:
         smooth = cleaning.background == "smooth" or (cleaning.background is None and not sample.substrate)
-        backgrounds, patterns = (
-            Backgrounds(binned, smooth, sample.substrate),
-            Patterns(offered, binned, light),
-        )
-        bands, spectrum = (
-            bands_of(binned, backgrounds, len(offered)),
-            Spectrum(binned, patterns, backgrounds, costs, progress),
-        )
+        backgrounds = Backgrounds(binned, smooth, sample.substrate)
+        patterns = Patterns(offered, binned, light)
+        bands = bands_of(binned, backgrounds, len(offered))
+        spectrum = Spectrum(binned, patterns, backgrounds, costs, progress)
         explained, setup = spectrum.explained(bands, starts_for(settings, binned))
         groups = sums_of(offered, bands[0].visible(patterns.at(setup, bands[0].energy)))
         mixing = means_of(groups)

@@ -146,10 +146,8 @@ class Binned:
 
     def _summed(self, progress: Progress) -> Map:
         first = self.scans[0]
-        total, known = (
-            np.zeros((len(first.kx), len(first.ky))),
-            np.zeros((len(first.kx), len(first.ky)), bool),
-        )
+        total = np.zeros((len(first.kx), len(first.ky)))
+        known = np.zeros((len(first.kx), len(first.ky)), bool)
         for block in self._blocks("reading", progress):
             finite = np.isfinite(block.counts)
             total += block.counts.sum(axis=0, where=finite)

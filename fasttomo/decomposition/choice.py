@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fasttomo.model.levels import Level
+from fasttomo.model.levels.level import Level
 
 # A level that is calculated d eV below the highest occupied one may lie from (d − EARLY)/STRETCH to
 # STRETCH·d + LATE eV below the Fermi level. That allows for a poor calculation, and for an insulating film.

@@ -75,10 +75,8 @@ class Spectrum:
         """`curve_of[level]` is the curve of `shown` that holds it."""
         binned, count, kept = self.binned, curve_of.max() + 1, KeptMaps(self.binned)
         costs = np.array([self.costs[curve_of == each].min(axis=0) for each in range(count)])
-        found, needed = (
-            np.full((3, count, binned.delays, len(binned.energies)), np.nan),
-            np.zeros(costs.shape, bool),
-        )
+        found = np.full((3, count, binned.delays, len(binned.energies)), np.nan)
+        needed = np.zeros(costs.shape, bool)
         shown_in = {
             band: list(dict.fromkeys(curve_of[list(each.levels)].tolist()))
             for band, each in explained.items()

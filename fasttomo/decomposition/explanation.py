@@ -22,7 +22,7 @@ from fasttomo.fitting.linearised import Linearised
 from fasttomo.fitting.observed import Observed
 from fasttomo.fitting.posterior import Fit, first_guess, fitted
 from fasttomo.fitting.priors import Prior
-from fasttomo.model.geometry import Geometry
+from fasttomo.model.effects.geometry import Geometry
 from fasttomo.reconstruction.inputs.odds import Step, cost_of
 from fasttomo.reconstruction.search.moves import MOVES
 from fasttomo.reconstruction.search.posterior import REACH, ROUGH, ROUGH_ERRORS
@@ -50,10 +50,8 @@ class Explanation(NamedTuple):
     def learned(self) -> Geometry:
         """As the prior of the next band: where this one has put it, and how surely."""
         geometry, first = self.setup.geometry, len(self.levels)
-        root, widths = (
-            Linearised.around(self.likelihood, self.fit).with_patterns([]).root,
-            geometry.widths.copy(),
-        )
+        root = Linearised.around(self.likelihood, self.fit).with_patterns([]).root
+        widths = geometry.widths.copy()
         widths[geometry.free] = np.linalg.norm(root[first : first + len(geometry.free)], axis=1)
         return replace(geometry, widths=widths)
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult, least_squares
 from scipy.special import chdtrc
 
-from fasttomo.model.dynamics import FULL_WIDTH, excited
+from fasttomo.model.effects.dynamics import FULL_WIDTH, excited
 
 FEWEST = 3  # delays: as many as a decay has parameters
 UNLIKELY = 1e-3  # a chance so small that noise is not believed to be the cause
@@ -96,10 +96,8 @@ def decays(delays: np.ndarray, peaks: Mapping[int, Series]) -> Decays:
 
     jumps = np.nansum([(np.diff(each.values) / np.nanmax(each.sigmas)) ** 2 for each in changing.values()], 0)
     middles = (times[1:] + times[:-1])[np.argsort(-jumps)[:3]] / 2
-    best, risen = (
-        fitted(),
-        min((fitted(each, math.log(step / 2)) for each in middles), key=lambda each: each.cost),
-    )
+    best = fitted()
+    risen = min((fitted(each, math.log(step / 2)) for each in middles), key=lambda each: each.cost)
     if 2 * (best.cost - risen.cost) > RISE:
         best = risen
     # The small addend stands for the bounds of what the delays cannot tell.

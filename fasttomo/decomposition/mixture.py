@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from fasttomo.model.atom_weights import terms_of
-from fasttomo.model.harmonics import traceless_squares
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.sites import SPREAD, Sites, Table
+from fasttomo.model.bases.atom_weights import terms_of
+from fasttomo.model.bases.harmonics import traceless_squares
+from fasttomo.model.bases.sites import SPREAD, Sites, Table
+from fasttomo.model.space.molecule import Molecule
 
 
 class Mixture(Sites):
@@ -25,10 +25,8 @@ class Mixture(Sites):
     @cached_property
     def table(self) -> Table:
         partners = [(slice(n, n + 1), one) for n, each in enumerate(self.levels) for one in each]
-        terms, ones = (
-            [list(terms_of(self.molecule, one, rows)) for rows, one in partners],
-            np.ones(len(self.levels)),
-        )
+        terms = [list(terms_of(self.molecule, one, rows)) for rows, one in partners]
+        ones = np.ones(len(self.levels))
         return Table(terms, [rows for rows, _ in partners], 0 * ones, ones, 0 * ones, ones.cumsum() - 1)
 
     @cached_property

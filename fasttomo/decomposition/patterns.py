@@ -11,14 +11,14 @@ from fasttomo.measurement.cleaning import CleanMaps
 from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import Map, wavenumber
 from fasttomo.measurement.substrate import SAME_SHELL, check_energies, with_substrate
-from fasttomo.model.atom_weights import DEGREES, Amplitudes
-from fasttomo.model.atoms import valence
-from fasttomo.model.background import backgrounds
-from fasttomo.model.blur import Blur
-from fasttomo.model.exact_emission import momenta
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.levels import Level
-from fasttomo.model.projection import BLOCK, CLOUDS
+from fasttomo.model.bases.atom_weights import DEGREES, Amplitudes
+from fasttomo.model.bases.atoms import valence
+from fasttomo.model.effects.background import backgrounds
+from fasttomo.model.effects.blur import Blur
+from fasttomo.model.effects.geometry import Geometry
+from fasttomo.model.levels.level import Level
+from fasttomo.model.levels.projection import BLOCK, CLOUDS
+from fasttomo.model.simulation.exact_emission import momenta
 
 KNOT_STEP = 0.02  # Å⁻¹ between the shells that are computed; a line between two is right to 1 part in 1000
 NORM_REACH = 14.0  # Å⁻¹, which hold all but 0.2 % of a shell's power
@@ -37,10 +37,8 @@ class Patterns:
     def __init__(self, levels: Sequence[Level], binned: Binned, light: Light | None) -> None:
         self.kx, self.ky, self.light, self.molecule = binned.kx, binned.ky, light, levels[0].molecule
         weights, sizes = normalised(levels), [each.degenerate for each in levels]
-        self.amplitudes, self.weights = (
-            Amplitudes(self.molecule, weights),
-            np.split(weights, np.cumsum(sizes)[:-1]),
-        )
+        self.amplitudes = Amplitudes(self.molecule, weights)
+        self.weights = np.split(weights, np.cumsum(sizes)[:-1])
         self.partners = np.eye(len(levels), dtype="f4").repeat(sizes, axis=1)
         self.blur = Blur(binned.as_pixels(binned.energies[:1]))
 

@@ -106,9 +106,7 @@ def symmetric_band(sets: Sets, octant: Octant, dtype: np.dtype) -> tuple[Band, S
         return Band(
             storage.mask(lowpass), members, np.nan_to_num(b).astype(dtype), np.isnan(b).astype(dtype)
         ), storage
-    dense, every = (
-        np.full((storage.size, 1), -1, dtype),
-        np.arange(storage.size, dtype=np.uint32).reshape(-1, 1),
-    )
+    dense = np.full((storage.size, 1), -1, dtype)
+    every = np.arange(storage.size, dtype=np.uint32).reshape(-1, 1)
     dense[members[:, 0]] = b
     return Band(storage.mask(lowpass), every, dense, np.zeros((0, 1), dtype)), storage

@@ -39,10 +39,8 @@ class Lanes:
         return self.builder.shuffle_vector(vector, second or vector, lanes)
 
     def call(self, name: str, *vectors: Any) -> Any:
-        kind, full_name = (
-            ir.FunctionType(self.kind, [self.kind] * len(vectors)),
-            f"llvm.{name}.v{self.count}f{self.bits}",
-        )
+        kind = ir.FunctionType(self.kind, [self.kind] * len(vectors))
+        full_name = f"llvm.{name}.v{self.count}f{self.bits}"
         return self.builder.call(
             cgutils.get_or_insert_function(self.builder.module, kind, full_name), vectors
         )

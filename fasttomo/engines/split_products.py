@@ -73,10 +73,8 @@ def emit_split(tile: Tile, matrices: list[Any], parts: Any, half_period: Any) ->
         with quarters:
             for cell, parity in product(cells, range(2)):
                 places = slot(number(parity), cell), slot(number(parity + 2), cell)
-                steady, alternating = (
-                    builder.load(places[0]),
-                    last[cell] if parity else builder.load(places[1]),
-                )
+                steady = builder.load(places[0])
+                alternating = last[cell] if parity else builder.load(places[1])
                 builder.store(builder.fadd(steady, alternating), places[0])
                 builder.store(builder.fsub(steady, alternating), places[1])
             with cgutils.for_range_slice(builder, number(0), parts, number(2)) as (first, half):

@@ -15,9 +15,9 @@ from fasttomo.fitting.basin_steps import SINGLE, Measured, iterate, new_state, r
 from fasttomo.fitting.lapack import eigenpairs
 from fasttomo.measurement.cells import Cells
 from fasttomo.measurement.pixels import Pixels
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.sites import Sites
-from fasttomo.model.waves import add_functions, shell_at
+from fasttomo.model.bases.sites import Sites
+from fasttomo.model.bases.waves import add_functions, shell_at
+from fasttomo.model.effects.geometry import Geometry
 
 Schedule = tuple[tuple[float, float, int], ...]  # (λ, ridge over the largest eigenvalue, iterations)
 THOROUGH: Schedule = ((0.95, 0.03, 110), (0.8, 0.003, 40), (0.0, 0.0002, 30))  # λ = 0 iterates the phases

@@ -67,11 +67,9 @@ def call(name: str, *arguments: bytes | int | np.ndarray) -> None:
 def eigenpairs(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of a symmetric matrix, in single precision: the values, rising, and the vectors as rows."""
     n, vectors = len(matrix), np.array(matrix, "f4", order="C")
-    values, work, indices = (
-        np.empty(n, "f4"),
-        np.empty(1 + 64 * n + 2 * n * n, "f4"),
-        np.empty(3 + 5 * n, np.intc),
-    )
+    values = np.empty(n, "f4")
+    work = np.empty(1 + 64 * n + 2 * n * n, "f4")
+    indices = np.empty(3 + 5 * n, np.intc)
     call("ssyevd", b"V", b"L", n, vectors, n, values, work, len(work), indices, len(indices))
     return values, vectors
 

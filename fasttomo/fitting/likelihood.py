@@ -27,10 +27,10 @@ from fasttomo.fitting.lapack import routines
 from fasttomo.fitting.likelihood_steps import BACKGROUND, CENTRE, FACTOR, FIELD, FLUX, LEVEL, NOISE
 from fasttomo.fitting.observed import ACCURACY, Observed
 from fasttomo.measurement.light import Light
+from fasttomo.model.bases.sites import Sites
+from fasttomo.model.bases.waves import Expansion
+from fasttomo.model.effects.geometry import NUDGE, WANDER, Geometry
 from fasttomo.model.emission import SINGLE, Points, emit_all, light_terms, new_views
-from fasttomo.model.geometry import NUDGE, WANDER, Geometry
-from fasttomo.model.sites import Sites
-from fasttomo.model.waves import Expansion
 
 # The signal may differ from its plain regression by this share, and by so many times that one's variance.
 ANCHORED, ANCHOR_NOISE = 0.01, 10
@@ -80,11 +80,9 @@ class Likelihood:
 
     def signal(self, at: Parameters, points: Points | None = None, of: Expansion | None = None) -> np.ndarray:
         """In the cells or at other `points`, and of the basis or `of` other functions."""
-        points, geometry, expansion = (
-            points or self.observed.points,
-            self.geometry(at),
-            of or self.basis.expansion,
-        )
+        points = points or self.observed.points
+        geometry = self.geometry(at)
+        expansion = of or self.basis.expansion
         given = expansion, at.coefficients.astype("f4"), geometry.values, at.maps[:, CENTRE:LEVEL].copy()
         out = np.empty_like(points.exposure)
 

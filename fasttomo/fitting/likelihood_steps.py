@@ -9,8 +9,8 @@ import numpy as np
 
 from fasttomo.compiling.compiler import serial
 from fasttomo.fitting.lapack import LEFT, LOWER, PLAIN, TRANSPOSED, Routines, fortran
+from fasttomo.model.bases.waves import Expansion, wave_at
 from fasttomo.model.emission import CORNERS, PER_EV, Points, Views, add_slopes, emit, whole_lanes
-from fasttomo.model.waves import Expansion, wave_at
 
 NOISE, FIELD, FACTOR, BACKGROUND = range(4)  # the terms of the covariance
 FLUX, CENTRE, LEVEL = 0, 1, 3  # where a map's own parameters stand
@@ -213,11 +213,9 @@ def add_normal_matrix(
         add_slopes(expansion, views, count, lines)
         for n in range(len(steps)):
             moved, index = (values, moving[n]) if n < len(moving) else (centre, n - len(moving))
-            before, line, inverse = (
-                moved[index],
-                lines[size + n + (n >= len(moving))],
-                np.float32(1 / steps[n]),
-            )
+            before = moved[index]
+            line = lines[size + n + (n >= len(moving))]
+            inverse = np.float32(1 / steps[n])
             moved[index] += steps[n]
             emit(points, row, expansion, coefficients, values, centre, views, line)
             moved[index] = before

@@ -16,7 +16,7 @@ from fasttomo.fitting.observed import Observed
 from fasttomo.fitting.priors import Prior
 from fasttomo.fitting.strengths import first_strengths, learned_strengths, scattering_of
 from fasttomo.measurement.maps import count_shells
-from fasttomo.model.geometry import WANDER, Geometry
+from fasttomo.model.effects.geometry import WANDER, Geometry
 
 FOR_EACH_SHELL = 0.35  # how much of a final state's error recurs in another shell, in computed ones
 FLUX_WIDTH = 3.0  # of its logarithm, which is as good as free

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fasttomo.fitting.lapack import inverse_root
-from fasttomo.model.sites import FAINTEST, Sites
+from fasttomo.model.bases.sites import FAINTEST, Sites
 
 CORRECTED = 0.3  # times the variances that a free orbital's corrections start with: a level's need less
 HELD = 1e-3  # the width of a direction that is not to move
@@ -55,8 +55,6 @@ class Prior:
         """By MacKay's evidence rule, from the posterior's variances, so that what is not needed fades."""
         if not self.is_learned:
             return self
-        unit, determined = (
-            coefficients / np.linalg.norm(coefficients),
-            (1 - uncertain / self.variances).clip(1e-9),
-        )
+        unit = coefficients / np.linalg.norm(coefficients)
+        determined = (1 - uncertain / self.variances).clip(1e-9)
         return Prior(basis.learned_variances(unit, determined), self.modes, basis.resizings(unit))

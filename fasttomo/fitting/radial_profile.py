@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.model.atoms import MOMENTA, Radial, table
+from fasttomo.model.bases.atoms import MOMENTA, Radial, table
 
 REACH = 1.5  # Å⁻¹ over which DFT orbitals depart from the shells alike
 JITTERS = 0.003 * 2.0 ** np.arange(9)  # rms, from as good as none to a factor of two; all are as likely

@@ -15,7 +15,7 @@ from fasttomo.fitting.observed import Observed, substrate_peak
 from fasttomo.fitting.posterior import Fit
 from fasttomo.measurement.cleanmap import spacing
 from fasttomo.measurement.pixels import FAINT, Pixels
-from fasttomo.model.blur import smoothed
+from fasttomo.model.effects.blur import smoothed
 
 MOST = (
     5  # that a factor is taken to be: where a plane wave is dark, a final state adds rather than multiplies
@@ -63,10 +63,8 @@ def predicted(likelihood: Likelihood, fit: Fit, onto: Observed) -> Prediction:
     def spread_out(values: np.ndarray, reach: float) -> np.ndarray:
         """From the cells to the pixels, smoothed over `reach` in Å⁻¹."""
         steps = observed.cells.summing.T @ (values / observed.area.clip(1e-9)).ravel()
-        area, widths = (
-            observed.pixels.multiplicity,
-            reach / np.array([spacing(pixels.kx), spacing(pixels.ky)]),
-        )
+        area = observed.pixels.multiplicity
+        widths = reach / np.array([spacing(pixels.kx), spacing(pixels.ky)])
         return pixels.peak * pixels.multiplicity * smoothed(steps.reshape(area.shape) * area, area, widths)
 
     level, *scale = at.maps[:, LEVEL:].T[..., None, None] * pixels.peak

@@ -11,8 +11,8 @@ import numpy as np
 from fasttomo.errors import InputError, require_type
 from fasttomo.io.cube import read_cube, read_cube_contents
 from fasttomo.io.wavefunction import Wavefunction, is_wavefunction, read_wavefunction
-from fasttomo.model.atom_weights import likeness
-from fasttomo.model.levels import (
+from fasttomo.model.bases.atom_weights import likeness
+from fasttomo.model.levels.level import (
     DEGENERATE,
     MARGIN,
     MOST_EMPTY,
@@ -24,10 +24,17 @@ from fasttomo.model.levels import (
     valence_spectrum,
     within_reach,
 )
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.orbital import Orbital
-from fasttomo.model.projection import LEAST_HELD, Projected, as_levels, levels_of, transform_of, weights_of
-from fasttomo.model.tight_binding import Spectrum, valence_electrons
+from fasttomo.model.levels.projection import (
+    LEAST_HELD,
+    Projected,
+    as_levels,
+    levels_of,
+    transform_of,
+    weights_of,
+)
+from fasttomo.model.levels.tight_binding import Spectrum, valence_electrons
+from fasttomo.model.space.molecule import Molecule
+from fasttomo.model.space.orbital import Orbital
 
 PathLike = str | os.PathLike[str]
 LOG = logging.getLogger("fasttomo")

@@ -27,14 +27,14 @@ from fasttomo.io import serialise
 from fasttomo.io.atomic import atomic_write
 from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import Map, Maps
-from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.grid import Grid
-from fasttomo.model.levels import Level
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.shapes import Deformation, Deformed
-from fasttomo.model.sheet import Sheet
-from fasttomo.model.symmetry import Symmetry
+from fasttomo.model.bases.atomic_basis import AtomicBasis
+from fasttomo.model.bases.sheet import Sheet
+from fasttomo.model.effects.geometry import Geometry
+from fasttomo.model.levels.level import Level
+from fasttomo.model.space.grid import Grid
+from fasttomo.model.space.molecule import Molecule
+from fasttomo.model.space.shapes import Deformation, Deformed
+from fasttomo.model.space.symmetry import Symmetry
 from fasttomo.reconstruction.inputs.odds import Step
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.inputs.task import Variant
@@ -103,10 +103,8 @@ class Checkpoint:
     """A journal that writes itself to `path` every few seconds."""
 
     def __init__(self, path: Path, maps: Maps, settings: Settings) -> None:
-        self.path, self.identity = (
-            path,
-            identity_of(maps, settings) | {"the version of fasttomo": __version__},
-        )
+        self.path = path
+        self.identity = identity_of(maps, settings) | {"the version of fasttomo": __version__}
         self.may_replace = False  # whether the run was told to replace an earlier result
         self.entries: dict[str, Any] = {}
         self.encoded: dict[str, bytes] = {}

@@ -17,7 +17,7 @@ from fasttomo.io.unwrapping import unwrapped
 from fasttomo.io.vasp import grid_start, read_vasp_grid
 from fasttomo.io.xsf import check_xsf_size, is_xsf, read_xsf
 from fasttomo.measurement import limits
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 
 TITLE = "Orbital written by fasttomo"
 # The shortest bond of a molecule is below this in Å, and above it in Bohr.

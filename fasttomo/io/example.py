@@ -5,7 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 
 
 def pentacene_homo() -> Orbital:

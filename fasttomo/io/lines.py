@@ -6,7 +6,7 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.measurement import limits
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 
 
 def parse_numbers(text: str) -> np.ndarray:

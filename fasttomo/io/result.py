@@ -12,11 +12,11 @@ from fasttomo.io.own_format import OwnFormat, created
 from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import Map, Maps
-from fasttomo.model.levels import Level
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.levels.level import Level
 from fasttomo.model.sample import Sample
-from fasttomo.model.shapes import Deformation
+from fasttomo.model.space.molecule import Molecule
+from fasttomo.model.space.orbital import Orbital
+from fasttomo.model.space.shapes import Deformation
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.result import (
     Assignment,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fasttomo.errors import warn
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 
 BOHR = 0.529177210903  # Å
 NORM_TOLERANCE = 0.1  # coarse grids and pseudopotentials miss this much

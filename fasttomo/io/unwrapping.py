@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 
 REACH = 0.75  # Å to either side of a cut, which tells vacuum from a nodal plane
 NEGLIGIBLE = 1e-4  # of ∫ψ², within that reach of the faces

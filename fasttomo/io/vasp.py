@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fasttomo.io.lines import Lines
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 
 COORDINATES = re.compile(r"^[ \t]*(direct|cart[a-z]*)[ \t]*$", re.IGNORECASE | re.MULTILINE)
 # The grid's size, before a line of five or more values.

@@ -20,8 +20,8 @@ from fasttomo.io.geometry.gaussian import fchk_array
 from fasttomo.io.geometry.molden import sections
 from fasttomo.io.lines import parse_numbers
 from fasttomo.io.text import first_bytes, preview, read_text
-from fasttomo.model.atoms import BOHR
-from fasttomo.model.tight_binding import HARTREE
+from fasttomo.model.bases.atoms import BOHR
+from fasttomo.model.levels.tight_binding import HARTREE
 
 # The angular momenta whose functions each of Molden's flags declares to be spherical.
 SPHERICAL = {"5d": "df", "5d7f": "df", "5d10f": "d", "7f": "f", "9g": "gh"}

@@ -11,7 +11,7 @@ import numpy as np
 from fasttomo.errors import InputError
 from fasttomo.io.lines import Lines
 from fasttomo.measurement import limits
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 
 FLAGS = re.IGNORECASE | re.MULTILINE
 SECTION = re.compile(r"^[ \t]*(PRIMVEC|PRIMCOORD|ATOMS|BEGIN_BLOCK_DATAGRID\w*)[ \t\d]*$", FLAGS)

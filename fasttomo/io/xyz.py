@@ -4,7 +4,7 @@ from pathlib import Path
 
 from fasttomo.errors import InputError
 from fasttomo.io.atomic import atomic_write
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 
 TITLE = "Geometry written by fasttomo"
 

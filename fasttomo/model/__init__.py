@@ -1,1 +1,1 @@
-"""What a sample would show: one file for each factor of the formula in `forward.py`."""
+"""What a sample would show. `emission.py` has the formula, and the folders its parts."""

@@ -16,8 +16,8 @@ from fasttomo.engines.products import aligned_zeros
 from fasttomo.measurement.cells import LANES
 from fasttomo.measurement.light import HAND, S_SHARE, Light
 from fasttomo.measurement.maps import wavenumber
-from fasttomo.model.geometry import BARREL_RADIUS, SCALARS, Geometry
-from fasttomo.model.waves import Expansion, add_functions, shell_at, sum_waves
+from fasttomo.model.bases.waves import Expansion, add_functions, shell_at, sum_waves
+from fasttomo.model.effects.geometry import BARREL_RADIUS, SCALARS, Geometry
 
 # The middle and a pentagon: x, y and the weight. Their fourth moment is that of a slightly blurred square.
 RING = 2.8**0.5 * np.exp(2j * np.pi * np.arange(5) / 5)
@@ -142,12 +142,10 @@ def emit(
     out: np.ndarray,
 ) -> None:
     """out = the signal in one row's cells."""
-    count, domains, exposure, light = (
-        whole_lanes(points.sizes[row]),
-        views.domains,
-        points.exposure[row],
-        views.k[3],
-    )
+    count = whole_lanes(points.sizes[row])
+    domains = views.domains
+    exposure = points.exposure[row]
+    light = views.k[3]
     orientations, total = len(views.q) // CORNERS, 0.0
     length = math.sqrt(PER_EV * max(points.energies[points.maps[row]] + values[POTENTIAL], 1e-3))
     for channel in range(len(views.shells)):

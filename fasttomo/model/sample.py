@@ -9,9 +9,9 @@ import numpy as np
 
 from fasttomo.errors import InputError, require
 from fasttomo.measurement.maps import Map, real_array
-from fasttomo.model.geometry import Geometry, rotation
-from fasttomo.model.molecule import SAME_PLACE, Molecule
-from fasttomo.model.shapes import as_shape
+from fasttomo.model.effects.geometry import Geometry, rotation
+from fasttomo.model.space.molecule import SAME_PLACE, Molecule
+from fasttomo.model.space.shapes import as_shape
 
 MAX_DOMAINS = 12  # a sixfold surface and its mirrors give no more
 MAX_PARTNERS = 5  # of an icosahedron

@@ -14,11 +14,11 @@ from fasttomo.errors import DataWarning, require_type
 from fasttomo.fitting.halves import helped
 from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.maps import Maps
-from fasttomo.model.grid import MARGIN
-from fasttomo.model.levels import Level
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.levels.level import Level
 from fasttomo.model.sample import Sample
+from fasttomo.model.space.grid import MARGIN
+from fasttomo.model.space.molecule import Molecule
+from fasttomo.model.space.orbital import Orbital
 from fasttomo.reconstruction.inputs.execution import Execution, Progress, serial_blas, thread_count
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.paper.plain import plain_method

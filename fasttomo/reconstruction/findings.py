@@ -10,9 +10,9 @@ from fasttomo.fitting.observed import substrate_peak
 from fasttomo.fitting.residuals import residuals_of, signal_image
 from fasttomo.measurement.exposure import DARK_LIGHT
 from fasttomo.measurement.maps import Maps, wavenumber
-from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.normalising import as_orbital
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.bases.atomic_basis import AtomicBasis
+from fasttomo.model.space.normalising import as_orbital
+from fasttomo.model.space.orbital import Orbital
 from fasttomo.reconstruction.inputs.dataset import Dataset
 from fasttomo.reconstruction.reported import instrument_of, sample_of
 from fasttomo.reconstruction.result import FittedMaps, FittedSample, Result, Rival, SearchRecord, Trust
@@ -136,11 +136,9 @@ def fitted_maps(checks: Checks, whole: Dataset, azimuth: float) -> FittedMaps:
     """The counts are divided by the exposure, with its light, by the flux and by the final state's factor."""
     best, fitted_on = checks.best, checks.posterior.task.dataset
     lit = whole.under(best.hypothesis.variant.lights)
-    pixels, likelihood, at = (
-        lit.pixels,
-        replace(checks.likelihood, observed=lit.observed),
-        best.fit.parameters,
-    )
+    pixels = lit.pixels
+    likelihood = replace(checks.likelihood, observed=lit.observed)
+    at = best.fit.parameters
     prediction = prediction_of(checks.posterior.task, best, whole)
     # An adopted light may leave dark what the declared one did not.
     factors = np.where(pixels.seen, pixels.light_factors, 0)

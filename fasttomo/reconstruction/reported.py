@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fasttomo.model.geometry import Geometry
+from fasttomo.model.effects.geometry import Geometry
 from fasttomo.reconstruction.result import FittedInstrument, FittedSample
 
 

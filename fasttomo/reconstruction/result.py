@@ -11,9 +11,9 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.measurement.maps import Maps, check_energy, wavenumber
-from fasttomo.model.comparison import band_limit, nearest_in_span, orbital_error
-from fasttomo.model.orbital import Orbital
-from fasttomo.model.shapes import MODES
+from fasttomo.model.space.comparison import band_limit, nearest_in_span, orbital_error
+from fasttomo.model.space.orbital import Orbital
+from fasttomo.model.space.shapes import MODES
 from fasttomo.reconstruction.inputs.settings import Settings
 
 LAYOUTS = {"inner_potential": "{:.1f} eV"} | dict.fromkeys(

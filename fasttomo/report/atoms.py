@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 
 from fasttomo.errors import InputError
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 from fasttomo.report.elements import atom_names, bonds
 from fasttomo.report.scene import Scene
 from fasttomo.report.style import FAINT, INK, NEGATIVE, POSITIVE, WIDTH, blank, dress, panel_at, signed

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fasttomo.measurement.maps import Map
-from fasttomo.model.levels import Level
-from fasttomo.model.molecule import Molecule
+from fasttomo.model.levels.level import Level
+from fasttomo.model.space.molecule import Molecule
 from fasttomo.reconstruction.inputs.settings import Settings
 
 INDENT = " " * 4

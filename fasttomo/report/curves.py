@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from fasttomo.decomposition.description import Peak, lifetime_in_words, peaks_of, with_unit
 from fasttomo.decomposition.result import Decomposition
 from fasttomo.errors import InputError
-from fasttomo.model.dynamics import FULL_WIDTH, excited
+from fasttomo.model.effects.dynamics import FULL_WIDTH, excited
 from fasttomo.report.style import FAINT, distinct_colours, dress, literal
 
 
@@ -74,10 +74,8 @@ def decay_of(found: Decomposition, peak: Peak) -> np.ndarray:
     if found.delays is None or peak.curve.lifetime is None:
         return np.empty((2, 0))
     times, known = np.linspace(found.delays.min(), found.delays.max(), 500), peak.sigmas > 0
-    start, sigma = (
-        times[0] if found.time_zero is None else found.time_zero,
-        (found.response or 0) / FULL_WIDTH,
-    )
+    start = times[0] if found.time_zero is None else found.time_zero
+    sigma = (found.response or 0) / FULL_WIDTH
     measured, drawn = (excited(each - start, peak.curve.lifetime, sigma) for each in (found.delays, times))
     line = np.polyfit(measured[known], peak.weights[known], 1, w=1 / peak.sigmas[known])
     return np.array([times, np.polyval(line, drawn)])

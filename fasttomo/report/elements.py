@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import to_hex
 from scipy.spatial import KDTree
 
-from fasttomo.model.geometry_checks import SLACK
+from fasttomo.model.space.geometry_checks import SLACK
 
 QUIET = {1: "#e4e7eb", 6: "#59616b"}  # most atoms are these, and must not outshine the orbital
 NEAREST = 0.4  # Å: atoms that are closer are duplicates, and get no stick

@@ -8,7 +8,7 @@ from matplotlib.colors import to_rgb
 from scipy.ndimage import map_coordinates
 from skimage.measure import marching_cubes
 
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 from fasttomo.report.elements import bonds, element
 from fasttomo.report.style import NEGATIVE, POSITIVE
 

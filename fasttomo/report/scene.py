@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from fasttomo.model.comparison import Overlay, band_limit, centre_and_extent, nearest_in_span
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.comparison import Overlay, band_limit, centre_and_extent, nearest_in_span
+from fasttomo.model.space.orbital import Orbital
 from fasttomo.reconstruction.result import Result, compare, orbitals_in
 from fasttomo.report.meshes import Mesh, balls_and_sticks, joined
 from fasttomo.report.style import percent

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import map_coordinates
 
 from fasttomo.measurement.maps import wavenumber
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 from fasttomo.reconstruction.result import FittedMaps, Result
 from fasttomo.report.fits import peak, spread_over
 from fasttomo.report.isosurfaces import camera

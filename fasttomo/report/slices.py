@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.ndimage import map_coordinates
 
-from fasttomo.model.grid import radius
+from fasttomo.model.space.grid import radius
 from fasttomo.report.scene import Scene
 from fasttomo.report.style import MAGNITUDE, SIGNED, WIDTH, blank, colour_bar, dress, paint, panel_at
 

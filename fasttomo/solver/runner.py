@@ -196,10 +196,8 @@ class Runner:
 
     def take_support(self, support: np.ndarray | None) -> None:
         if support is not None:
-            self.sets, self.memo = (
-                self.sets._replace(support=support.reshape(self.sets.support.shape)),
-                Memo(),
-            )
+            self.sets = self.sets._replace(support=support.reshape(self.sets.support.shape))
+            self.memo = Memo()
 
     def shrinkwrap(self, step: Shrinkwrap) -> None:
         """An algorithm on two sets keeps its iterate. The others go on from their shadow."""

@@ -14,7 +14,7 @@ from fasttomo.io.atomic import make_writable_folder
 from fasttomo.io.checkpoint import Checkpoint
 from fasttomo.io.jobs import write_csv
 from fasttomo.measurement.maps import Maps
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 from fasttomo.reconstruction.inputs.execution import Execution, Progress, serial_blas, thread_count
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.paper.posing import posed

@@ -8,7 +8,7 @@ import pytest
 import xarray
 
 import fasttomo as ft
-from fasttomo.model.exact_emission import emitted, momenta
+from fasttomo.model.simulation.exact_emission import emitted, momenta
 
 AXIS, BINDING, LIGHT = np.linspace(-2.2, 2.2, 45), np.linspace(0.6, 2.6, 11), ft.Light("p", 68)
 PEAKS = {"HOMO": 1.2, "HOMO-1": 1.5, "HOMO-2": 2.0}

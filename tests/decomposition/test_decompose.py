@@ -6,8 +6,8 @@ import pytest
 import fasttomo as ft
 from fasttomo.decomposition import binned, curves
 from fasttomo.decomposition.patterns import Interpolated, Patterns, Setup
-from fasttomo.model.exact_emission import emitted
-from fasttomo.model.geometry import Geometry
+from fasttomo.model.effects.geometry import Geometry
+from fasttomo.model.simulation.exact_emission import emitted
 from tests.orbitals import huckel, molecule_of
 
 

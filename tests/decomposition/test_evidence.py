@@ -9,7 +9,7 @@ import pytest
 
 import fasttomo as ft
 from fasttomo.decomposition import lifetimes
-from fasttomo.model.dynamics import excited
+from fasttomo.model.effects.dynamics import excited
 
 
 def peaks_of(found):

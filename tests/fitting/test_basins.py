@@ -8,10 +8,10 @@ from fasttomo.fitting.basin_steps import EVERY, FAINTEST
 from fasttomo.fitting.lapack import eigenpairs, inverse_root
 from fasttomo.measurement.cleaning import clean
 from fasttomo.measurement.pixels import stack
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.grid import Grid
-from fasttomo.model.sheet import Sheet
-from fasttomo.model.symmetry import Symmetry
+from fasttomo.model.bases.sheet import Sheet
+from fasttomo.model.effects.geometry import Geometry
+from fasttomo.model.space.grid import Grid
+from fasttomo.model.space.symmetry import Symmetry
 from fasttomo.reconstruction.inputs.dataset import Dataset
 
 SCHEDULE = ((0.8, 0.03, 22), (0.0, 0.001, 11))

@@ -15,13 +15,13 @@ from fasttomo.fitting.residuals import Prediction, residuals_of
 from fasttomo.measurement import pixels as stacking
 from fasttomo.measurement.cleaning import clean
 from fasttomo.measurement.maps import wavenumber
-from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.blur import Blur
+from fasttomo.model.bases.atomic_basis import AtomicBasis
+from fasttomo.model.bases.sheet import Sheet
+from fasttomo.model.effects.blur import Blur
+from fasttomo.model.effects.geometry import SCALARS, Geometry
 from fasttomo.model.emission import NODES
-from fasttomo.model.geometry import SCALARS, Geometry
-from fasttomo.model.grid import Grid
-from fasttomo.model.sheet import Sheet
-from fasttomo.model.symmetry import Symmetry, all_symmetries
+from fasttomo.model.space.grid import Grid
+from fasttomo.model.space.symmetry import Symmetry, all_symmetries
 from tests.model.test_bases import naive_transform
 from tests.orbitals import atoms_of
 

@@ -9,11 +9,11 @@ from fasttomo.fitting.priors import HELD, Prior
 from fasttomo.fitting.screening import screened
 from fasttomo.measurement.cleaning import clean
 from fasttomo.measurement.pixels import stack
-from fasttomo.model.atom_weights import Amplitudes
-from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.grid import Grid
-from fasttomo.model.symmetry import all_symmetries
+from fasttomo.model.bases.atom_weights import Amplitudes
+from fasttomo.model.bases.atomic_basis import AtomicBasis
+from fasttomo.model.effects.geometry import Geometry
+from fasttomo.model.space.grid import Grid
+from fasttomo.model.space.symmetry import all_symmetries
 from fasttomo.reconstruction.inputs.dataset import Dataset
 from tests.orbitals import huckel, molecule_of
 

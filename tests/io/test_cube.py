@@ -3,7 +3,7 @@ import pytest
 
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.cube import BOHR, read_cube, read_cube_contents, write_cube
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 
 CUBE = """Ethène
 an orbital

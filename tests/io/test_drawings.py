@@ -5,7 +5,7 @@ from ase.build import molecule
 from ase.collections import g2
 
 import fasttomo as ft
-from fasttomo.model.drawings import drawn_length
+from fasttomo.model.space.drawings import drawn_length
 from tests.io.geometries import assert_same, molfile, read_from, ring, substituted, xyz
 
 

@@ -12,7 +12,7 @@ from fasttomo.errors import InputError
 from fasttomo.io.cube import read_cube, write_cube
 from fasttomo.io.maps.reading import read_maps, write_maps
 from fasttomo.measurement.maps import Maps
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::fasttomo.errors.DataWarning")
 

@@ -10,7 +10,7 @@ from ase.build import fcc111, graphene, molecule
 from scipy.spatial.distance import pdist
 
 import fasttomo as ft
-from fasttomo.model.geometry_checks import check_geometry
+from fasttomo.model.space.geometry_checks import check_geometry
 from tests.io.geometries import BOHR, assert_same, listed, molfile, read_from, ring, thiophene, xyz
 
 

@@ -14,7 +14,7 @@ import pytest
 
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.io.cube import BOHR, read_cube
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 from tests.io.test_fuzz import survives
 
 pytestmark = pytest.mark.filterwarnings("error::fasttomo.errors.DataWarning")

@@ -7,7 +7,7 @@ from fasttomo.errors import DataWarning, InputError
 from fasttomo.measurement.cleaning import Cleaning, clean, symmetrised
 from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import Map, Maps
-from fasttomo.model.simulation import simulate
+from fasttomo.model.simulation.maps import simulate
 
 LIGHT = Light("p", 68, 30)
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import fasttomo as ft
-from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.atoms import MOMENTA, Radial, valence
-from fasttomo.model.grid import Grid, to_voxels
-from fasttomo.model.sheet import Sheet
-from fasttomo.model.symmetry import Symmetry, all_symmetries
-from fasttomo.model.waves import add_functions, shell_at, sum_waves
+from fasttomo.model.bases.atomic_basis import AtomicBasis
+from fasttomo.model.bases.atoms import MOMENTA, Radial, valence
+from fasttomo.model.bases.sheet import Sheet
+from fasttomo.model.bases.waves import add_functions, shell_at, sum_waves
+from fasttomo.model.space.grid import Grid, to_voxels
+from fasttomo.model.space.symmetry import Symmetry, all_symmetries
 from tests.orbitals import atoms_of
 
 GRID = Grid.around((0.5, 1.0, 0.0), 3.0, margin=1.5)

@@ -9,14 +9,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import fasttomo as ft
-from fasttomo.model import tight_binding
-from fasttomo.model.atom_weights import Amplitudes
-from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.atoms import RADII, solved_atom, valence
-from fasttomo.model.grid import Grid
-from fasttomo.model.harmonics import harmonics_on_axes, monomials_at
-from fasttomo.model.levels import DEGENERATE, degenerate_sets, level_named
-from fasttomo.model.symmetry import all_symmetries
+from fasttomo.model.bases.atom_weights import Amplitudes
+from fasttomo.model.bases.atomic_basis import AtomicBasis
+from fasttomo.model.bases.atoms import RADII, solved_atom, valence
+from fasttomo.model.bases.harmonics import harmonics_on_axes, monomials_at
+from fasttomo.model.levels import tight_binding
+from fasttomo.model.levels.level import DEGENERATE, degenerate_sets, level_named
+from fasttomo.model.space.grid import Grid
+from fasttomo.model.space.symmetry import all_symmetries
 from tests.io.geometries import porphine, ring, substituted
 from tests.orbitals import atoms_of, huckel, molecule_of
 

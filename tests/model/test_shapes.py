@@ -6,9 +6,9 @@ from ase import Atoms, io
 
 import fasttomo as ft
 from fasttomo.cli.options import parse_shape
-from fasttomo.model.atom_weights import Amplitudes, no_weights, turned_with
-from fasttomo.model.geometry import rotation
-from fasttomo.model.shapes import as_shape, deformed, motions
+from fasttomo.model.bases.atom_weights import Amplitudes, no_weights, turned_with
+from fasttomo.model.effects.geometry import rotation
+from fasttomo.model.space.shapes import as_shape, deformed, motions
 from tests.orbitals import atoms_of
 from tools.molecules import Skeleton, acene
 

@@ -4,8 +4,8 @@ import pytest
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import normal_momentum
-from fasttomo.model.orbital import Orbital
-from fasttomo.model.simulation import simulate
+from fasttomo.model.simulation.maps import simulate
+from fasttomo.model.space.orbital import Orbital
 
 GRIDS = {
     "aligned": np.diag([0.4, 0.5, -0.3]),

@@ -7,7 +7,7 @@ import pytest
 import fasttomo as ft
 from fasttomo.io.example import pentacene_homo
 from fasttomo.measurement.cleaning import clean
-from fasttomo.model.grid import Grid, radius
+from fasttomo.model.space.grid import Grid, radius
 from fasttomo.reconstruction.paper.shells import problem_on
 from tests.orbitals import huckel
 from tests.problems import MODEL_SIZE

@@ -6,11 +6,11 @@ import pytest
 from fasttomo.decomposition.result import Curve, Decomposition, SliceMaps
 from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.maps import Maps
-from fasttomo.model.dynamics import FULL_WIDTH, excited
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.effects.dynamics import FULL_WIDTH, excited
 from fasttomo.model.sample import Sample
-from fasttomo.model.simulation import simulate
+from fasttomo.model.simulation.maps import simulate
+from fasttomo.model.space.molecule import Molecule
+from fasttomo.model.space.orbital import Orbital
 from fasttomo.reconstruction.api import reconstruct
 from fasttomo.reconstruction.result import FittedInstrument, Rival
 

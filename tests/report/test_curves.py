@@ -10,7 +10,7 @@ import pytest
 import fasttomo as ft
 from fasttomo.decomposition.description import plus_minus
 from fasttomo.decomposition.result import SliceMaps
-from fasttomo.model.dynamics import excited
+from fasttomo.model.effects.dynamics import excited
 from fasttomo.report.curve_data import slice_data
 from tests.report.test_page import browser, visit  # noqa: F401
 

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 from fasttomo.errors import InputError
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.orbital import Orbital
 from fasttomo.reconstruction.result import FittedMaps
 from fasttomo.report.figures import FIGURES, figure, save_figure
 from fasttomo.report.meshes import balls_and_sticks, lobes

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from fasttomo.model.comparison import orbital_error
+from fasttomo.model.space.comparison import orbital_error
 from fasttomo.report.page import write_report
 
 FLAGS = [

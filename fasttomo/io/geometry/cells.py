@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.model.geometry_checks import longest_bond
+from fasttomo.model.space.geometry_checks import longest_bond
 
 SMALLEST_CELL = 2.0  # Å. Programs write a cell of 1 Å to say that there is none.
 REACH = 4.0  # Å: beyond any bond

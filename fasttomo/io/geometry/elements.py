@@ -8,7 +8,7 @@ from ase.data import atomic_names, chemical_symbols, covalent_radii
 
 from fasttomo.errors import InputError
 from fasttomo.io.geometry.cells import Pairs
-from fasttomo.model.geometry_checks import HEAVIEST
+from fasttomo.model.space.geometry_checks import HEAVIEST
 
 DUMMIES = ("x", "xx", "q", "bq", "du", "da", "gh", "ghost", "lp", "tv")
 ELEMENTS = {

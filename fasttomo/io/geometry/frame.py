@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.model.geometry_checks import FARTHEST
+from fasttomo.model.space.geometry_checks import FARTHEST
 
 FLAGS = re.IGNORECASE | re.MULTILINE
 

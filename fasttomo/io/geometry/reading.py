@@ -13,9 +13,9 @@ from fasttomo.io.geometry.elements import atomic_number, by_bond_lengths, is_sym
 from fasttomo.io.geometry.formats import read_frames
 from fasttomo.io.geometry.frame import Frame
 from fasttomo.io.geometry.substrates import substrate_atoms
-from fasttomo.model.drawings import drawn_length, with_ordinary_bonds
-from fasttomo.model.geometry_checks import NON_METALS, check_atoms, check_positions, formula
-from fasttomo.model.molecule import Molecule
+from fasttomo.model.space.drawings import drawn_length, with_ordinary_bonds
+from fasttomo.model.space.geometry_checks import NON_METALS, check_atoms, check_positions, formula
+from fasttomo.model.space.molecule import Molecule
 
 MAX_LISTED_ATOMS = 10_000  # in a file: a crystal's cell holds many molecules
 LAID_FLAT = 0.5  # Å by which a molecule must get thinner for that to be mentioned

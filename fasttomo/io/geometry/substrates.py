@@ -4,7 +4,7 @@ import numpy as np
 from ase.data import covalent_radii
 
 from fasttomo.io.geometry.cells import Pairs, joined
-from fasttomo.model.geometry_checks import NON_METALS, PACKED_ATOMS, SURFACE_ATOMS
+from fasttomo.model.space.geometry_checks import NON_METALS, PACKED_ATOMS, SURFACE_ATOMS
 
 # Å beyond the sum of the covalent radii: 0.2 from lead to a phthalocyanine, and −0.6 in Ti=O and V=O.
 CHELATE_BOND, DOUBLE_BOND = 0.35, -0.4

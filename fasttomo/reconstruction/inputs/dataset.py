@@ -11,9 +11,9 @@ from fasttomo.fitting.observed import Observed
 from fasttomo.measurement.cells import Cells
 from fasttomo.measurement.light import Light
 from fasttomo.measurement.pixels import Pixels
-from fasttomo.model.background import backgrounds
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.sites import Sites
+from fasttomo.model.bases.sites import Sites
+from fasttomo.model.effects.background import backgrounds
+from fasttomo.model.effects.geometry import Geometry
 
 T = TypeVar("T")
 # Radians by which the waves from a molecule's two ends differ across a cell. A fit takes the mean over a

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fasttomo.model.atom_weights import likeness
-from fasttomo.model.levels import Level, levels, within_reach
+from fasttomo.model.bases.atom_weights import likeness
+from fasttomo.model.levels.level import Level, levels, within_reach
 from fasttomo.reconstruction.inputs.settings import Settings
 
 FRONTIER = 2.0  # eV from the gap over which a level's odds fall by 1/e: half of all maps are next to it

@@ -8,13 +8,13 @@ import numpy as np
 from fasttomo.errors import InputError, require_type
 from fasttomo.measurement.cleaning import Cleaning
 from fasttomo.measurement.maps import real_array
-from fasttomo.model.grid import MARGIN
-from fasttomo.model.levels import Level
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.projection import as_levels
+from fasttomo.model.levels.level import Level
+from fasttomo.model.levels.projection import as_levels
 from fasttomo.model.sample import Sample, is_auto
-from fasttomo.model.shapes import check_shape, deformed
-from fasttomo.model.symmetry import MIRRORS
+from fasttomo.model.space.grid import MARGIN
+from fasttomo.model.space.molecule import Molecule
+from fasttomo.model.space.shapes import check_shape, deformed
+from fasttomo.model.space.symmetry import MIRRORS
 from fasttomo.solver.checks import length, whole_number
 from fasttomo.solver.job import MAX_ITER, TOL
 from fasttomo.solver.multistart import MAX_STARTS

@@ -13,12 +13,12 @@ from fasttomo.measurement.light import Light
 from fasttomo.measurement.maps import Maps, count_shells, wavenumber
 from fasttomo.measurement.pixels import stack
 from fasttomo.measurement.substrate import with_substrate
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.grid import Grid, check_lowpass
-from fasttomo.model.levels import Level, level_named, levels, within_reach
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.shaped_levels import following
-from fasttomo.model.shapes import Shape, as_shape, deformed
+from fasttomo.model.effects.geometry import Geometry
+from fasttomo.model.levels.level import Level, level_named, levels, within_reach
+from fasttomo.model.levels.shaped import following
+from fasttomo.model.space.grid import Grid, check_lowpass
+from fasttomo.model.space.molecule import Molecule
+from fasttomo.model.space.shapes import Shape, as_shape, deformed
 from fasttomo.reconstruction.inputs.dataset import Dataset
 from fasttomo.reconstruction.inputs.odds import Offer, Step, offers
 from fasttomo.reconstruction.inputs.settings import Settings

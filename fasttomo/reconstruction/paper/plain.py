@@ -10,8 +10,8 @@ from fasttomo.errors import DataWarning
 from fasttomo.fitting.residuals import map_sums
 from fasttomo.measurement.maps import Maps
 from fasttomo.measurement.pixels import Pixels, stack
-from fasttomo.model.normalising import as_orbital
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.normalising import as_orbital
+from fasttomo.model.space.orbital import Orbital
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.paper.multistart import AGREEING, Multistart

@@ -10,9 +10,9 @@ import numpy as np
 from fasttomo.errors import require_type
 from fasttomo.measurement.cleaning import Cleaning, CleanMaps, clean
 from fasttomo.measurement.maps import Maps, require_shells
-from fasttomo.model.grid import MARGIN
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.symmetry import MIRRORS
+from fasttomo.model.space.grid import MARGIN
+from fasttomo.model.space.molecule import Molecule
+from fasttomo.model.space.symmetry import MIRRORS
 from fasttomo.reconstruction.inputs.execution import Execution, serial_blas, thread_count
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.inputs.task import grid_around, prepare

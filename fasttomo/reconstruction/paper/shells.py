@@ -11,10 +11,10 @@ from fasttomo.engines.cell_layout import negated
 from fasttomo.engines.sets import Signs
 from fasttomo.errors import require, require_type
 from fasttomo.measurement.cleanmap import CleanMap
-from fasttomo.model.comparison import band_limit, centre_and_extent
-from fasttomo.model.grid import Grid, radius, to_voxels
-from fasttomo.model.normalising import as_orbital
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.comparison import band_limit, centre_and_extent
+from fasttomo.model.space.grid import Grid, radius, to_voxels
+from fasttomo.model.space.normalising import as_orbital
+from fasttomo.model.space.orbital import Orbital
 from fasttomo.solver.checks import grid_values
 from fasttomo.solver.problem import Problem, parity_signs
 from fasttomo.solver.similarity import normalised

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fasttomo.model.atom_weights import like, likeness
-from fasttomo.model.levels import Level
-from fasttomo.model.symmetry import MIRRORS
+from fasttomo.model.bases.atom_weights import like, likeness
+from fasttomo.model.levels.level import Level
+from fasttomo.model.space.symmetry import MIRRORS
 from fasttomo.reconstruction.inputs.odds import Step, cost_of
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.bases import atomic_basis, kept_flips

@@ -7,11 +7,11 @@ from functools import lru_cache
 from itertools import combinations_with_replacement, product
 
 from fasttomo.errors import InputError
-from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.grid import Grid
-from fasttomo.model.molecule import FLIPS, Flip
-from fasttomo.model.sheet import Sheet
-from fasttomo.model.symmetry import MIRRORS, Symmetry, all_symmetries
+from fasttomo.model.bases.atomic_basis import AtomicBasis
+from fasttomo.model.bases.sheet import Sheet
+from fasttomo.model.space.grid import Grid
+from fasttomo.model.space.molecule import FLIPS, Flip
+from fasttomo.model.space.symmetry import MIRRORS, Symmetry, all_symmetries
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.solver.problem import SIGNS, parity_names

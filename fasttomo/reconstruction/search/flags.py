@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fasttomo.model.shapes import MODES
+from fasttomo.model.space.shapes import MODES
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.hypothesis import Fitted
 

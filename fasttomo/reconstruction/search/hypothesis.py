@@ -11,11 +11,11 @@ from fasttomo.fitting.linearised import Linearised
 from fasttomo.fitting.posterior import Fit, first_guess, fitted
 from fasttomo.fitting.priors import Prior
 from fasttomo.fitting.residuals import Prediction, predicted
-from fasttomo.model.atom_weights import like, likeness
-from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.distance import Signature, signatures
-from fasttomo.model.geometry import INSTRUMENT, Geometry
-from fasttomo.model.levels import Level, valence_spectrum
+from fasttomo.model.bases.atom_weights import like, likeness
+from fasttomo.model.bases.atomic_basis import AtomicBasis
+from fasttomo.model.bases.distance import Signature, signatures
+from fasttomo.model.effects.geometry import INSTRUMENT, Geometry
+from fasttomo.model.levels.level import Level, valence_spectrum
 from fasttomo.reconstruction.inputs.dataset import Dataset
 from fasttomo.reconstruction.inputs.odds import Step
 from fasttomo.reconstruction.inputs.task import USUAL_POTENTIAL, Task, Variant

@@ -8,11 +8,11 @@ from functools import lru_cache
 import numpy as np
 
 from fasttomo.fitting.screening import screened
-from fasttomo.model.atom_weights import Amplitudes, like, symmetries_of
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.levels import Level
-from fasttomo.model.molecule import Flip
-from fasttomo.model.symmetry import Symmetry
+from fasttomo.model.bases.atom_weights import Amplitudes, like, symmetries_of
+from fasttomo.model.effects.geometry import Geometry
+from fasttomo.model.levels.level import Level
+from fasttomo.model.space.molecule import Flip
+from fasttomo.model.space.symmetry import Symmetry
 from fasttomo.reconstruction.inputs.odds import Offer, Step, cost_of
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.bases import SiteBasis, atomic_basis, kept_flips

@@ -9,10 +9,10 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.fitting.likelihood_steps import BACKGROUND, FACTOR, FIELD, NOISE
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.grid import Grid
+from fasttomo.model.bases.sheet import Sheet
+from fasttomo.model.effects.geometry import Geometry
 from fasttomo.model.sample import MAX_PARTNERS
-from fasttomo.model.sheet import Sheet
+from fasttomo.model.space.grid import Grid
 from fasttomo.reconstruction.inputs.odds import SIGMA, UNCHOSEN, Offer, Step, cost_of
 from fasttomo.reconstruction.inputs.settings import LONGEST
 from fasttomo.reconstruction.inputs.task import Task, with_light_inside, with_open_potential

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fasttomo.model.geometry import SCALARS, Geometry
+from fasttomo.model.effects.geometry import SCALARS, Geometry
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.inputs.task import AXES_WIDTHS, WIDTHS, Task
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.model.atom_weights import likeness
+from fasttomo.model.bases.atom_weights import likeness
 from fasttomo.reconstruction.inputs.odds import cost_of
 from fasttomo.reconstruction.inputs.task import Task, Variant
 from fasttomo.reconstruction.search.bases import has_given_parity

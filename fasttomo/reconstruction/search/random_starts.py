@@ -10,8 +10,8 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.fitting.basins import BRIEF, THOROUGH, Outcome
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.sheet import Sheet
+from fasttomo.model.bases.sheet import Sheet
+from fasttomo.model.effects.geometry import Geometry
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.paper.multistart import Multistart
@@ -44,10 +44,8 @@ def in_best_of(
     task: Task, like: Hypothesis, bases: Sequence[SiteBasis], geometries: Sequence[Geometry]
 ) -> tuple[Hypothesis, ...]:
     """Random starts in the geometries that brief runs favour. Each run's best orbital starts the next too."""
-    misfits, random = (
-        np.full(len(geometries), np.inf if len(geometries) > 1 else 0.0),
-        np.random.default_rng([task.settings.seed]),
-    )
+    misfits = np.full(len(geometries), np.inf if len(geometries) > 1 else 0.0)
+    random = np.random.default_rng([task.settings.seed])
     for basis in bases if len(geometries) > 1 else ():
         carried = np.zeros((0, basis.size))
         for number, geometry in enumerate([like.geometry, *geometries]):

@@ -9,21 +9,19 @@ from typing import NamedTuple
 import numpy as np
 
 from fasttomo.fitting.linearised import Quadratic
-from fasttomo.model.atom_weights import expansion_on
-from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.molecule import same_atoms
-from fasttomo.model.shaped_levels import carried
-from fasttomo.model.shapes import MODES, motions
+from fasttomo.model.bases.atom_weights import expansion_on
+from fasttomo.model.bases.atomic_basis import AtomicBasis
+from fasttomo.model.levels.shaped import carried
+from fasttomo.model.space.molecule import same_atoms
+from fasttomo.model.space.shapes import MODES, motions
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.hypothesis import Fitted, linearised
 
 # The signal is computed at these parts of a mode's reach: for one that is new and gives the same maps either
 # way, for any other new one, and for one that has been adopted.
-EVEN, UNEVEN, NEARBY = (
-    np.array([1, 2, 3]) / 3,
-    np.array([-3, -2, -1, 1, 2, 3]) / 3,
-    np.array([-2, -1, 1, 2]) / 8,
-)
+EVEN = np.array([1, 2, 3]) / 3
+UNEVEN = np.array([-3, -2, -1, 1, 2, 3]) / 3
+NEARBY = np.array([-2, -1, 1, 2]) / 8
 STEPS = np.linspace(-1, 1, 721)
 SLIGHT = 1 / 200  # of a mode's reach: the step of a derivative, and one that is not worth a fit
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fasttomo.fitting.likelihood_steps import FIELD
 from fasttomo.fitting.linearised import SIGMAS
-from fasttomo.model.shapes import MODES, as_shape
+from fasttomo.model.space.shapes import MODES, as_shape
 from fasttomo.reconstruction.inputs.odds import Step, cost_of
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis

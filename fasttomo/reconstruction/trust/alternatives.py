@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.model.atom_weights import flipped, norms
-from fasttomo.model.distance import distance_between, signatures
+from fasttomo.model.bases.atom_weights import flipped, norms
+from fasttomo.model.bases.distance import distance_between, signatures
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis
 from fasttomo.reconstruction.search.posterior import CLEAR, Posterior

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fasttomo.model.atom_weights import Amplitudes
-from fasttomo.model.distance import distance_between
-from fasttomo.model.grid import radius
+from fasttomo.model.bases.atom_weights import Amplitudes
+from fasttomo.model.bases.distance import distance_between
+from fasttomo.model.space.grid import radius
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.result import Assignment, ParityTrial
 from fasttomo.reconstruction.search.hypothesis import Fitted, Hypothesis
@@ -105,10 +105,8 @@ def transforms(task: Task, sets: Sequence[np.ndarray]) -> list[np.ndarray]:
 def map_of(task: Task, weights: np.ndarray, hypothesis: Hypothesis) -> np.ndarray:
     """[kx, ky]: a level's own intensity in the middle one of the maps, with a peak of 1."""
     pixels, molecule = task.dataset.pixels, task.molecule
-    geometry, middle = (
-        replace(hypothesis.geometry, lean=np.clip(hypothesis.geometry.lean, 0, 1)),
-        len(pixels.energies) // 2,
-    )
+    geometry = replace(hypothesis.geometry, lean=np.clip(hypothesis.geometry.lean, 0, 1))
+    middle = len(pixels.energies) // 2
     seen, image = pixels.seen[middle], np.full(pixels.seen.shape[1:], np.nan)
     k = np.array(
         [*(each[seen] for each in np.meshgrid(pixels.kx, pixels.ky, indexing="ij")), pixels.kz[middle, seen]]

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from fasttomo.measurement.cleanmap import CleanMap
 from fasttomo.measurement.maps import count_shells
-from fasttomo.model.grid import overhang
+from fasttomo.model.space.grid import overhang
 from fasttomo.reconstruction.paper.multistart import AGREEING
 from fasttomo.reconstruction.search.bases import kept_flips, symmetry_groups
 from fasttomo.reconstruction.search.moves import DOUBTFUL, FAINTEST

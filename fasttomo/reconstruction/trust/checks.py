@@ -12,8 +12,8 @@ import numpy as np
 
 from fasttomo.fitting.likelihood import Likelihood
 from fasttomo.fitting.residuals import Prediction, Residuals, residuals_of
-from fasttomo.model.distance import signatures
-from fasttomo.model.shapes import MODES
+from fasttomo.model.bases.distance import signatures
+from fasttomo.model.space.shapes import MODES
 from fasttomo.reconstruction.inputs.execution import Execution
 from fasttomo.reconstruction.inputs.settings import Settings
 from fasttomo.reconstruction.result import Assignment

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fasttomo.fitting.linearised import SIGMAS, Linearised
-from fasttomo.model.geometry import NUDGE, Geometry
-from fasttomo.model.shapes import MODES
+from fasttomo.model.effects.geometry import NUDGE, Geometry
+from fasttomo.model.space.shapes import MODES
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.reported import sample_of
 from fasttomo.reconstruction.result import FittedMode

@@ -11,12 +11,12 @@ import numpy as np
 from fasttomo.fitting.likelihood_steps import FLUX
 from fasttomo.fitting.radial_profile import RadialProfile, radial_profile
 from fasttomo.measurement.maps import wavenumber
-from fasttomo.model.atom_weights import DEGREES
-from fasttomo.model.atomic_basis import CARBON, AtomicBasis
-from fasttomo.model.atoms import Radial, valence
-from fasttomo.model.distance import orthonormal
-from fasttomo.model.grid import of_radius, to_voxels
-from fasttomo.model.harmonics import traceless_squares
+from fasttomo.model.bases.atom_weights import DEGREES
+from fasttomo.model.bases.atomic_basis import CARBON, AtomicBasis
+from fasttomo.model.bases.atoms import Radial, valence
+from fasttomo.model.bases.distance import orthonormal
+from fasttomo.model.bases.harmonics import traceless_squares
+from fasttomo.model.space.grid import of_radius, to_voxels
 from fasttomo.reconstruction.inputs.task import Task
 from fasttomo.reconstruction.search.hypothesis import Fitted
 
@@ -88,10 +88,8 @@ def shell_power(fitted: Fitted, ks: list[np.ndarray]) -> np.ndarray:
     """Of the shells that the orbital is made of, without their interference. From the size, of carbon's."""
     strengths = {Radial(CARBON, 1): 1.0}
     if isinstance(basis := fitted.basis, AtomicBasis):
-        squares, numbers = (
-            np.square(fitted.weights[:, 0]).sum(axis=0).T * traceless_squares(),
-            basis.molecule.numbers,
-        )
+        squares = np.square(fitted.weights[:, 0]).sum(axis=0).T * traceless_squares()
+        numbers = basis.molecule.numbers
         strengths = {
             Radial(number, l): squares[numbers == number][:, l == DEGREES].sum()
             for number in np.unique(numbers).tolist()

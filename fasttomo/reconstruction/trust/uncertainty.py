@@ -8,9 +8,9 @@ from fasttomo.fitting.lapack import inverse_root
 from fasttomo.fitting.linearised import Linearised
 from fasttomo.fitting.posterior import SAMPLES, Fit
 from fasttomo.fitting.residuals import signal_image
-from fasttomo.model.distance import signatures
-from fasttomo.model.grid import radius
-from fasttomo.model.sites import Sites
+from fasttomo.model.bases.distance import signatures
+from fasttomo.model.bases.sites import Sites
+from fasttomo.model.space.grid import radius
 from fasttomo.solver.similarity import align
 
 FOLDS = 4

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from fasttomo.fitting.linearised import SIGMAS
-from fasttomo.model.atom_weights import norms
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.shapes import MODES
+from fasttomo.model.bases.atom_weights import norms
+from fasttomo.model.effects.geometry import Geometry
+from fasttomo.model.space.shapes import MODES
 from fasttomo.reconstruction.search.bases import kept_flips
 from fasttomo.reconstruction.search.hypothesis import ADMIXTURE, Fitted, Hypothesis
 from fasttomo.reconstruction.search.moves import CLEAN, adopted
@@ -212,11 +212,9 @@ def shape(checks: Checks) -> Iterator[str]:
 
 
 def assumptions(checks: Checks) -> Iterator[str]:
-    settings, shells, partners = (
-        checks.settings,
-        checks.posterior.task.shells,
-        len(checks.best.basis.symmetries),
-    )
+    settings = checks.settings
+    shells = checks.posterior.task.shells
+    partners = len(checks.best.basis.symmetries)
     shape = "the atoms' valence shells" if settings.molecule else "carbon's valence shells"
     if len(domains := settings.sample.azimuths) == 1 and domains[0]:
         yield (

@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from fasttomo.model.atomic_basis import CARBON, RESIZING
-from fasttomo.model.atoms import Radial
-from fasttomo.model.grid import Grid
-from fasttomo.model.sites import Functions, Sites
-from fasttomo.model.symmetry import Symmetry
+from fasttomo.model.bases.atomic_basis import CARBON, RESIZING
+from fasttomo.model.bases.atoms import Radial
+from fasttomo.model.bases.sites import Functions, Sites
+from fasttomo.model.space.grid import Grid
+from fasttomo.model.space.symmetry import Symmetry
 
 SPACING = 0.6  # Å, unless the highest shell needs less
 ANY_ELEMENT = 2  # times the resizing of a known atom's shell, since a site may be nitrogen or oxygen

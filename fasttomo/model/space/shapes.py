@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.model.geometry_checks import distances_between, longest_bonds
-from fasttomo.model.molecule import ROUND, SAME_PLACE, Molecule, centred
+from fasttomo.model.space.geometry_checks import distances_between, longest_bonds
+from fasttomo.model.space.molecule import ROUND, SAME_PLACE, Molecule, centred
 
 
 class Mode(NamedTuple):
@@ -162,11 +162,9 @@ def twisted(hinges: list[Hinge], senses: np.ndarray, positions: np.ndarray, degr
 
 
 def rolled(axis: np.ndarray, positions: np.ndarray, degrees: float) -> np.ndarray:
-    unit, cos, sin = (
-        axis / np.linalg.norm(axis),
-        math.cos(math.radians(degrees)),
-        math.sin(math.radians(degrees)),
-    )
+    unit = axis / np.linalg.norm(axis)
+    cos = math.cos(math.radians(degrees))
+    sin = math.sin(math.radians(degrees))
     return cos * positions + sin * np.cross(unit, positions) + (1 - cos) * np.outer(positions @ unit, unit)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.measurement.maps import real_array
-from fasttomo.model.geometry_checks import check_geometry, distances_between, pieces
+from fasttomo.model.space.geometry_checks import check_geometry, distances_between, pieces
 
 SAME_PLACE = 0.1  # Å: more than a relaxed geometry's scatter, and too little to show in a map
 SAME_ATOM = 0.35  # Å by which methods may disagree on the end of a long molecule: a quarter of a bond

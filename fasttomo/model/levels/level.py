@@ -8,17 +8,17 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from fasttomo.errors import InputError, require_type
-from fasttomo.model.atom_weights import DEGREES, no_weights, norms, symmetries_of, symmetry_adapted
-from fasttomo.model.atomic_basis import AtomicBasis, local_frames
-from fasttomo.model.atoms import shell_size, valence
-from fasttomo.model.geometry_checks import distances_between, longest_bonds
-from fasttomo.model.grid import Grid, to_voxels
-from fasttomo.model.harmonics import harmonics_on_axes, monomials_at, traceless_squares
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.orbital import Orbital
-from fasttomo.model.point_group import invariant_forms, point_group
-from fasttomo.model.symmetry import MIRRORS, Symmetry
-from fasttomo.model.tight_binding import Spectrum, spectrum_of, valence_electrons
+from fasttomo.model.bases.atom_weights import DEGREES, no_weights, norms, symmetries_of, symmetry_adapted
+from fasttomo.model.bases.atomic_basis import AtomicBasis, local_frames
+from fasttomo.model.bases.atoms import shell_size, valence
+from fasttomo.model.bases.harmonics import harmonics_on_axes, monomials_at, traceless_squares
+from fasttomo.model.levels.tight_binding import Spectrum, spectrum_of, valence_electrons
+from fasttomo.model.space.geometry_checks import distances_between, longest_bonds
+from fasttomo.model.space.grid import Grid, to_voxels
+from fasttomo.model.space.molecule import Molecule
+from fasttomo.model.space.orbital import Orbital
+from fasttomo.model.space.point_group import invariant_forms, point_group
+from fasttomo.model.space.symmetry import MIRRORS, Symmetry
 from fasttomo.solver.problem import parity_names
 
 DEGENERATE = 0.03  # eV by which the flaws of a relaxed geometry split a set

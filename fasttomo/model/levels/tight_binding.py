@@ -15,8 +15,8 @@ import numpy as np
 from scipy.linalg import eigh
 from scipy.special import eval_legendre, expit, spherical_jn
 
-from fasttomo.model.atoms import BOHR, WIDTHS, hartree, occupations, solved_atom, transformed, valence
-from fasttomo.model.harmonics import harmonics_on_axes, monomials_at
+from fasttomo.model.bases.atoms import BOHR, WIDTHS, hartree, occupations, solved_atom, transformed, valence
+from fasttomo.model.bases.harmonics import harmonics_on_axes, monomials_at
 
 HARTREE = 27.211386  # eV
 # Wells, in covalent radii. The first gave the least E from DFT on acenes, phenazine and bithiophene.

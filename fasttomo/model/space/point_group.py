@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.model.molecule import SAME_PLACE, Molecule
+from fasttomo.model.space.molecule import SAME_PLACE, Molecule
 
 
 class PointGroup(NamedTuple):

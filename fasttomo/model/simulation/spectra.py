@@ -12,11 +12,11 @@ from fasttomo.errors import InputError, require
 from fasttomo.measurement import limits
 from fasttomo.measurement.line_shapes import LineShapes
 from fasttomo.measurement.maps import Maps, real_array
-from fasttomo.model.detector import Detector
-from fasttomo.model.dynamics import Pump
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.effects.dynamics import Pump
 from fasttomo.model.sample import Sample
-from fasttomo.model.simulation import check_surface, kinetic_energies, simulate, surface
+from fasttomo.model.simulation.detector import Detector
+from fasttomo.model.simulation.maps import check_surface, kinetic_energies, simulate, surface
+from fasttomo.model.space.orbital import Orbital
 
 WORK_FUNCTION = 4.5  # eV, typical of a covered metal
 EDGE = (0.0, 0.04)  # eV: the Fermi level, and room temperature with a usual resolution

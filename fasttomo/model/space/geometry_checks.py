@@ -7,7 +7,7 @@ import numpy as np
 
 from fasttomo.errors import DataWarning, InputError
 from fasttomo.measurement import limits
-from fasttomo.model.drawings import drawn_length
+from fasttomo.model.space.drawings import drawn_length
 
 HEAVIEST = 86  # radon
 FARTHEST = 1e9  # Å. A longer length counts as infinite.

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fasttomo.model.atom_weights import like, turned_with
-from fasttomo.model.levels import Level, own_levels, valence_spectrum
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.shapes import Shape, check_shape, deformed, turns_between
+from fasttomo.model.bases.atom_weights import like, turned_with
+from fasttomo.model.levels.level import Level, own_levels, valence_spectrum
+from fasttomo.model.space.molecule import Molecule
+from fasttomo.model.space.shapes import Shape, check_shape, deformed, turns_between
 
 MISPLACED = 1.0  # eV by which tight binding may misplace one level beside another
 

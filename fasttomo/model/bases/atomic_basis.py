@@ -11,13 +11,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
-from fasttomo.model.atom_weights import no_weights
-from fasttomo.model.atoms import Radial, valence
-from fasttomo.model.grid import Grid
-from fasttomo.model.harmonics import MONOMIALS, harmonics, traceless_squares
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.sites import Functions, Sites
-from fasttomo.model.symmetry import Symmetry
+from fasttomo.model.bases.atom_weights import no_weights
+from fasttomo.model.bases.atoms import Radial, valence
+from fasttomo.model.bases.harmonics import MONOMIALS, harmonics, traceless_squares
+from fasttomo.model.bases.sites import Functions, Sites
+from fasttomo.model.space.grid import Grid
+from fasttomo.model.space.molecule import Molecule
+from fasttomo.model.space.symmetry import Symmetry
 
 # The strength of each correction beside its shell, a little above what DFT orbitals need.
 RESIZING = (1.0, 0.08)

@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fasttomo.errors import InputError
-from fasttomo.model.atom_weights import Amplitudes, symmetry_adapted
-from fasttomo.model.atomic_basis import AtomicBasis
-from fasttomo.model.comparison import band_limit
-from fasttomo.model.grid import Grid, radius
-from fasttomo.model.levels import MOST_PARTNERS, Level
-from fasttomo.model.molecule import FLIPS, SAME_ATOM, Molecule, same_atoms
-from fasttomo.model.orbital import Orbital
-from fasttomo.model.point_group import best_turn
-from fasttomo.model.symmetry import Symmetry
+from fasttomo.model.bases.atom_weights import Amplitudes, symmetry_adapted
+from fasttomo.model.bases.atomic_basis import AtomicBasis
+from fasttomo.model.levels.level import MOST_PARTNERS, Level
+from fasttomo.model.space.comparison import band_limit
+from fasttomo.model.space.grid import Grid, radius
+from fasttomo.model.space.molecule import FLIPS, SAME_ATOM, Molecule, same_atoms
+from fasttomo.model.space.orbital import Orbital
+from fasttomo.model.space.point_group import best_turn
+from fasttomo.model.space.symmetry import Symmetry
 
 REACH = 4.5  # Å⁻¹, or 77 eV: momenta beyond it are left to the shells
 RIDGE = 1e-5  # keeps functions that are nearly alike from cancelling each other

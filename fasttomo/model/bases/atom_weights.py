@@ -12,12 +12,12 @@ from operator import mul
 
 import numpy as np
 
-from fasttomo.model.atoms import Radial, valence
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.harmonics import MONOMIALS, monomials_at, traceless_squares
-from fasttomo.model.molecule import Flip, Molecule
-from fasttomo.model.symmetry import Symmetry
-from fasttomo.model.waves import Expansion, Term, expansion_of
+from fasttomo.model.bases.atoms import Radial, valence
+from fasttomo.model.bases.harmonics import MONOMIALS, monomials_at, traceless_squares
+from fasttomo.model.bases.waves import Expansion, Term, expansion_of
+from fasttomo.model.effects.geometry import Geometry
+from fasttomo.model.space.molecule import Flip, Molecule
+from fasttomo.model.space.symmetry import Symmetry
 
 ORDERS = 2  # a shell, and the change of its size
 DEGREES = np.array([len(axes) for axes in MONOMIALS])
@@ -55,10 +55,8 @@ class Amplitudes:
         self.groups, columns, strongest = [], [], np.abs(weights).max(axis=0)
         used = strongest > 1e-7 * strongest.max()
         present = used.any(axis=(0, 1))
-        self.positions, numbers = (
-            molecule.symmetric_positions[present].astype("f4"),
-            molecule.numbers[present],
-        )
+        self.positions = molecule.symmetric_positions[present].astype("f4")
+        numbers = molecule.numbers[present]
         weights, used = weights[..., present], used[..., present]
         for order, monomial, number in product(
             range(weights.shape[1]), range(len(MONOMIALS)), np.unique(numbers).tolist()

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from fasttomo.model.atoms import Radial
-from fasttomo.model.grid import Grid, of_radius
-from fasttomo.model.harmonics import Axes
-from fasttomo.model.symmetry import Symmetry
-from fasttomo.model.waves import Expansion, Term, expansion_of
+from fasttomo.model.bases.atoms import Radial
+from fasttomo.model.bases.harmonics import Axes
+from fasttomo.model.bases.waves import Expansion, Term, expansion_of
+from fasttomo.model.space.grid import Grid, of_radius
+from fasttomo.model.space.symmetry import Symmetry
 
 SPREAD = 1.4  # Å, a bond: how far from its atom an electron is scattered
 FAINTEST = 1e-4  # of the strongest variance: no function is ruled out for good

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from fasttomo.compiling.compiler import serial, subroutine
-from fasttomo.model.atoms import MOMENTA, Radial, table
-from fasttomo.model.harmonics import Axes
+from fasttomo.model.bases.atoms import MOMENTA, Radial, table
+from fasttomo.model.bases.harmonics import Axes
 
 # cos 2πt as a polynomial in t², for |t| ≤ ½. Unlike the library's cosine, it vectorises.
 COSINE = tuple(

@@ -14,15 +14,15 @@ from fasttomo.measurement import limits
 from fasttomo.measurement.light import Light, lights_for
 from fasttomo.measurement.maps import Map, Maps, check_energy, real_array, wavenumber
 from fasttomo.measurement.substrate import check_energies
-from fasttomo.model.background import metal_surface
-from fasttomo.model.comparison import centre_and_extent
-from fasttomo.model.detector import Detector
-from fasttomo.model.exact_emission import emitted, momenta
-from fasttomo.model.final_state import smooth_factor
-from fasttomo.model.levels import Level
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.effects.background import metal_surface
+from fasttomo.model.levels.level import Level
+from fasttomo.model.levels.shaped import in_shape
 from fasttomo.model.sample import Sample
-from fasttomo.model.shaped_levels import in_shape
+from fasttomo.model.simulation.detector import Detector
+from fasttomo.model.simulation.exact_emission import emitted, momenta
+from fasttomo.model.simulation.final_state import smooth_factor
+from fasttomo.model.space.comparison import centre_and_extent
+from fasttomo.model.space.orbital import Orbital
 
 
 def simulate(
@@ -74,10 +74,8 @@ def simulate(
     require(counts is None or total_counts is None, "With total_counts, counts", "left out")
     orbitals, sample = _checked_sample(orbital, sample)
     energies = kinetic_energies(energies, photon_energies, work_function, binding_energy)
-    lights, fluxes = (
-        lights_for(light, len(energies)),
-        real_array(np.ones(len(energies)) if flux is None else flux, "flux"),
-    )
+    lights = lights_for(light, len(energies))
+    fluxes = real_array(np.ones(len(energies)) if flux is None else flux, "flux")
     require(0 < pixel < math.inf, "pixel", "positive")
     require(k_max is None or k_max > 0, "k_max", "positive")
     require(0 <= resolution <= 1, "resolution", "between 0 and 1 Å⁻¹")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from fasttomo.engines.sets import Signs
-from fasttomo.model.molecule import FLIPS, Flip
+from fasttomo.model.space.molecule import FLIPS, Flip
 
 MIRRORS: tuple[Flip, ...] = ((-1, 1, 1), (1, -1, 1), (1, 1, -1))
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from fasttomo.errors import InputError
 from fasttomo.measurement import limits
-from fasttomo.model.grid import radius
-from fasttomo.model.molecule import centred, same_atoms
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.grid import radius
+from fasttomo.model.space.molecule import centred, same_atoms
+from fasttomo.model.space.orbital import Orbital
 from fasttomo.solver.similarity import Alignment, align, error
 
 TAIL = 1e-6  # the share of the density that may lie outside an orbital's extent

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from fasttomo.engines.sets import Signs
-from fasttomo.model.grid import Grid, radius
-from fasttomo.model.sites import Sites
+from fasttomo.model.bases.sites import Sites
+from fasttomo.model.space.grid import Grid, radius
 from fasttomo.solver.similarity import align
 
 

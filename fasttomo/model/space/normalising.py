@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fasttomo.model.grid import Grid
-from fasttomo.model.molecule import Molecule
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.space.grid import Grid
+from fasttomo.model.space.molecule import Molecule
+from fasttomo.model.space.orbital import Orbital
 
 
 def as_orbital(

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fasttomo.measurement.maps import normal_momentum
-from fasttomo.model.geometry import Geometry
-from fasttomo.model.orbital import Orbital
+from fasttomo.model.effects.geometry import Geometry
+from fasttomo.model.space.orbital import Orbital
 
 BLOCK = 2**23  # complex numbers held at once
 

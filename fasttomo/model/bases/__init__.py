@@ -1,0 +1,1 @@
+"""The functions of which an orbital is a sum, and their transforms."""

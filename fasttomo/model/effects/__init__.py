@@ -1,0 +1,1 @@
+"""What lies between an orbital and its counts."""

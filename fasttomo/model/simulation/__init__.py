@@ -1,0 +1,1 @@
+"""Maps and spectra from orbitals on a grid, which no fit uses."""

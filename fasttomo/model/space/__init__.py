@@ -1,0 +1,1 @@
+"""Molecules, grids and orbitals in real space."""
