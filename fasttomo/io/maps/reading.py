@@ -68,7 +68,7 @@ def read_maps(
     energy_axis: the energies of the first and last page of a stack through a peak, kinetic or E − E_F, in eV.
     delay: which value to take of a further axis, such as a pump-probe delay, in the file's own unit;
         or the first and the last of a range, which is summed.
-    reference: a delay or a range, whose mean is subtracted from each delay that is taken.
+    reference: a delay or a range in that unit, whose mean is subtracted from each delay that is taken.
     """
     reading = Reading(
         work_function, binding_energy, window, energies, photon_energies, kx, ky, k_unit, bad_pixels, peaks
