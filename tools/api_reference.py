@@ -31,7 +31,7 @@ INTERNAL = frozenset(
         *("Molecule.symmetric_positions", "Sample.geometry", "Sample.check_distinct"),
         *("Molecule.images", "Molecule.is_alike_after_half_turn", "Molecule.has_two_faces"),
         *(
-            "Sample.period",
+            "Sample.is_alike_after_half_turn",
             "Sample.azimuths",
             "FittedSample.faces",
             "FittedSample.domains_in_words",

@@ -119,10 +119,7 @@ class Sample:
         return geometry.with_shares(np.array(self.shares)) if self.shares else geometry
 
     def is_alike_after_half_turn(self, molecule: Molecule | None) -> bool:
-        """Whether the maps of a domain are.
-
-        molecule: the atoms, if they are known.
-        """
+        """Whether the maps of a domain are."""
         leaning = self.tilt_shares and self.tilt_shares[0] != self.tilt_shares[1]
         return not leaning and (molecule is None or molecule.is_alike_after_half_turn)
 
