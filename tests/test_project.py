@@ -66,5 +66,13 @@ def test_imports_run_one_way(layer):
                 )
 
 
+def test_the_folders_of_the_model_import_one_way():
+    folders = ["space", "effects", "bases", "levels", "simulation"]
+    for number, folder in enumerate(folders):
+        for path in (ROOT / "fasttomo" / "model" / folder).glob("*.py"):
+            imported = re.findall(r"from fasttomo\.model\.(\w+)", path.read_text("utf-8"))
+            assert not set(imported) & set(folders[number + 1 :]), path.name
+
+
 def test_every_public_name_exists():
     assert [getattr(ft, name).__name__ for name in ft.__all__] == ft.__all__
