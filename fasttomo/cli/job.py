@@ -16,7 +16,7 @@ from fasttomo import __version__
 from fasttomo.cli.app import explain
 from fasttomo.cli.options import PER_MAP_KEYS, load
 from fasttomo.cli.reconstruct import reconstruct
-from fasttomo.cli.running import HOW_IT_RUNS, as_word, reconstruct_files
+from fasttomo.cli.running import HOW_IT_RUNS, as_range, as_word, reconstruct_files
 from fasttomo.errors import InputError
 from fasttomo.io.job_paths import located, matches
 from fasttomo.io.jobs import Job, listed
@@ -146,7 +146,7 @@ def arguments(job: Job, home: Path) -> Iterator[str]:
         elif flag.multiple and all(isinstance(each, list | str) for each in listed(value)):
             yield from (f"--{key}={as_word(each)}" for each in listed(value))
         elif key in ("delay", "reference"):  # [0, 100] is a range
-            yield f"--{key}={':'.join(map(as_word, listed(value)))}"
+            yield f"--{key}={as_range(value)}"
         elif key in PER_MAP_KEYS:  # 60,5 would be one angle
             yield f"--{key}={';'.join(map(as_word, listed(value)))}"
         elif key in ("bad-pixels", "molecule"):

@@ -6,6 +6,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import cycle, islice
 from pathlib import Path
@@ -118,10 +119,19 @@ class Delays(Numbers):
         super().__init__(1)
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
-        if not isinstance(value, str) or value.count(":") != 1:
-            return super().convert(value, param, ctx)
-        ends = zip(value.split(":"), (-math.inf, math.inf), strict=True)
-        return tuple(NUMBER.convert(text, param, ctx) if text.strip() else far for text, far in ends)
+        if not isinstance(value, str):
+            return value
+        ends = zip(texts := value.split(":"), (-math.inf, math.inf), strict=False)
+        with suppress(click.BadParameter):
+            if len(texts) == 1:
+                return NUMBER.convert(value, param, ctx)
+            if len(texts) == 2:
+                return tuple(NUMBER.convert(text, param, ctx) if text.strip() else far for text, far in ends)
+        self.fail(
+            f"{value!r} is neither a delay nor a range such as 0:300 or :-100. Leave out the unit.",
+            param,
+            ctx,
+        )
 
 
 class Sparsity(click.ParamType):

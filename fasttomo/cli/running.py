@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import shlex
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -14,6 +15,7 @@ import click
 
 from fasttomo.cli.display import progress_bar
 from fasttomo.cli.guards import check_holds_no_data
+from fasttomo.cli.options import Delays
 from fasttomo.cli.settings import maps_and_settings
 from fasttomo.errors import InputError
 
@@ -101,9 +103,17 @@ def command_of(context: click.Context) -> str:
             continue
         for each in value if parameter.multiple else [value]:
             words.append(parameter.opts[-1])
-            if each is not True:
+            if isinstance(parameter.type, Delays):
+                words.append(as_range(each))
+            elif each is not True:
                 words += map(as_word, each if parameter.nargs > 1 else [each])
     return shlex.join(words)
+
+
+def as_range(value: Any) -> str:
+    """A comma would be read as a decimal mark."""
+    ends = value if isinstance(value, tuple | list) else [value]
+    return ":".join("" if each in (-math.inf, math.inf) else as_word(each) for each in ends)
 
 
 def as_word(value: Any) -> str:

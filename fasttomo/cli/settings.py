@@ -36,6 +36,8 @@ def maps_and_settings(options: dict[str, Any], output: Path | None = None) -> tu
             for name, each in known.items()
             if name not in ("molecule", "size", "thickness", "candidates")
         }
+    elif not paths[0].exists():
+        raise InputError(f"{paths[0]}: there is no such file. Check its name.")
     elif not earlier:
         raise click.UsageError(
             "Give the molecule's atoms with --molecule FILE, or its size with --size LX LY."

@@ -64,7 +64,7 @@ def repeats_in(spectra: Any) -> Sequence[Recorded]:
                 for number, scan in enumerate(scans, start=1)
             )
             raise InputError(
-                f"These are {len(scans)} spectra that differ in photon energy or in their axes, and each "
+                f"These are {len(scans)} spectra that differ in photon energy, delays or axes, and each "
                 f"has curves of its own. Choose one with --spectrum N ({listed})."
             )
     return scans

@@ -40,9 +40,8 @@ def key_facts(found: Decomposition) -> dict[str, str]:
         "slices": f"{len(energies)}, at binding energies from {energies[0]:z.2f} to {energies[-1]:z.2f} eV"
     }
     if (delays := found.delays) is not None:
-        facts["delays"] = (
-            f"{len(delays)}, from {delays[0]:z.4g} to {delays[-1]:z.4g} {found.delay_unit}".strip()
-        )
+        span = f"from {delays[0]:z.4g} to" if len(delays) > 1 else "centred at"
+        facts["delays"] = f"{len(delays)}, {span} {time_in_words(found, delays[-1])}"
     if found.time_zero is not None:
         facts["pulse"] = f"at {time_in_words(found, found.time_zero)}"
     if found.response is not None:

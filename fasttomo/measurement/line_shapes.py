@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+PUMPED = 0.25  # eV above the Fermi level, beyond which only a pump fills a state, and no edge cuts it
+
 
 @dataclass(frozen=True, eq=False)
 class LineShapes:
@@ -28,7 +30,7 @@ class LineShapes:
         peaks = self.lorentzian / (1 + x**2) + (1 - self.lorentzian) * np.exp(-math.log(2) * x**2)
         level = np.ones_like(binding)
         occupied = (1 + np.tanh((binding - self.edge[0]) / (2 * self.edge[1]))) / 2 if self.edge else level
-        peaks *= occupied[:, None]
+        peaks *= np.where(self.centres > -PUMPED, occupied[:, None], 1)
         background = [occupied, occupied * (binding - binding.mean())]
         if self.edge:
             background.append(level)  # the detector's own counts, which go on above the edge

@@ -17,9 +17,9 @@ class Estimate(NamedTuple):
 
 
 def mean(values: np.ndarray) -> Estimate:
-    """Student's interval."""
+    """Student's interval, of values that are not negative."""
     half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values) if len(values) > 1 else math.nan
-    return Estimate(centre := float(np.mean(values)), centre - half, centre + half)
+    return Estimate(centre := float(np.mean(values)), max(centre - half, 0), centre + half)
 
 
 def share(hits: np.ndarray) -> Estimate:

@@ -124,3 +124,19 @@ def test_a_file_of_format_2_keeps_its_lifetimes(tmp_path):
     ft.write_decomposition(tmp_path / "again.h5", replace(found, time_zero=0.1, response=0.2))
     again = ft.read_decomposition(tmp_path / "again.h5")
     assert (again.time_zero, again.response) == (0.1, 0.2)
+
+
+def test_a_pumped_orbital_and_its_bleach_are_reconstructed(chain, fasttomo, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    chain.write_xyz("chain.xyz")
+    made = "simulate chain.xyz --level LUMO --level HOMO --peaks -0.6,1.2 --energies 30 --pixel 0.15 -o s.nxs"
+    fasttomo(*f"{made} --delays -200,0,100 --lifetimes 300,300 --excited 0.3 --counts 3000".split())
+
+    def run(flags):
+        return fasttomo(*f"reconstruct s.nxs --molecule chain.xyz -o r.h5 --force --json {flags}".split())
+
+    assert "Swap --delay" in run("--binding-energy 1.2 --delay 0:100 --reference :-100")[2]
+    assert json.loads(run("--binding-energy 1.2 --delay :-100 --reference 0:100")[1])["level"] == "HOMO"
+    assert "--delay :-100 --reference 0:100" in ft.read_result("r.h5").command
+    assert json.loads(run("--binding-energy -0.6 --peaks -0.6,1.2 --delay 0:")[1])["level"] == "LUMO"
+    assert "a range such as 0:300" in run("--delay 0-300")[2]

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from fasttomo.errors import DataWarning, InputError
+from fasttomo.errors import DataWarning, InputError, warn
 from fasttomo.io.maps.axes import Axis, Role
 from fasttomo.io.maps.completion import completed
 from fasttomo.io.maps.delays import by_delay, delay_of, holds, listed
@@ -56,7 +56,9 @@ class Collection(ABC):
         self.seen = 0  # recordings, with those at other delays
         self.taken: list[str] = []  # the sources of the others
         self.delays: dict[float, Axis] = {}  # of the recordings that state one
+        self.lacking: dict[str, InputError | None] = {}  # for the energies that no file has at the delay
         self.delay_unit = ""  # the first that a file states, to which the others are converted
+        self.without_unit: list[str] = []  # the sources whose delays have none
         self.without_delay: list[str] = []  # the sources that state none, though one is asked for
 
     @abstractmethod
@@ -70,6 +72,11 @@ class Collection(ABC):
                 f"{self.without_delay[0]}: the file states no delay. Leave out --delay; or if one of its "
                 "dimensions is a delay, name that with --axes, as in delay,ky,kx."
             )
+        if self.without_unit and self.delay_unit:
+            warn(
+                f"{self.without_unit[0]} gives its delays no unit, and others give {self.delay_unit}, so "
+                "they may not compare. List the files with their delays in a TOML file."
+            )
         if self.without_delay:
             message = f"{self.without_delay[0]} states no delay, and is used beside the maps that do."
             warnings.warn(message, DataWarning, stacklevel=3)
@@ -80,6 +87,8 @@ class Collection(ABC):
 
     def check_complete(self) -> None:
         """Refuse what is wrong with the recordings together, before the user's energies are counted."""
+        for error in filter(None, self.lacking.values()):
+            raise error
         if self.delays and not self.taken:
             raise InputError(
                 f"None of the maps is at the delay given. They are at {listed(self.all_delays)}. "
@@ -161,16 +170,23 @@ class Collection(ABC):
             for number, each in enumerate(recordings):
                 delay = delay_of(each)
                 axis = each.delay or next((a for a in each.axes if a.role is Role.DELAY), None)
-                self.delay_unit = self.delay_unit or (axis.stated_unit if axis else "")
+                if axis and axis.size:
+                    self.delay_unit = self.delay_unit or axis.stated_unit
+                    self.without_unit += [] if axis.stated_unit else [each.source]
+                energies = str((each.photon_energy, each.kinetic_energy))
+                self.seen += 1
+                if each.lacks_delay:
+                    self.lacking.setdefault(energies, each.lacks_delay)
+                    continue
                 if delay is not None and each.delay:
                     self.delays[delay] = each.delay
                 if wanted is None or delay is None or holds(wanted, delay) or each.delay_is_chosen:
                     self.take(each, replace(origin, number=number), handed)
                     self.taken.append(each.source)
+                    self.lacking[energies] = None
                     self.without_delay += [each.source] * (wanted is not None and delay is None)
                 elif each.delay:
                     self.notes.append(f"{each.source}: passed over the delay {listed(each.delay)}.")
-                self.seen += 1
 
 
 def sources_in(paths: Any) -> list[Any]:

@@ -43,7 +43,10 @@ def by_delay(recording: Recording, reading: Reading) -> list[Recording]:
         elif wanted is None:
             return [recording]
         else:
-            parts = [_summed(recording, dimension, chosen(axis, wanted, recording.source).tolist())]
+            try:
+                parts = [_summed(recording, dimension, chosen(axis, wanted, recording.source).tolist())]
+            except InputError as error:
+                return [replace(recording, lacks_delay=error)]
     if reading.listed_delay is None:
         return parts
     stated = Axis("delay", np.array([wanted]))

@@ -85,9 +85,10 @@ def read_maps(
         sums, notes = collection.sums(), maps.notes
         mixed = [each.map for each in sums]
         if reference is not None:
-            (unpumped := _MapCollection()).read(sources, replace(reading, delay=reading.reference))
+            unpumped = _reference(sources, reading)
             mixed = differences(sums, unpumped.sums())
-            notes = (*notes, *(f"Subtracted {each}" for each in unpumped.notes if "passed over" not in each))
+            kept = (each for each in notes if "passed over the delay" not in each)
+            notes = (*kept, *(f"Subtracted {each}" for each in unpumped.notes if "; at the delay" in each))
         spectra = {each: maps.spectra[each] for each in mixed if each in maps.spectra}
         maps = Maps(mixed, notes, spectra, maps.binding_energy)
     if momentum_scale(str(k_unit)) != 1:
@@ -170,7 +171,7 @@ class _MapCollection(Collection):
         width = self._make_room(count, shape) if pixels > binning.KEPT_PIXELS else 1
         bad = read_marks(Path(reading.bad_pixels)) if reading.bad_pixels else None
         # In a range, each delay's files take the user's energies from the first on.
-        at = None if recording.delay_is_chosen else delay_of(recording)
+        at = delay_of(recording)
         series = at if isinstance(reading.delay, tuple) else None
         maps = extract(layout, reading, handed[series], bad, width)
         handed[series] += len(maps)
@@ -211,6 +212,15 @@ class _MapCollection(Collection):
                 if each in self.spectra:
                     self.spectra[self.maps[number]] = self.spectra.pop(each)
         return binning.bin_width(shape, count)
+
+
+def _reference(sources: list[Any], reading: Reading) -> _MapCollection:
+    try:
+        (found := _MapCollection()).read(sources, replace(reading, delay=reading.reference, reference=None))
+    except InputError as error:
+        advice = " A peak that only the pump fills needs no --reference." if reading.peaks else ""
+        raise InputError(f"For --reference: {error}{advice}") from None
+    return found
 
 
 def _check_unit(maps: Maps) -> None:

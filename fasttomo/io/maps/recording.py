@@ -59,6 +59,7 @@ class Recording:
     delay: Axis | None = None  # where it is not one of the axes: one value, or one for each map
     delay_is_chosen: bool = False  # from an axis, as the nearest to the user's
     delays_summed: int = 1
+    lacks_delay: InputError | None = None  # which another file of the same series may hold
     k_unit: str | None = None  # the format's own, for axes that state none
     uncertainty: Any = None  # the σ of each value, laid out like `data`
 
@@ -92,7 +93,7 @@ class Reading:
             if name in ("delay", "reference") and np.ndim(value):
                 object.__setattr__(self, name, _range(name, value))
                 continue
-            numbers = real_array(value, name).ravel()
+            numbers = real_array(value, name.removeprefix("listed_")).ravel()
             if name in ("kx", "ky", "energy_axis"):
                 valid, wanted = len(numbers) == 2 and numbers[0] != numbers[1], "two different numbers"
             elif name.endswith("energies"):
@@ -110,6 +111,8 @@ class Reading:
                 raise InputError(f"{name.removeprefix('listed_')} must be {wanted}, but is {value!r}.")
             several = name in ("kx", "ky", "energy_axis", "energies", "photon_energies", "peaks")
             object.__setattr__(self, name, tuple(numbers.tolist()) if several else numbers.item())
+        if self.reference is not None and self.reference == self.delay:
+            raise InputError("--delay and --reference are the same, so nothing is left. Change one of them.")
         if self.energies and self.photon_energies:
             raise InputError("Give either kinetic energies or photon energies, not both.")
         if self.k_unit is not None and not momentum_scale(str(self.k_unit)):

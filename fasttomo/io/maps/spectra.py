@@ -3,12 +3,13 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fasttomo.errors import InputError
+from fasttomo.errors import InputError, warn
 from fasttomo.io.maps.axes import Axis
 from fasttomo.io.maps.collection import Collection, Origin
 from fasttomo.io.maps.delays import check_names, delay_of, listed
@@ -121,6 +122,13 @@ def read_spectra(paths: Any, **settings: Any) -> list[Spectra]:
     collection.read(paths, replace(reading, delay=None) if mixes else reading)
     found = sorted(collection.spectra, key=lambda each: each.kinetic_energies[0] + each.binding_energies[0])
     check_names((each.source, each.kinetic_energies[0]) for each in found if each.delays is None)
+    for one, other in combinations([each for each in found if each.delays is not None], 2):
+        alike = _share_axes(one, other) and one.delay_unit == other.delay_unit
+        if alike and not np.array_equal(np.array(one.delays), np.array(other.delays)):
+            warn(
+                f"{other.source} repeats only some delays of the series, and is a spectrum of its own. "
+                "Average a delay that was measured twice first, or leave one out."
+            )
     if momentum_scale(str(settings.get("k_unit"))) != 1:
         for each in found:
             check_reach(np.hypot(each.kx[:, None], each.ky), found[-1].kinetic_energies[0], each.source)

@@ -34,6 +34,7 @@ WIDTHS = {
 }
 AXES_WIDTHS = {"scale": 0.02, "ellipse": 0.015, "shear": 0.015, "barrel": 0.01}  # of an ordinary calibration
 USUAL_POTENTIAL = 8.0  # eV: metals and organic films have 0 to 15
+CLEAR_SKEW = 5 * 6**0.5  # five σ of the skewness of noise, times the root of its pixels
 FEWEST_LIT = 50  # pixels with any counts: a few for each lobe
 
 
@@ -125,6 +126,15 @@ def prepare(maps: Maps, settings: Settings) -> Task:
     )
     cleaned = with_dark_nodes(maps, cleaning)
     grid, pixels = grid_around(cleaned, settings), stack(cleaned)
+    values = (pixels.counts - pixels.background)[pixels.seen]
+    if (
+        values.mean() < 0
+        and np.mean((values - values.mean()) ** 3) < -(values.std() ** 3) * CLEAR_SKEW / len(values) ** 0.5
+    ):
+        raise InputError(
+            "The maps' pattern is negative, as that of a bleach is. Swap --delay and --reference, or the "
+            "two maps whose difference this is."
+        )
     if (lit := np.count_nonzero(pixels.counts > pixels.background)) < FEWEST_LIT:
         raise InputError(
             f"There is no signal in the maps: only {lit} pixel{'s rise' if lit != 1 else ' rises'} above the "

@@ -50,6 +50,8 @@ def scans_of(task: Task, fitted: Fitted) -> list[Scan]:
     """None without the levels, which alone can follow a shape."""
     if task.settings.rigid or not task.as_given:
         return []
+    if not np.abs(fitted.fit.parameters.coefficients * fitted.basis.leading).max() > SLIGHT**2:
+        return []  # a fit of nothing but corrections is no level
     return task.as_declared.kept(("scans", fitted), lambda: list(scanned(task, fitted)))
 
 

@@ -316,3 +316,28 @@ def test_delays_are_compared_with_their_units():
         assert read_spectra(files[:2], **KNOWN)[0].delays.tolist() == pytest.approx([100, 100_000])
     with pytest.raises(InputError, match="are in mm"):
         read_maps([files[0], at(100, "mm", 1)], **PEAK)
+
+
+def test_a_series_may_be_split_over_files():
+    early, late = (
+        as_array().isel(delay=[0, 1]),
+        as_array().assign_coords(delay=("delay", [1, 2, 3], {"units": "ps"})),
+    )
+    first, second, third = (read_maps(as_array(), **PEAK, delay=each)[0].intensity for each in DELAYS)
+    assert read_maps([early, late], **PEAK, delay=3)[0].intensity == pytest.approx(third)
+    (change,) = read_maps([early, late], **PEAK, delay=(0, 1), reference=(-1, -0.1))
+    assert change.intensity == pytest.approx(second + first - 2 * first)
+    with pytest.raises(InputError, match="no delay of 7"):
+        read_maps([early, late], **PEAK, delay=7)
+    with pytest.raises(InputError, match="no delay of 3"):  # which would lose a photon energy
+        read_maps(
+            [early.assign_attrs(hv=30), late.assign_attrs(hv=40)], work_function=4, binding_energy=2, delay=3
+        )
+
+
+def test_what_keeps_the_files_of_a_series_apart_is_named():
+    parts = [as_array().isel(delay=[n]).assign_attrs(hv=36.5) for n in range(3)]
+    with pytest.warns(DataWarning, match="repeats only some delays"):
+        read_spectra([*parts, parts[0]], work_function=4.5)
+    with pytest.warns(DataWarning, match="no unit, and others give ps"):
+        assert len(read_spectra([*parts, parts[0].assign_coords(delay=[7])], work_function=4.5)) == 2
