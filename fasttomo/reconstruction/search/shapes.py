@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fasttomo.fitting.likelihood_steps import FIELD
+from fasttomo.fitting.likelihood_steps import BACKGROUND, FIELD
 from fasttomo.fitting.linearised import SIGMAS
 from fasttomo.model.space.shapes import MODES, as_shape
 from fasttomo.reconstruction.inputs.odds import Step, cost_of
@@ -20,7 +20,8 @@ from fasttomo.reconstruction.search.scans import SLIGHT, Scan, adopted_modes, sc
 FLATTENED = 1 / 3  # the odds that a surface has made flat what the geometry has twisted or bent
 REGAINED = 2  # times its estimate that a fit gains, since the field had grown to take the shape in
 # An atom that scatters with a phase of its own looks as if it lay lower. For each error of the field, flat
-# molecules with nitrogen or oxygen at their ends gained up to so much from a bend or a dip.
+# molecules with nitrogen or oxygen at their ends gained up to so much from a bend or a dip. What is left of
+# a substrate's sharp bands gains less than that for each error of the background.
 SCATTERED = 0.05
 NOTICEABLE = 1.0  # a gain of one σ
 
@@ -53,7 +54,7 @@ def shapes(task: Task, parent: Fitted) -> list[Hypothesis]:
 def further(task: Task, scan: Scan) -> Iterator[Choice]:
     if is_clear(scan.name, scan.values[scan.best] - scan.present):
         mode = MODES[scan.name]
-        step = Step(scan.name, cost_of(mode.odds), (FIELD,), 0 if mode.unit == "°" else SCATTERED)
+        step = Step(scan.name, cost_of(mode.odds), (FIELD, BACKGROUND), 0 if mode.unit == "°" else SCATTERED)
         yield Choice(scan, scan.best, REGAINED * scan.changes.min(), (step,))
     if (flat := flattest(task, scan)) is not None:
         # A fit that has adapted to a false shape hides the last of the way to flat.
