@@ -87,6 +87,16 @@ def test_rigid_keeps_the_shape_and_says_so(twisted):
     assert "shape was assumed" in " ".join(result.reasons)
 
 
+@pytest.mark.parametrize(
+    ("skeleton", "rolls", "found"),
+    [(ANTHRACENE, (0,), []), (BIPHENYL, (0,), []), (BIPHENYL, (-8, 8), ["twist"])],
+)
+def test_a_substrate_neither_makes_nor_hides_a_shape(skeleton, rolls, found):
+    maps = measure([homo(skeleton, rolls)], Experiment(bands=0.35, dome=0.3), seed=2)
+    result = ft.reconstruct(maps, molecule=molecule_of(homo(skeleton)), cleaning=ft.Cleaning(LIGHT, "smooth"))
+    assert [each.name for each in result.shape if each.adopted] == found
+
+
 def test_a_flat_molecule_with_a_twisted_geometry_comes_out_flat(twisted):
     result, modes = recover(truth := homo(BIPHENYL), twisted[0])
     assert modes["twist"].value == pytest.approx(-32, abs=1)

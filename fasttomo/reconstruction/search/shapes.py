@@ -20,8 +20,8 @@ from fasttomo.reconstruction.search.scans import SLIGHT, Scan, adopted_modes, sc
 FLATTENED = 1 / 3  # the odds that a surface has made flat what the geometry has twisted or bent
 REGAINED = 2  # times its estimate that a fit gains, since the field had grown to take the shape in
 # An atom that scatters with a phase of its own looks as if it lay lower. For each error of the field, flat
-# molecules with nitrogen or oxygen at their ends gained up to so much from a bend or a dip. What is left of
-# a substrate's sharp bands gains less than that for each error of the background.
+# molecules with nitrogen or oxygen at their ends gained up to so much from a bend or a dip. From an uneven
+# background, any shape gains less than that for each of the background's errors.
 SCATTERED = 0.05
 NOTICEABLE = 1.0  # a gain of one σ
 
@@ -54,7 +54,8 @@ def shapes(task: Task, parent: Fitted) -> list[Hypothesis]:
 def further(task: Task, scan: Scan) -> Iterator[Choice]:
     if is_clear(scan.name, scan.values[scan.best] - scan.present):
         mode = MODES[scan.name]
-        step = Step(scan.name, cost_of(mode.odds), (FIELD, BACKGROUND), 0 if mode.unit == "°" else SCATTERED)
+        mimics = (BACKGROUND,) if mode.unit == "°" else (FIELD, BACKGROUND)
+        step = Step(scan.name, cost_of(mode.odds), mimics, SCATTERED)
         yield Choice(scan, scan.best, REGAINED * scan.changes.min(), (step,))
     if (flat := flattest(task, scan)) is not None:
         # A fit that has adapted to a false shape hides the last of the way to flat.
