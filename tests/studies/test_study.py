@@ -157,7 +157,7 @@ def test_the_tool_runs(tmp_path, capsys):
 
 
 def test_the_orbital_that_chose_the_sparsity_competes_with_the_starts(model_maps, model_orbital):
-    with pytest.warns(ft.DataWarning, match="Only 1 of 1"):
+    with pytest.warns(ft.DataWarning, match="1 of 1 starts found"):
         found = ft.reconstruct(
             model_maps, MODEL_SIZE, plain=True, sparsity="auto", starts=1, schedule="1*CP", **KNOWN
         )

@@ -81,7 +81,7 @@ def plain_method(maps: Maps, settings: Settings, execution: Execution) -> Result
 def doubts_of(found: SearchResult, settings: Settings) -> Iterator[str]:
     if (size := found.clusters[0].size) < max(AGREEING, FEW * len(found.gaps)):
         yield (
-            f"Only {size} of {len(found.gaps)} starts found the best orbital, so it may be a wrong one. Try "
+            f"{size} of {len(found.gaps)} starts found the best orbital, which is too few to trust it. Try "
             "more --starts, and see with `fasttomo study` whether these maps determine it."
         )
     if found._column("unfinished")[found.clusters[0].start]:
