@@ -96,6 +96,9 @@ def test_all_partners_are_exported_and_a_job_takes_the_same_flags(fasttomo):
     assert np.min(errors, axis=1).max() < 0.06
 
 
-def test_neither_atoms_nor_a_size(fasttomo):
+def test_neither_atoms_nor_a_size(folder, fasttomo):
     status, _, err = fasttomo("reconstruct", "maps.npz", "-o", "r.h5")
     assert (status, "--molecule FILE" in err) == (2, True)
+    # A result needs neither, so a mistyped name is not blamed on them.
+    status, _, err = fasttomo("reconstruct", "mistyped.h5", "-o", "r.h5")
+    assert (status, "no such file" in err) == (1, True)
